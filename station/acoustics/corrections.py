@@ -1,0 +1,91 @@
+"""Corrections for the microphone, its windscreen and its position [8.3.1, annex B]."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.acoustics.decibels import Floats
+from station.config.measuring import Microphone
+
+Response = Sequence[tuple[float, float]]  # frequency in Hz, gain in dB
+
+POSITION_CORRECTION_DB = {"free_field": 0.0, "flush": -6.0, "facade": -3.0}
+
+
+def gain_db(response: Response, frequency_hz: Floats) -> Floats:
+    """Straight lines between the rows over log frequency, and the end values beyond them."""
+    if not response:
+        return np.zeros_like(frequency_hz)
+    frequencies, gains = np.array(sorted(response)).T
+    return np.asarray(np.interp(np.log(np.maximum(frequency_hz, 1e-3)), np.log(frequencies), gains))
+
+
+@dataclass(frozen=True)
+class Responses:
+    """What microphone and windscreen add to the sound. The meter takes it away again."""
+
+    microphone: Response = ()
+    windscreen: Response = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.microphone or self.windscreen)
+
+
+class Equaliser:
+    """The inverse of the responses as a minimum-phase filter, so that peaks and maxima are corrected too."""
+
+    def __init__(self, responses: Responses, rate: int) -> None:
+        self._size = 1 << (rate * 5 // 4).bit_length()
+        frequency = np.asarray(np.fft.rfftfreq(self._size, 1 / rate), np.float64)
+        wanted_db = -gain_db(responses.microphone, frequency) - gain_db(responses.windscreen, frequency)
+        cepstrum = np.fft.irfft(wanted_db * np.log(10) / 20)
+        cepstrum[1 : self._size // 2] *= 2
+        cepstrum[self._size // 2 + 1 :] = 0
+        taps = np.fft.irfft(np.exp(np.fft.rfft(cepstrum)))[: rate // 5]
+        self.dc_gain = float(taps.sum())
+        self._spectrum = np.fft.rfft(taps, self._size)
+        self._history: Floats = np.zeros(len(taps) - 1)
+
+    def rest_at(self, constant: float) -> None:
+        self._history[:] = constant
+
+    def __call__(self, samples: Floats) -> Floats:
+        """Filter about a second of sound."""
+        kept = len(self._history)
+        joined = np.concatenate([self._history, samples])
+        self._history = joined[-kept:].copy()
+        filtered = np.fft.irfft(np.fft.rfft(joined, self._size) * self._spectrum)
+        return np.asarray(filtered[kept : len(joined)], np.float64)
+
+
+def position_warnings(microphone: Microphone, source_distance_m: float | None) -> list[str]:
+    """Each condition of annex B that the stated geometry breaks or leaves open."""
+    wall = microphone.facade
+    if microphone.position == "free_field":
+        if wall.distance_m and source_distance_m and wall.distance_m < 2 * source_distance_m:
+            return ["a free field needs every reflector at least twice as far away as the source"]
+        return []
+    if wall.edge_horizontal_m is None or wall.edge_vertical_m is None:
+        return ["the correction is unchecked: give edge_horizontal_m and edge_vertical_m under [microphone.facade]"]
+    if microphone.position == "flush":
+        conditions = {
+            "the facade must be flat within 0.05 m": wall.unevenness_m <= 0.05,
+            "the facade's edges must be over 1 m away": min(wall.edge_horizontal_m, wall.edge_vertical_m) > 1,
+        }
+        return [text for text, holds in conditions.items() if not holds]
+    source_m = wall.source_distance_m or source_distance_m
+    if wall.distance_m is None or source_m is None:
+        return ["the correction is unchecked: give distance_m and source_distance_m under [microphone.facade]"]
+    d = wall.distance_m
+    along = wall.bisector_distance_m or d
+    share, least_m = (0.1, 0.5) if wall.view_angle_deg >= 60 else (0.05, 1.0)
+    conditions = {
+        "the microphone must be 0.5 to 2 m before the facade": 0.5 <= d <= 2,
+        f"the facade's side edge must be at least {4 * d:g} m away": wall.edge_horizontal_m >= 4 * d,
+        f"the facade's top and foot must be at least {2 * d:g} m away": wall.edge_vertical_m >= 2 * d,
+        "the facade must be flat within 0.3 m": wall.unevenness_m <= 0.3,
+        f"the source must be at least {along / share:g} m from the facade": along <= share * source_m,
+        f"a source seen under this angle needs the microphone {least_m:g} m out": along >= least_m,
+    }
+    return [text for text, holds in conditions.items() if not holds]

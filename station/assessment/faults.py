@@ -1,0 +1,38 @@
+"""Station faults as alerts: one when a fault begins and one when it ends."""
+
+from msgspec import Struct
+
+from station.records import Alert
+
+FAULT_PREFIX = "fault:"
+
+
+class Faults(Struct):
+    active: dict[str, str] = {}  # name and message
+    changing_s: dict[str, int] = {}
+
+    def update(
+        self,
+        time: int,
+        name: str,
+        message: str | None,
+        *,
+        after_s: int = 0,
+        clear_s: int = 0,
+        value: float | None = None,
+        limit: float | None = None,
+    ) -> list[Alert]:
+        """Call once a second, with None while all is well. A change must last to count."""
+        if (message is None) == (name not in self.active):
+            self.changing_s.pop(name, None)
+            return []
+        self.changing_s[name] = self.changing_s.get(name, 0) + 1
+        if self.changing_s[name] <= (clear_s if message is None else after_s):
+            return []
+        del self.changing_s[name]
+        rule = FAULT_PREFIX + name
+        if message is None:
+            ended = f"No longer the case: {self.active.pop(name)}"
+            return [Alert(time=time, rule=rule, state="cleared", value=value, limit=limit, message=ended)]
+        self.active[name] = message
+        return [Alert(time=time, rule=rule, state="raised", value=value, limit=limit, message=message)]

@@ -1,0 +1,1 @@
+"""Checks and microphone health. Pure: no device, thread, file or clock."""

@@ -1,0 +1,1 @@
+"""Typed settings, and their errors in a user's words."""

@@ -1,0 +1,187 @@
+"""Reads a settings file, and turns whatever is wrong with it into one line."""
+
+import os
+import re
+import tomllib
+import zoneinfo
+from collections.abc import Iterable
+from datetime import time
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from station.config.settings import Settings
+from station.errors import StationError
+from station.files.text import read_text
+
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 8
+_TYPE_WORDS = {
+    "int": "a whole number",
+    "float": "a number",
+    "str": "text in quotes",
+    "bool": "true or false",
+    "array": "a list",
+    "object": "a section",
+}
+
+
+def load_settings(path: Path) -> Settings:
+    """Relative paths in the file start at the file's own folder."""
+    text = read_text(path, MAX_BYTES)
+    try:
+        data = _tidy(tomllib.loads(text), _schema(), path.absolute().parent, 0)
+        settings = msgspec.convert(data, Settings)
+    except tomllib.TOMLDecodeError as error:
+        raise StationError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from error
+    except RecursionError as error:
+        raise StationError(f"{path}: settings nest at most {MAX_DEPTH} deep") from error
+    except msgspec.ValidationError as error:
+        raise StationError(f"{path}: {_explain(str(error))}") from error
+    except ValueError as error:
+        raise StationError(f"{path}: {error}") from error
+    try:
+        _ = settings.station.zone
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError) as error:
+        name = settings.station.timezone
+        zones = zoneinfo.available_timezones()
+        hint = _nearest(name, [zone for zone in zones if name.lower() in zone.lower()] or zones, 0.4)
+        raise StationError(f"{path}: [station] timezone {name!r} is not a time zone.{hint}") from error
+    return settings
+
+
+def secret(section: object, key: str) -> str | None:
+    """The value of `key`, or else what `key_file` or `key_env` points to."""
+    if file := getattr(section, f"{key}_file"):
+        value = read_text(Path(file), 1 << 16).strip()
+        if not value:
+            raise StationError(f"{key}_file: {file} is empty")
+        return value
+    if name := getattr(section, f"{key}_env"):
+        if not os.environ.get(name):
+            raise StationError(f"{key}_env: the environment variable {name} is not set")
+        return os.environ[name]
+    own = getattr(section, key)
+    return own if isinstance(own, str) else None
+
+
+def _schema() -> inspect.Type:
+    return inspect.type_info(Settings)
+
+
+def _plain(schema: inspect.Type | None) -> inspect.Type | None:
+    """The type without its `| None`."""
+    return schema.types[0] if isinstance(schema, inspect.UnionType) else schema
+
+
+def _child(schema: inspect.Type | None, key: str | int) -> inspect.Type | None:
+    schema = _plain(schema)
+    if isinstance(schema, inspect.StructType):
+        return next((field.type for field in schema.fields if field.name == key), None)
+    if isinstance(schema, inspect.VarTupleType):
+        return schema.item_type
+    return schema.value_type if isinstance(schema, inspect.DictType) else None
+
+
+def _tidy(value: Any, schema: inspect.Type | None, folder: Path, depth: int, key: str = "") -> Any:
+    """Forgive what has one meaning only: the case of a choice, a bare time, 5.0 for 5, a relative path."""
+    if depth > MAX_DEPTH:
+        raise RecursionError
+    plain = _plain(schema)
+    if isinstance(value, dict):
+        return {name: _tidy(item, _child(schema, name), folder, depth + 1, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_tidy(item, _child(schema, 0), folder, depth + 1) for item in value]
+    if isinstance(value, time):
+        return value.isoformat()
+    if isinstance(value, float) and isinstance(plain, inspect.IntType) and value.is_integer():
+        return int(value)
+    if isinstance(value, str) and isinstance(plain, inspect.LiteralType):
+        typed = value.strip().lower()
+        same = (choice for choice in plain.values if str(choice).lower() in (typed, f"{typed}_le"))
+        return next(same, value)
+    is_path = key.endswith(("_file", "_dir")) or key == "source"
+    if is_path and isinstance(value, str) and "://" not in value:
+        if "\0" in value:
+            raise ValueError(f"{key} is not a path")
+        return str(folder / os.path.expanduser(value))  # noqa: PTH111 (Path.expanduser can raise)
+    return value
+
+
+def _syntax_hint(text: str, message: str) -> str:
+    match = re.search(r"line (\d+)", message)
+    lines = text.split("\n")
+    line = lines[int(match[1]) - 1] if match and int(match[1]) <= len(lines) else ""
+    if re.search("[“”„‘’]", line):
+        return '. Use straight quotes ("), not typographic ones'
+    if re.search(r"=\s*-?\d+,\d", line):
+        return ". Write decimals with a point"
+    if re.search(r"[\u00a0\u200b\u202f]", line):
+        return ". The line holds an invisible special space: type it again"
+    return ". Text goes in quotes" if re.search(r"=\s*[A-Za-z/]", line) else ""
+
+
+def _nearest(name: str, names: Iterable[str], cutoff: float = 0.5) -> str:
+    by_lower = {candidate.lower(): candidate for candidate in names}
+    close = get_close_matches(name.lower(), by_lower, 1, cutoff)
+    return f" Did you mean {by_lower[close[0]]}?" if close else ""
+
+
+def _explain(message: str) -> str:
+    cause, _, where = message.replace(" - at `key` in `$", " - at `$").partition(" - at `$")
+    schema: inspect.Type | None = _schema()
+    section: list[str] = []
+    key = place = ""
+    for name, index in re.findall(r"\.(\w+)|\[(\d+|\.\.\.)\]", where):
+        schema = _child(schema, name or 0)
+        key = name or key
+        if isinstance(_plain(schema), inspect.StructType) and not cause.startswith("Expected `object"):
+            section.append(key)
+            dotted = ".".join(section)
+            place, key = f"[[{dotted}]] no. {int(index) + 1} " if index else f"[{dotted}] ", ""
+    return place + _cause(cause, key, _plain(schema), top=not section)
+
+
+def _cause(cause: str, key: str, schema: inspect.Type | None, top: bool) -> str:
+    if (match := re.match(r"Object contains unknown field `(.*)`", cause, re.S)) and isinstance(
+        schema, inspect.StructType
+    ):
+        name, names = match[1], [field.name for field in schema.fields]
+        hint = "" if name in names else _home_of(name) or _nearest(name, names)
+        what = "a section" if top else "a setting"
+        shown = name if name.isprintable() else repr(name)
+        return f"{shown} is not {what}.{hint or ' Known here: ' + ', '.join(names) + '.'}"
+    if match := re.match(r"Object missing required field `(.*)`", cause):
+        return f"{match[1]} is missing."
+    if match := re.match(r"Invalid enum value (.*)", cause):
+        if isinstance(schema, inspect.DictType):
+            schema = schema.key_type
+        choices = [str(choice) for choice in schema.values] if isinstance(schema, inspect.LiteralType) else []
+        return f"{key} cannot be {match[1]}: use {', '.join(choices)}.{_nearest(match[1].strip(chr(39)), choices)}"
+    if match := re.match(r"Expected `(\w+)[^`]*`, got `(\w+)`", cause):
+        if match[1] == "array" and match[2] == "object":
+            return f"{key} is a list of sections: write its heading in double brackets, [[...]]."
+        return f"{key} must be {_TYPE_WORDS.get(match[1], match[1])}, not {_TYPE_WORDS.get(match[2], match[2])}."
+    if match := re.match(r"Expected `\w+` (.*)", cause):
+        if match[1].startswith("matching"):
+            return f"{key} may hold only letters, digits, - and _."
+        bound = match[1]
+        for sign, words in ((">=", "at least"), ("<=", "at most"), (">", "above"), ("<", "below")):
+            bound = bound.replace(sign, words)
+        return f"{key} must be {bound}."
+    return f"{key} {cause}.".lstrip()
+
+
+def _home_of(name: str) -> str:
+    """Where a setting belongs that stands under the wrong heading."""
+    schema = _schema()
+    assert isinstance(schema, inspect.StructType)
+    homes = [f"[{field.name}]" for field in schema.fields if _child(field.type, name) and _is_section(field.type)]
+    return f" It belongs under {' or '.join(homes)}." if homes else ""
+
+
+def _is_section(schema: inspect.Type) -> bool:
+    return isinstance(_plain(schema), inspect.StructType)

@@ -1,0 +1,120 @@
+"""Settings for storage, delivery and the web page."""
+
+import ipaddress
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from msgspec import Meta
+
+from station.config.types import Duration, Name, Section, Text
+
+Days = Annotated[int, Meta(ge=1, le=36_500)]
+Megabytes = Annotated[float, Meta(ge=0, le=1e7)]
+
+
+def _check_url(url: str, schemes: tuple[str, ...], example: str) -> None:
+    try:
+        parts = urlsplit(url)
+        good = parts.scheme in schemes and parts.hostname and parts.hostname.encode("idna") and parts.port != 0
+    except ValueError:
+        good = False
+    if not good:
+        # The URL itself is left out of the message, as it may hold a password.
+        raise ValueError(f'url must look like "{example}" and start with {" or ".join(schemes)}')
+
+
+class Retention(Section):
+    seconds_days: Days = 180
+    aggregates_days: Days = 3650
+    max_size_mb: Annotated[float, Meta(gt=0, le=1e7)] = 4000.0
+    min_free_mb: Megabytes = 200.0
+
+
+class Mqtt(Section):
+    url: Text
+    username: Text | None = None
+    password: Text | None = None
+    password_file: Text | None = None
+    password_env: Name | None = None
+    ca_file: Text | None = None
+    cert_file: Text | None = None
+    key_file: Text | None = None
+    verify: bool = True
+    keepalive_s: Annotated[int, Meta(ge=2, le=3600)] = 60
+    live_levels: bool = True
+    home_assistant: bool = False
+    discovery_prefix: Annotated[str, Meta(pattern=r"^[\w/-]{1,100}\Z")] = "homeassistant"
+
+    def __post_init__(self) -> None:
+        _check_url(self.url, ("mqtt", "mqtts"), "mqtts://broker.example:8883")
+        if (self.ca_file or self.cert_file) and urlsplit(self.url).scheme != "mqtts":
+            raise ValueError("url must start with mqtts://, or the certificates would go unused")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+
+
+class InfluxDb(Section):
+    url: Text
+    version: Literal[1, 2, 3] = 1
+    database: Name = "noise"
+    create_database: bool = True
+    username: Text | None = None
+    password: Text | None = None
+    password_file: Text | None = None
+    password_env: Name | None = None
+    bucket: Name | None = None
+    org: Name | None = None
+    token: Text | None = None
+    token_file: Text | None = None
+    token_env: Name | None = None
+    ca_file: Text | None = None
+    timeout_s: Annotated[float, Meta(gt=0, le=300)] = 30.0
+
+    def __post_init__(self) -> None:
+        _check_url(self.url, ("http", "https"), "http://127.0.0.1:8086")
+        if urlsplit(self.url).username:
+            raise ValueError("url must not hold a login: use username and password, or token")
+        if self.version == 2 and not (self.bucket and self.org):
+            raise ValueError("version 2 needs bucket and org")
+
+
+class BridgeSettings(Section):
+    share: Annotated[str, Meta(pattern=r"^[\w-]{1,64}\Z")] | None = None
+    silent_after_s: Duration = 900
+    rejected_file: Text | None = None
+
+
+class Notify(Section):
+    urls: Annotated[tuple[Text, ...], Meta(max_length=20)] = ()
+    urls_file: Text | None = None
+    urls_env: Name | None = None
+
+
+class Web(Section):
+    listen: Name = "127.0.0.1:8080"
+    public: bool = False
+    password: Text | None = None
+    password_file: Text | None = None
+    password_env: Name | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.is_loopback or self.public or self.password or self.password_file or self.password_env):
+            raise ValueError("listen reaches beyond this machine: set a password, or public = true")
+
+    @property
+    def address(self) -> tuple[str, int]:
+        host, _, port = self.listen.rpartition(":")
+        if not (host and port.isdecimal() and int(port) < 65_536):
+            raise ValueError('listen must be an address and a port, as in "127.0.0.1:8080"')
+        return host.strip("[]"), int(port)
+
+    @property
+    def is_loopback(self) -> bool:
+        return is_loopback(self.address[0])
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -1,0 +1,43 @@
+"""The whole settings file."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from station.config.assessing import AircraftFeed, Events, Limit, Periods, Report, Tones
+from station.config.measuring import Calibration, Microphone, Source, Station
+from station.config.services import BridgeSettings, InfluxDb, Mqtt, Notify, Retention, Web
+from station.config.types import Section
+from station.config.weather import WeatherSettings
+
+
+class Settings(Section):
+    station: Station = Station()
+    microphone: Microphone = Microphone()
+    source: Source | None = None
+    weather: WeatherSettings = WeatherSettings()
+    calibration: Calibration = Calibration()
+    events: Events | None = None
+    aircraft: AircraftFeed | None = None
+    periods: Periods = Periods()
+    limits: Annotated[tuple[Limit, ...], Meta(max_length=100)] = ()
+    tones: Tones = Tones()
+    report: Report = Report()
+    retention: Retention = Retention()
+    mqtt: Mqtt | None = None
+    influxdb: InfluxDb | None = None
+    bridge: BridgeSettings = BridgeSettings()
+    notify: Notify = Notify()
+    web: Web | None = None
+
+    def __post_init__(self) -> None:
+        names = [limit.name for limit in self.limits]
+        for limit in self.limits:
+            if names.count(limit.name) > 1:
+                raise ValueError(f"[[limits]] name {limit.name!r} is used twice")
+            if limit.quantity in ("LAE", "events") and self.events is None:
+                raise ValueError(f"[[limits]] {limit.name!r} is about events, so it needs an [events] section")
+        if self.aircraft and (self.station.latitude is None or self.events is None):
+            raise ValueError("[aircraft] needs an [events] section, and latitude and longitude under [station]")
+        if self.weather.cloud.topic and self.mqtt is None:
+            raise ValueError("[weather.cloud] topic needs an [mqtt] section")

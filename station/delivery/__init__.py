@@ -1,0 +1,1 @@
+"""MQTT, the bridge, InfluxDB and notifications."""

@@ -1,0 +1,82 @@
+"""What travels on the `journal` and `ack` topics.
+
+A batch is b"NSB", a version byte, and a MessagePack array: journal id, first and last chunk number,
+chunks. An acknowledgement is JSON that names the same journal and numbers.
+"""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Struct
+
+from station.journal import chunks
+from station.journal.chunks import BadChunkError
+from station.records import Record
+
+VERSION = 1
+MAX_BYTES = 512 << 10
+MAX_PLAIN_BYTES = 4 << 20
+MAX_RECORDS = 5000
+_MAGIC = b"NSB"
+
+JournalId = Annotated[str, Meta(max_length=64)]
+Number = Annotated[int, Meta(ge=0, le=2**62)]
+
+
+class BadBatchError(ValueError):
+    pass
+
+
+class Batch(Struct, array_like=True):
+    journal: JournalId
+    first: Number
+    last: Number
+    chunks: Annotated[list[bytes], Meta(max_length=MAX_RECORDS)]
+
+
+class Ack(Struct, omit_defaults=True):
+    journal: JournalId
+    first: Number
+    last: Number
+    rejected: Number = 0  # records or chunks that the bridge had to set aside
+
+
+@dataclass
+class Contents:
+    records: list[Record] = field(default_factory=list)
+    damaged: list[tuple[str, bytes]] = field(default_factory=list)  # cause and chunk
+
+
+def encode(batch: Batch) -> bytes:
+    return _MAGIC + bytes([VERSION]) + msgspec.msgpack.encode(batch)
+
+
+def decode(payload: bytes) -> Batch:
+    if len(payload) > MAX_BYTES:
+        raise BadBatchError(f"larger than {MAX_BYTES} bytes")
+    if payload[:3] != _MAGIC or len(payload) < 5:
+        raise BadBatchError("not a batch")
+    if payload[3] != VERSION:
+        raise BadBatchError(f"batch format {payload[3]}, but this bridge knows {VERSION}: upgrade the bridge")
+    try:
+        return msgspec.msgpack.decode(payload[4:], type=Batch)
+    except (ValueError, RecursionError) as error:
+        raise BadBatchError(f"malformed: {str(error)[:200]}") from error
+
+
+def contents(batch: Batch) -> Contents:
+    """One damaged chunk does not spoil the others, but a batch past its limits is refused whole."""
+    found = Contents()
+    plain_bytes = 0
+    for data in batch.chunks:
+        try:
+            plain = chunks.expand(data)
+            plain_bytes += len(plain)
+            found.records += chunks.parse(plain)
+        except BadChunkError as error:
+            plain_bytes += min(chunks.MAX_PLAIN_BYTES, 1032 * len(data))  # the most that deflate can expand
+            found.damaged.append((str(error), data))
+        if plain_bytes > MAX_PLAIN_BYTES * (1 + 8 * bool(found.damaged)) or len(found.records) > MAX_RECORDS:
+            raise BadBatchError(f"expands to more than {MAX_PLAIN_BYTES} bytes or {MAX_RECORDS} records")
+    return found

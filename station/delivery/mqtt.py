@@ -1,0 +1,138 @@
+"""A connection to the broker that mends itself."""
+
+import logging
+import ssl
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from station.config.load import secret
+from station.config.services import Mqtt
+from station.errors import StationError
+
+Handler = Callable[[str, bytes], None]
+log = logging.getLogger(__name__)
+
+
+def topic(station: str, leaf: str) -> str:
+    return f"noise/{station}/{leaf}"
+
+
+class _Client(paho.Client):
+    def loop_forever(self, *args: Any, **kwargs: Any) -> MQTTErrorCode:
+        """The body of paho's network thread, which any exception would otherwise end for good."""
+        while True:
+            try:
+                return super().loop_forever(*args, **kwargs)
+            except Exception:
+                log.exception("the MQTT thread failed, and connects again")
+                time.sleep(1)
+                self.connect_async(self.host, self.port, self.keepalive)
+
+
+def _tls_context(settings: Mqtt) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.cert_file:
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+    except OSError as error:
+        raise StationError(f"[mqtt] ca_file, cert_file or key_file cannot be loaded: {error}") from error
+    if not settings.verify:
+        log.warning("[mqtt] verify is false: anyone on the path can pose as the broker")
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return context
+
+
+class Link:
+    """Publishes at QoS 0 and only while connected, so paho never holds a queue of its own.
+
+    What must not be lost is acknowledged end to end, by the bridge.
+    """
+
+    def __init__(self, settings: Mqtt, client_id: str, status_topic: str | None = None) -> None:
+        url = urlsplit(settings.url)
+        self._host = url.hostname or ""
+        self._port = url.port or (8883 if url.scheme == "mqtts" else 1883)
+        self._keepalive_s = settings.keepalive_s
+        self._status_topic = status_topic
+        self._filters: list[str] = []
+        self._retained: dict[str, bytes] = {status_topic: b"online"} if status_topic else {}
+        self.address = f"{self._host}:{self._port}"
+        self.problem: str | None = "not connected yet"
+        self.connections = 0
+
+        self._client = client = _Client(CallbackAPIVersion.VERSION2, client_id)
+        if username := settings.username or unquote(url.username or ""):
+            client.username_pw_set(username, secret(settings, "password") or unquote(url.password or "") or None)
+        if url.scheme == "mqtts":
+            client.tls_set_context(_tls_context(settings))
+        if status_topic:
+            client.will_set(status_topic, b"offline", qos=1, retain=True)
+        client.reconnect_delay_set(1, 30)
+        client.on_connect, client.on_disconnect = self._connected, self._disconnected
+        client.on_connect_fail = lambda *_: self._report(f"cannot connect: {sys.exception()}")
+
+    @property
+    def connected(self) -> bool:
+        return self.problem is None
+
+    def subscribe(self, pattern: str, handler: Handler, share: str | None = None) -> None:
+        """Call before `start`. The handler runs on the network thread, so it must be quick."""
+
+        def guarded(_client: object, _data: object, message: paho.MQTTMessage) -> None:
+            try:
+                handler(message.topic, message.payload)
+            except Exception:
+                log.exception("a message on %s could not be handled", pattern)
+
+        self._filters.append(f"$share/{share}/{pattern}" if share else pattern)
+        self._client.message_callback_add(pattern, guarded)
+
+    def retain(self, name: str, payload: bytes) -> None:
+        """Call before `start`. Sent on every connection, as the broker may have lost its state."""
+        self._retained[name] = payload
+
+    def start(self) -> None:
+        self._client.connect_async(self._host, self._port, self._keepalive_s)
+        self._client.loop_start()
+
+    def publish(self, name: str, payload: bytes) -> bool:
+        return self.connected and self._client.publish(name, payload).rc == MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def stop(self) -> None:
+        if self.connected and self._status_topic:
+            farewell = self._client.publish(self._status_topic, b"offline", qos=1, retain=True)
+            if farewell.rc == MQTTErrorCode.MQTT_ERR_SUCCESS:
+                farewell.wait_for_publish(2)
+        self._client.on_disconnect = None
+        self.problem = "stopped"
+        self._client.disconnect()
+
+    def _connected(self, client: paho.Client, _data: object, _flags: object, reason: ReasonCode, _: object) -> None:
+        if reason.is_failure:
+            self._report(f"refused the login: {reason}. Check username and password under [mqtt]")
+            return
+        if self._filters:
+            client.subscribe([(pattern, 0) for pattern in self._filters])
+        for name, payload in self._retained.items():
+            client.publish(name, payload, retain=True)
+        self.connections += 1
+        self.problem = None
+        log.info("MQTT broker %s: connected", self.address)
+
+    def _disconnected(self, _client: object, _data: object, _flags: object, reason: ReasonCode, _: object) -> None:
+        if self.connected:
+            self._report(f"connection lost: {reason}")
+        elif self.problem == "not connected yet":
+            self._report("it closed the connection. Does it expect TLS or a client certificate?")
+
+    def _report(self, problem: str) -> None:
+        if problem != self.problem:
+            log.warning("MQTT broker %s: %s", self.address, problem)
+        self.problem = problem

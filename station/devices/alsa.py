@@ -1,0 +1,131 @@
+"""Capture through pyalsaaudio."""
+
+from typing import Any, get_args
+
+import alsaaudio
+import numpy as np
+
+from station.acoustics.decibels import Floats
+from station.acoustics.meter import HIGHEST_RATE, LOWEST_RATE
+from station.config.measuring import Microphone, SampleFormat
+from station.errors import StationError
+
+SAMPLE_BYTES = {"S16_LE": 2, "S24_3LE": 3, "S24_LE": 4, "S32_LE": 4, "FLOAT_LE": 4}
+_PERIODS = 10
+
+
+def decode(data: bytes, sample_format: str, channels: int, channel: int) -> Floats:
+    """One channel, counted from 1, with full scale at 1.0."""
+    if sample_format == "S24_3LE":
+        words = np.zeros((len(data) // (3 * channels), 4), np.uint8)
+        words[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, channels, 3)[:, channel - 1]
+        return np.asarray(words.view("<i4")[:, 0] / 2.0**31, np.float64)
+    dtype = {"S16_LE": "<i2", "FLOAT_LE": "<f4"}.get(sample_format, "<i4")
+    samples = np.frombuffer(data, dtype)[channel - 1 :: channels]
+    if sample_format == "FLOAT_LE":
+        with np.errstate(invalid="ignore"):
+            return samples.astype(np.float64)
+    if sample_format == "S24_LE":
+        samples = samples << 8  # drivers fill the top byte with zero or with the sign
+    return np.asarray(samples / 2.0 ** (8 * samples.itemsize - 1), np.float64)
+
+
+def capture_devices() -> list[str]:
+    """The cards that can record, by the name that outlasts a change of card number."""
+    return [name for name in alsaaudio.pcms(alsaaudio.PCM_CAPTURE) if name.startswith("hw:")]
+
+
+class AlsaInput:
+    """An open capture device, with the format, rate and channels that it really gave."""
+
+    def __init__(self, settings: Microphone) -> None:
+        self.name = settings.device or "default"
+        self._channel = settings.channel
+        self._latest = b""
+        self._pcm, info = self._open(settings)
+        self.format: str = info["format_name"]
+        self.rate: int = info["rate"]
+        self.channels: int = info["channels"]
+        self.card: int = info["card_no"]
+        if self._channel > self.channels or not LOWEST_RATE <= self.rate <= HIGHEST_RATE:
+            self.close()
+            raise StationError(
+                f"{self.name} gives {self.channels} channels at {self.rate} Hz. Channel {self._channel} at "
+                f"{LOWEST_RATE} to {HIGHEST_RATE} Hz is needed."
+            )
+
+    def _open(self, settings: Microphone) -> tuple[Any, dict[str, Any]]:
+        # Asked for a format that it lacks, a device gives another without a word.
+        for name in [settings.format] if settings.format else get_args(SampleFormat):
+            try:
+                pcm = alsaaudio.PCM(
+                    alsaaudio.PCM_CAPTURE,
+                    device=self.name,
+                    rate=settings.rate,
+                    channels=settings.channels or settings.channel,
+                    format=getattr(alsaaudio, f"PCM_FORMAT_{name}"),
+                    periodsize=min(settings.period_frames or settings.rate // 10, settings.rate),
+                    periods=_PERIODS,
+                )
+            except alsaaudio.ALSAAudioError as error:
+                present = ", ".join(capture_devices()) or "none"
+                raise StationError(f"{self.name} cannot be opened: {error}. Capture devices: {present}.") from error
+            info = pcm.info()
+            if info["format_name"] == name:
+                return pcm, info
+            offered = ", ".join(pcm.getformats())
+            pcm.close()
+        raise StationError(f"{self.name} does not give {settings.format or 'a usable format'}, only {offered}.")
+
+    @property
+    def description(self) -> str:
+        return f"{self.name}: {self.rate} Hz, {self.format}, channel {self._channel} of {self.channels}"
+
+    def read(self) -> Floats | None:
+        """The next period, or None where samples were lost."""
+        try:
+            frames, data = self._pcm.read()
+        except alsaaudio.ALSAAudioError as error:
+            raise StationError(f"{self.name} stopped: {error}.") from error
+        size = frames * self.channels * SAMPLE_BYTES[self.format]
+        if frames < 0 or len(data) < size:
+            return None
+        self._latest = data[:size]
+        return decode(self._latest, self.format, self.channels, self._channel)
+
+    def silence_hint(self) -> str:
+        """What to do about a silent channel, judging by the others."""
+        data = self._latest
+        for other in range(1, self.channels + 1):
+            samples = decode(data, self.format, self.channels, other)
+            if other != self._channel and len(samples) and samples.max() > samples.min():
+                return (
+                    f"{self.name}: channel {self._channel} is silent but channel {other} has sound. "
+                    f"Set channel = {other} under [microphone]."
+                )
+        return f"{self.name}: the signal is dead or stuck. Check the microphone, its cable and the mixer's mute."
+
+    def mixer(self) -> dict[str, str] | None:
+        """The capture gains and switches of the card, or None where it has no mixer to read."""
+        where = {"cardindex": self.card} if self.card >= 0 else {"device": self.name}
+        if self.card < 0 and not self.name.startswith(("hw:", "default")):
+            return None
+        gains = {}
+        try:
+            names = alsaaudio.mixers(**where)
+            for position, name in enumerate(names):
+                index = names[:position].count(name)
+                control = alsaaudio.Mixer(name, index, **where)
+                abilities = control.volumecap()
+                if any("Capture" in ability or ability == "Volume" for ability in abilities):
+                    volume = control.getvolume(alsaaudio.PCM_CAPTURE, alsaaudio.VOLUME_UNITS_RAW)
+                    gains[f"{name},{index}"] = "/".join(map(str, volume))
+                elif "gain" in name.lower() and control.switchcap():
+                    gains[f"{name},{index}"] = "/".join("off" if off else "on" for off in control.getmute())
+                control.close()
+        except alsaaudio.ALSAAudioError:
+            return None
+        return gains
+
+    def close(self) -> None:
+        self._pcm.close()

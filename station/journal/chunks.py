@@ -1,0 +1,142 @@
+"""Chunks: a few records of one series, compressed. The journal stores them and batches carry them.
+
+A chunk is a byte that names its layout, then a zlib stream with the preset dictionary below.
+Layout 1 is a JSON list of records with times as numbers. Layout 2, for `level`, is that list less the
+levels, a newline, and the levels as a matrix of hundredths of a decibel. Both are frozen: stored chunks
+must open for ever, so a change is a new layout.
+"""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from station.records import BANDS, BROADBAND, AnyRecord, Interval, Level, Record
+
+MAX_RECORDS = 600
+MAX_PLAIN_BYTES = 2 << 20
+# No chunk crosses a multiple of this, so a search by time knows where to start.
+SPAN_S = 3600
+
+_JSON, _LEVELS = 1, 2
+_NULL = -32768
+_COLUMNS = 48
+_DICTIONARY = (
+    b'"kind":"tone","frequency":,"Lpt":,"Lpn":,"audibility":,"band_from_hz":,"band_to_hz":,"bandwidth_hz":'
+    b'"kind":"event","LAE":,"peak_time":,"exposure_s":,"complete":true,"residual":,"gust":false,"aircraft":'
+    b'"aircraft_match":null,"candidates":[],"clip":null,"kind":"window","reason":"zone ","situation":"'
+    b'[{"kind":"health","cpu_percent":,"memory_mb":,"disk_free_mb":,"journal_mb":,"board_temperature":'
+    b',"overruns":0,"backlog":0,"clock_synchronised":true,"sensor_ages":{},"bad_frames":0,"full_scale_db":'
+    b',"uptime_s":,"latitude":,"longitude":,"limits":{}}]'
+    b'[{"kind":"interval","LAeq":,"LCeq":,"LZeq":,"LAFmax":,"LAFmin":,"LASmax":,"LCpeak":,"LAF1":,"LAF5":'
+    b',"LAF10":,"LAF50":,"LAF90":,"LAF95":,"LAF99":,"bands":{"10":,"12.5":,"16":,"20":,"25":,"31.5":,"40":'
+    b',"50":,"63":,"80":,"100":,"125":,"160":,"200":,"250":,"315":,"400":,"500":,"630":,"800":,"1000":'
+    b',"1250":,"1600":,"2000":,"2500":,"3150":,"4000":,"5000":,"6300":,"8000":,"10000":,"12500":,"16000":'
+    b',"20000":},"duration_s":60,"coverage":1.0,"LGeq":,"LZeq_low":,"LC_minus_LA":,"tonal_bands":[],"Kt":0.0'
+    b',"Ki":0.0,"LAr":,"verdict":null,"calibration_s":0,"wind_s":0,"rain_s":0,"distribution":{"from_db":'
+    b',"counts":[[{"kind":"weather","station":"","time":1,"flags":[],"repeat":0,"wind_speed":'
+    b',"wind_direction":,"wind_gust":,"temperature":,"humidity":,"pressure":,"rain":0.0,"rain":null'
+    b',"temperature_low":null,"temperature_high":null}][{"kind":"level","station":"","time":1'
+    b',"flags":[],"repeat":0,"LAeq_dbfs":null},{"kind":"level","station":"'
+)
+_records = msgspec.json.Decoder(list[AnyRecord])
+_levels = msgspec.json.Decoder(list[Level])
+
+
+class BadChunkError(ValueError):
+    pass
+
+
+class Chunk(NamedTuple):
+    series: str
+    first: int
+    last: int
+    size: int  # in records
+    data: bytes
+
+
+def series_of(record: Record) -> str:
+    return f"interval/{record.duration_s}" if isinstance(record, Interval) else record.kind
+
+
+def pack(records: Iterable[Record]) -> list[Chunk]:
+    groups: dict[tuple[str, int], list[Record]] = defaultdict(list)
+    for record in records:
+        groups[series_of(record), record.time // SPAN_S].append(record)
+    chunks = []
+    for (series, _), group in groups.items():
+        most = MAX_RECORDS if series in ("level", "weather") else 60
+        for start in range(0, len(group), most):
+            part = group[start : start + most]
+            times = [record.time for record in part]
+            chunks.append(Chunk(series, min(times), max(times), len(part), _encode(part)))
+    return chunks
+
+
+def _encode(records: Sequence[Record]) -> bytes:
+    packer = zlib.compressobj(zdict=_DICTIONARY)
+    if not isinstance(records[0], Level):
+        return bytes([_JSON]) + packer.compress(msgspec.json.encode(records)) + packer.flush()
+    rests: list[dict[str, Any]] = msgspec.to_builtins(records)
+    rows = [[*map(rest.pop, BROADBAND), *map(rest.pop("bands").get, BANDS)] for rest in rests]
+    hundredths = np.rint(np.array(rows, np.float64) * 100).clip(_NULL + 1, -_NULL - 1)
+    matrix = np.nan_to_num(hundredths, nan=_NULL).astype(np.int16)
+    # Small differences, with the sign in the lowest bit and the high bytes apart, compress best.
+    steps = np.diff(matrix, axis=0, prepend=np.int16(0))
+    steps[0] = np.diff(steps[0], prepend=np.int16(0))
+    folded = ((steps << 1) ^ (steps >> 15)).astype("<u2").view(np.uint8).reshape(-1, 2)
+    data = bytes([_LEVELS])
+    for part in (msgspec.json.encode(rests) + b"\n", folded[:, 0].tobytes()):
+        data += packer.compress(part) + packer.flush(zlib.Z_BLOCK)
+    return data + packer.compress(folded[:, 1].tobytes()) + packer.flush()
+
+
+def expand(data: bytes, max_bytes: int = MAX_PLAIN_BYTES) -> bytes:
+    """The layout byte and the plain content."""
+    unpacker = zlib.decompressobj(zdict=_DICTIONARY)
+    try:
+        plain = unpacker.decompress(data[1:], max_bytes + 1)
+    except zlib.error as error:
+        raise BadChunkError(f"damaged: {error}") from error
+    if len(plain) > max_bytes:
+        raise BadChunkError(f"expands to more than {max_bytes} bytes")
+    if not unpacker.eof:
+        raise BadChunkError("cut short")
+    return data[:1] + plain
+
+
+def parse(plain: bytes) -> Sequence[Record]:
+    try:
+        if plain[0] == _JSON:
+            return _records.decode(plain[1:])
+        if plain[0] == _LEVELS:
+            return _parse_levels(plain[1:])
+    except (ValueError, RecursionError) as error:
+        raise BadChunkError(str(error)[:200]) from error
+    raise BadChunkError(f"unknown layout {plain[0]}")
+
+
+def unpack(data: bytes) -> Sequence[Record]:
+    return parse(expand(data))
+
+
+def _parse_levels(plain: bytes) -> list[Level]:
+    text, _, numbers = plain.partition(b"\n")
+    if text.count(b'"time":') != len(numbers) / (2 * _COLUMNS) or not numbers:
+        raise ValueError("its levels and its times differ in number")
+    records = _levels.decode(text)
+    low, high = np.frombuffer(numbers, np.uint8).astype(np.uint16).reshape(2, len(records), _COLUMNS)
+    folded = low | high << 8
+    steps = ((folded >> 1) ^ (0 - (folded & 1))).astype(np.int16)
+    steps[0] = np.cumsum(steps[0], dtype=np.int16)
+    matrix = np.cumsum(steps, axis=0, dtype=np.int16)
+    values = (matrix / 100).astype(object)
+    values[matrix == _NULL] = None
+    for record, row in zip(records, values.tolist(), strict=True):
+        for name, value in zip(BROADBAND, row, strict=False):
+            setattr(record, name, value)
+        record.bands = dict(zip(BANDS, row[len(BROADBAND) :], strict=True))
+    return records

@@ -1,0 +1,92 @@
+"""Keeps the journal within its age and size, giving up what matters least first."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from station.config.services import Retention
+from station.journal import chunks
+from station.journal.ledger import Ledger, Range
+from station.journal.store import LATEST, Journal
+from station.records import Gap
+
+SECONDS = ("level", "weather")
+# Small, and the evidence for all the rest: only their age removes these.
+EVIDENCE = ("check", "adjustment", "suspect", "alert", "gap", "period")
+_STEP = 200  # chunks in one transaction
+
+
+@dataclass
+class Pruned:
+    chunks: int = 0
+    undelivered: int = 0  # records
+    gaps: list[Gap] = field(default_factory=list)
+
+
+def spans_as_gaps(spans: Sequence[Range], cause: str, station: str) -> list[Gap]:
+    merged = Ledger()
+    for first, last in sorted(spans):
+        merged.add(first, last)
+    return [
+        Gap(station=station, time=first, duration_s=last + 1 - first, cause=cause)
+        for first, last in merged.delivered
+    ]
+
+
+@dataclass
+class Pruner:
+    """`ledger` is None for a station that delivers nowhere."""
+
+    journal: Journal
+    settings: Retention
+    ledger: Ledger | None
+    station: str
+
+    def step(self, now: int, clock_is_right: bool, free_bytes: int) -> Pruned:
+        """Remove a little. Call again while something was removed.
+
+        Freed pages are reused, not given back, so on a full disk the journal stays the size it is.
+        """
+        journal = self.journal
+        everything = [(1, journal.last_id)]
+        delivered = self.ledger.delivered if self.ledger else everything
+        aggregates = [name for name in journal.series() if name not in SECONDS]
+        if clock_is_right:
+            ages = ((SECONDS, self.settings.seconds_days), (aggregates, self.settings.aggregates_days))
+            for series, days in ages:
+                if rows := self._oldest(series, delivered, now - days * 86_400):
+                    return self._remove(rows, now, lost=False)
+        reusable = journal.value("PRAGMA freelist_count") * journal.value("PRAGMA page_size")
+        short_of_disk = free_bytes < self.settings.min_free_mb * 1e6 and reusable < 1e6 < journal.used_bytes
+        if journal.used_bytes <= self.settings.max_size_mb * 1e6 and not short_of_disk:
+            return Pruned()
+        for series in (SECONDS, [name for name in aggregates if name not in EVIDENCE]):
+            if rows := self._oldest(series, delivered, LATEST):
+                return self._remove(rows, now, lost=False)
+            if rows := self._oldest(series, everything, LATEST):
+                return self._remove(rows, now, lost=True)
+            if journal.used_bytes <= self.settings.max_size_mb * 1e6:
+                break  # aggregates are not given up for a disk that something else has filled
+        return Pruned()
+
+    def _oldest(self, series: Sequence[str], ranges: list[Range], before: int) -> list[tuple[int, str, int, int, int]]:
+        rows = []
+        for low, high in ranges:
+            for name in series:
+                rows += self.journal.db.execute(
+                    "SELECT id, series, first, last, size FROM chunks INDEXED BY by_time WHERE series = ? "
+                    "AND first < ? AND id BETWEEN ? AND ? AND stored < ? ORDER BY first LIMIT ?",
+                    (name, before, low, high, before, _STEP),
+                ).fetchall()
+        return sorted(rows, key=lambda row: row[2])[:_STEP]
+
+    def _remove(self, rows: list[tuple[int, str, int, int, int]], now: int, lost: bool) -> Pruned:
+        pruned = Pruned(len(rows))
+        if lost:
+            pruned.undelivered = sum(row[4] for row in rows)
+            spans = [(first, last) for _, series, first, last, _ in rows if series == "level"]
+            pruned.gaps = spans_as_gaps(spans, "retention", self.station)
+        with self.journal.db:  # the loss and the record of it stand or fall together
+            self.journal.db.execute("BEGIN IMMEDIATE")
+            self.journal.db.executemany("DELETE FROM chunks WHERE id = ?", [row[:1] for row in rows])
+            self.journal.append(chunks.pack(pruned.gaps), now)
+        return pruned

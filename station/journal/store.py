@@ -1,0 +1,196 @@
+"""Opens the journal, appends to it and reads it."""
+
+import heapq
+import logging
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, Self, TypeVar, cast
+
+from station.errors import StationError
+from station.journal import chunks, schema
+from station.journal.chunks import SPAN_S, BadChunkError, Chunk
+from station.records import Record, iso_time
+
+FILE_NAME = "journal.sqlite"
+EARLIEST, LATEST = -(2**35), 2**37
+R = TypeVar("R", bound=Record)
+log = logging.getLogger(__name__)
+
+
+def is_corruption(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    uri = f"{path.absolute().as_uri()}?{mode}"
+    return sqlite3.connect(uri, uri=True, timeout=10, isolation_level=None, check_same_thread=False)
+
+
+def _connect_to_read(path: Path) -> sqlite3.Connection:
+    # With no log beside it the file is whole, so a reader who may not write in its folder can do without.
+    connection = _connect(path, "mode=ro")
+    try:
+        connection.execute("PRAGMA user_version")
+    except sqlite3.Error as error:
+        connection.close()
+        if is_corruption(error) or Path(f"{path}-wal").exists():
+            raise
+        return _connect(path, "immutable=1")
+    return connection
+
+
+class Journal:
+    """One connection, for one thread at a time. Any number may read while another writes."""
+
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self.db = connection
+        self.path = path
+        self._written: dict[str, bytes] = {}
+
+    @classmethod
+    def for_reading(cls, folder: Path) -> Self:
+        path = folder / FILE_NAME
+        if not path.exists():
+            raise StationError(f"{folder}: no journal here yet. `station run` or `station import` makes one.")
+        connection = _connect_to_read(path)
+        try:
+            if not schema.version_of(connection, path):
+                raise StationError(f"{path}: the journal is still empty.")
+        except BaseException:
+            connection.close()
+            raise
+        return cls(connection, path)
+
+    @classmethod
+    def for_writing(cls, folder: Path) -> Self:
+        path = folder / FILE_NAME
+        folder.mkdir(parents=True, exist_ok=True)
+        if path.exists():
+            with closing(_connect_to_read(path)) as reader:  # a writer would touch it when it closes
+                schema.version_of(reader, path)
+        connection = _connect(path, "mode=rwc")
+        try:
+            # Each commit rewrites a few pages whole, so small pages spare the card.
+            for pragma in ("page_size = 1024", "journal_mode = WAL", "synchronous = FULL"):
+                connection.execute(f"PRAGMA {pragma}")
+            connection.execute("PRAGMA journal_size_limit = 4194304")
+            if schema.version_of(connection, path) < len(schema.MIGRATIONS):
+                schema.migrate(connection, path)
+        except BaseException:
+            connection.close()
+            raise
+        return cls(connection, path)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.db.close()
+
+    def value(self, query: str, *arguments: object) -> Any:
+        rows = self.db.execute(query, arguments).fetchall()
+        return rows[0][0] if rows else None
+
+    @property
+    def id(self) -> str:
+        """Tells this journal's batches from those of an earlier card."""
+        return bytes(self.value("SELECT value FROM state WHERE key = 'id'")).decode()
+
+    @property
+    def last_id(self) -> int:
+        return int(self.value("SELECT seq FROM sqlite_sequence WHERE name = 'chunks'") or 0)
+
+    @property
+    def used_bytes(self) -> int:
+        pages = self.value("PRAGMA page_count") - self.value("PRAGMA freelist_count")
+        return int(pages * self.value("PRAGMA page_size"))
+
+    def append(self, new: Iterable[Chunk], now: int, state: Mapping[str, bytes] | None = None) -> None:
+        """Records and the state that goes with them are committed together, or not at all."""
+        changed = {key: value for key, value in (state or {}).items() if self._written.get(key) != value}
+        with self.db:
+            if not self.db.in_transaction:
+                self.db.execute("BEGIN IMMEDIATE")
+            total = self.value("SELECT total FROM chunks ORDER BY id DESC LIMIT 1") or 0
+            for chunk in new:
+                total += chunk.size
+                self.db.execute(
+                    "INSERT INTO chunks (series, first, last, size, data, total, stored) "
+                    "VALUES (?, ?, ?, ?, ?, ?, ?)",
+                    (*chunk, total, now),
+                )
+            self.db.executemany(
+                "INSERT INTO state VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET value = excluded.value",
+                [(key, zlib.compress(value)) for key, value in changed.items()],
+            )
+        self._written |= changed
+
+    def state(self) -> dict[str, bytes]:
+        state = {}
+        for key, value in self.db.execute("SELECT key, value FROM state WHERE key != 'id'").fetchall():
+            try:
+                state[key] = zlib.decompress(value)
+            except (zlib.error, TypeError):
+                log.error("%s: the saved state of %s is damaged, and starts afresh", self.path, key)
+        return state
+
+    def series(self, kind: str | None = None) -> list[str]:
+        names = [""]
+        while name := self.value("SELECT min(series) FROM chunks WHERE series > ?", names[-1]):
+            names.append(name)
+        return [name for name in names[1:] if kind in (None, name, name.partition("/")[0])]
+
+    def extent(self, series: Iterable[str]) -> tuple[int, int] | None:
+        """The times of the first and the last record of these series."""
+        ends = [
+            self.value(f"SELECT {end} FROM chunks WHERE series = ? ORDER BY first {order} LIMIT 1", name)
+            for name in series
+            for end, order in (("first", "ASC"), ("last", "DESC"))
+        ]
+        known = [end for end in ends if end is not None]
+        return (min(known), max(known)) if known else None
+
+    def read(self, kind: str | None = None, start: int = EARLIEST, end: int = LATEST) -> Iterator[Record]:
+        """The records of a kind or series that start in [start, end), in order of time."""
+        streams = [self.read_series(series, start, end) for series in self.series(kind)]
+        return heapq.merge(*streams, key=attrgetter("time"))
+
+    def of(self, cls: type[R], start: int = EARLIEST, end: int = LATEST) -> Iterator[R]:
+        return cast(Iterator[R], self.read(cls.__name__.lower(), start, end))
+
+    def read_series(self, series: str, start: int, end: int) -> Iterator[Record]:
+        # An hour at a time: a long read transaction would keep the write-ahead log from being reused.
+        hour = start - start % SPAN_S
+        following = "SELECT min(first) FROM chunks WHERE series = ? AND first >= ?"
+        while hour < end and (first := self.value(following, series, hour)) is not None:
+            hour = first - first % SPAN_S + SPAN_S
+            rows = self.db.execute(
+                "SELECT first, data FROM chunks WHERE series = ? AND first >= ? AND first < ? AND last >= ?",
+                (series, first, min(hour, end), start),
+            ).fetchall()
+            found = [one for row in rows for one in self._unpack(series, *row) if start <= one.time < end]
+            yield from sorted(found, key=attrgetter("time"))
+
+    def latest(self, cls: type[R], count: int) -> list[R]:
+        """The newest first."""
+        series = cls.__name__.lower()
+        rows = self.db.execute(
+            "SELECT first, data FROM chunks WHERE series = ? ORDER BY first DESC, id DESC LIMIT ?",
+            (series, count),
+        ).fetchall()
+        found = [record for row in rows for record in reversed(self._unpack(series, *row))]
+        return cast(list[R], sorted(found, key=lambda record: -record.time)[:count])
+
+    def _unpack(self, series: str, first: int, data: bytes) -> Sequence[Record]:
+        try:
+            return chunks.unpack(data)
+        except BadChunkError as error:
+            log.error("%s: %s records from %s are unreadable: %s", self.path, series, iso_time(first), error)
+            return []

@@ -1,0 +1,306 @@
+"""The typed records and flags: the one vocabulary.
+
+Times are whole UTC seconds, and a record's `time` is the start of what it covers. Levels are dB re
+20 µPa to 0.01 dB. Unknown is None.
+"""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal, get_args
+
+import msgspec
+from msgspec import Struct
+
+# A second with one of these enters no average, event or limit.
+INVALID_FLAGS = frozenset({"calibration", "settling", "gap", "no_signal", "uncalibrated"})
+QUALIFYING_FLAGS = frozenset(
+    {"overload", "under_range", "wind", "rain", "clock", "simulated", "suspect", "imported"}
+)
+
+BANDS = (
+    "10", "12.5", "16", "20", "25", "31.5", "40", "50", "63", "80", "100", "125", "160", "200", "250",
+    "315", "400", "500", "630", "800", "1000", "1250", "1600", "2000", "2500", "3150", "4000", "5000",
+    "6300", "8000", "10000", "12500", "16000", "20000",
+)  # fmt: skip
+PERCENTS = (1, 5, 10, 50, 90, 95, 99)
+PERCENTILES = tuple(f"LAF{percent}" for percent in PERCENTS)
+BROADBAND = ("LAeq", "LCeq", "LZeq", "LAFmax", "LAFmin", "LASmax", "LCpeak", *PERCENTILES)
+
+Verdict = Literal["favourable", "unfavourable", "unrestricted", "unknown"]
+Bands = dict[str, float | None]
+
+_TIME_FIELDS = ("time", "peak_time")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Record(Struct, kw_only=True, tag_field="kind", tag=str.lower):
+    """`repeat` is 0 unless the clock was set back over this time; then it numbers that episode."""
+
+    station: str = ""
+    time: int
+    flags: tuple[str, ...] = ()
+    repeat: int = 0
+
+    @property
+    def kind(self) -> str:
+        return str(self.__struct_config__.tag)
+
+
+class Levels(Record, kw_only=True):
+    """What a second and an interval share."""
+
+    LAeq: float | None = None
+    LCeq: float | None = None
+    LZeq: float | None = None
+    LAFmax: float | None = None
+    LAFmin: float | None = None
+    LASmax: float | None = None
+    LCpeak: float | None = None
+    LAF1: float | None = None
+    LAF5: float | None = None
+    LAF10: float | None = None
+    LAF50: float | None = None
+    LAF90: float | None = None
+    LAF95: float | None = None
+    LAF99: float | None = None
+    bands: Bands = msgspec.field(default_factory=lambda: dict.fromkeys(BANDS))
+
+
+class Level(Levels, kw_only=True):
+    """One second. `LAeq_dbfs` (re full scale) stands in for the levels while there is no full scale."""
+
+    LAeq_dbfs: float | None = None
+
+    @property
+    def valid(self) -> bool:
+        return INVALID_FLAGS.isdisjoint(self.flags)
+
+
+class Distribution(Struct):
+    """Counts of LAF samples in classes of 0.1 dB, of which the first is centred on `from_db`."""
+
+    from_db: float
+    counts: list[int]
+
+
+class Interval(Levels, kw_only=True):
+    duration_s: int
+    coverage: float
+    LGeq: float | None = None
+    LZeq_low: float | None = None
+    LC_minus_LA: float | None = None
+    tonal_bands: tuple[str, ...] = ()
+    Kt: float | None = None
+    Ki: float | None = None
+    LAr: float | None = None
+    verdict: Verdict | None = None
+    calibration_s: int = 0
+    wind_s: int = 0
+    rain_s: int = 0
+    distribution: Distribution | None = None
+
+
+class Gap(Record, kw_only=True):
+    """A span without `level` records, or whose records never reached the database."""
+
+    duration_s: int
+    cause: str
+
+
+class Conditions(Record, kw_only=True):
+    """What a weather record and a window share."""
+
+    wind_speed: float | None = None
+    wind_direction: float | None = None
+    wind_gust: float | None = None
+    temperature: float | None = None
+    humidity: float | None = None
+    pressure: float | None = None
+    rain: float | None = None
+    temperature_low: float | None = None
+    temperature_high: float | None = None
+
+
+class Weather(Conditions, kw_only=True):
+    """Ten seconds of weather, with the wind at its sensor's height and `rain` in mm/h."""
+
+
+class Window(Conditions, kw_only=True):
+    """Ten minutes judged by annex A, with the wind brought to 10 m."""
+
+    duration_s: int = 600
+    verdict: Verdict
+    reason: str
+    zone: str | None = None
+    situation: str | None = None
+    method: str | None = None
+    cloud_oktas: int | None = None
+    wind_component: float | None = None
+    required_component: float | None = None
+    curvature_per_km: float | None = None
+    effective_distance_m: float | None = None
+    sigma_m: float | None = None
+    coverage: float = 0.0
+
+
+class Check(Record, kw_only=True):
+    """`passed` is None where nothing could be compared; `outcome` says why."""
+
+    method: Literal["electrical", "acoustic"]
+    outcome: Literal["passed", "failed", "reference", "no_tone", "disturbed", "uncalibrated"]
+    level: float | None = None
+    deviation_db: float | None = None
+    passed: bool | None = None
+    frequency: float | None = None
+    deviations: Bands = {}
+    full_scale_db: float | None = None
+    message: str = ""
+
+
+class Adjustment(Record, kw_only=True):
+    """The full scale in force changed, by `station calibrate --adjust` or in the settings."""
+
+    old_full_scale_db: float | None
+    full_scale_db: float | None
+    origin: Literal["adjustment", "settings"]
+
+
+class Suspect(Record, kw_only=True):
+    """A span whose levels a later failed check puts in doubt."""
+
+    duration_s: int
+    reason: str
+
+
+class Aircraft(Struct, kw_only=True):
+    icao: str
+    callsign: str | None = None
+    type: str | None = None
+    height_m: float | None = None
+    slant_distance_m: float | None = None
+
+
+class Event(Record, kw_only=True):
+    duration_s: int
+    LAE: float
+    LASmax: float | None
+    LAFmax: float | None = None
+    peak_time: int
+    exposure_s: int = 0
+    complete: bool = True
+    residual: float | None = None
+    wind_speed: float | None = None
+    wind_direction: float | None = None
+    gust: bool = False
+    aircraft: Aircraft | None = None
+    aircraft_match: Literal["matched", "none", "ambiguous", "no_feed"] | None = None
+    candidates: tuple[str, ...] = ()
+    clip: str | None = None
+    bands: Bands = {}
+
+
+class ToneLine(Struct):
+    frequency: float
+    level: float
+
+
+class ToneSpectrum(Struct, kw_only=True):
+    """A-weighted lines around a tone, and the masking noise as intercept + slope · frequency."""
+
+    from_hz: float
+    step_hz: float
+    levels: list[float]
+    intercept_db: float
+    slope_db_per_hz: float
+
+
+class Tone(Record, kw_only=True):
+    """The decisive critical band of a minute, by annex C."""
+
+    duration_s: int = 60
+    coverage: float = 1.0
+    frequency: float
+    Lpt: float
+    Lpn: float
+    audibility: float
+    Kt: float
+    band_from_hz: float
+    band_to_hz: float
+    bandwidth_hz: float
+    tones: list[ToneLine] = []
+    other_bands: list[ToneLine] = []  # centre frequency and audibility
+    spectrum: ToneSpectrum | None = None
+
+
+class Period(Record, kw_only=True):
+    name: Literal["day", "evening", "night", "24h"]
+    duration_s: int
+    coverage: float
+    LAeq: float | None = None
+    Lden: float | None = None
+    Ldn: float | None = None
+    CNEL: float | None = None
+    LAFmax: float | None = None
+    events: int | None = None
+    events_LAeq: float | None = None
+    events_share: float | None = None
+    counts: dict[str, int] = {}
+
+
+class Alert(Record, kw_only=True):
+    rule: str
+    state: Literal["raised", "cleared"]
+    value: float | None = None
+    limit: float | None = None
+    message: str
+
+
+class Health(Record, kw_only=True):
+    cpu_percent: float | None = None
+    memory_mb: float | None = None
+    disk_free_mb: float | None = None
+    journal_mb: float | None = None
+    board_temperature: float | None = None
+    overruns: int = 0
+    backlog: int | None = None
+    clock_synchronised: bool | None = None
+    sensor_ages: dict[str, float | None] = {}
+    bad_frames: int = 0
+    full_scale_db: float | None = None
+    uptime_s: int = 0
+    latitude: float | None = None
+    longitude: float | None = None
+    limits: dict[str, float] = {}
+
+
+AnyRecord = (
+    Level | Interval | Gap | Weather | Window | Check | Adjustment | Suspect | Event | Tone | Period | Alert
+    | Health
+)  # fmt: skip
+KINDS: dict[str, type[Record]] = {cls.__name__.lower(): cls for cls in get_args(AnyRecord)}
+
+
+def iso_time(time: int) -> str:
+    return (_EPOCH + timedelta(seconds=time)).isoformat().replace("+00:00", "Z")
+
+
+def as_dict(record: Record) -> dict[str, Any]:
+    """The record as users see it: plain values, and times in ISO 8601."""
+    fields: dict[str, Any] = msgspec.to_builtins(record)
+    for name in _TIME_FIELDS:
+        if name in fields:
+            fields[name] = iso_time(fields[name])
+    return fields
+
+
+def as_json(record: Record) -> bytes:
+    return msgspec.json.encode(as_dict(record))
+
+
+def add_flags(record: Record, flags: Iterable[str]) -> None:
+    record.flags = tuple(sorted({*record.flags, *flags}))
+
+
+def rounded(value: float | None, digits: int = 2) -> float | None:
+    """Rounded for a record. Adding 0.0 turns -0.0 into 0.0."""
+    return None if value is None else round(float(value), digits) + 0.0

@@ -1,0 +1,1 @@
+"""The parts of the daemon: threads, clock, control socket and systemd."""

@@ -1,0 +1,1 @@
+"""Export, import, the report and the web page."""
