@@ -26,21 +26,25 @@ PERIOD_SPANS = ("day", "evening", "night", "24h")
 DAILY_QUANTITIES = ("Lden", "Ldn", "CNEL")
 
 
-class Clips(Section):
+class Clips(Section, frozen=True, kw_only=True):
     enabled: bool = False
     pre_roll_s: Annotated[int, Meta(ge=0, le=30)] = 5
     max_length_s: Annotated[int, Meta(ge=5, le=300)] = 60
     quota_mb: Annotated[float, Meta(gt=0, le=1e6)] = 500.0
 
 
-class Events(Section):
+class Events(Section, frozen=True, kw_only=True):
     threshold_db: Decibels | None = None
     margin_db: Margin | None = None
     background_s: Annotated[int, Meta(ge=10, le=3600)] = 600
     min_duration_s: Annotated[int, Meta(ge=1, le=600)] = 5
     max_duration_s: Annotated[int, Meta(ge=1, le=3600)] = 300
     merge_gap_s: Annotated[int, Meta(ge=0, le=120)] = 2
-    count_above_db: Annotated[tuple[Annotated[int, Meta(ge=0, le=200)], ...], Meta(max_length=10)] = (60, 65, 70)
+    count_above_db: Annotated[tuple[Annotated[int, Meta(ge=0, le=200)], ...], Meta(max_length=10)] = (
+        60,
+        65,
+        70,
+    )
     clips: Clips = Clips()
 
     def __post_init__(self) -> None:
@@ -50,14 +54,14 @@ class Events(Section):
             raise ValueError("min_duration_s is above max_duration_s")
 
 
-class AircraftFeed(Section):
+class AircraftFeed(Section, frozen=True, kw_only=True):
     source: Text  # a file or an http(s) URL
     poll_s: Annotated[float, Meta(ge=0.2, le=30)] = 2.0
     max_distance_m: Distance = 5000.0
     max_offset_s: Annotated[int, Meta(ge=1, le=120)] = 20
 
 
-class Periods(Section):
+class Periods(Section, frozen=True, kw_only=True):
     day: str = "07:00"
     evening: str = "19:00"
     night: str = "23:00"
@@ -74,7 +78,7 @@ class Periods(Section):
         return day, evening, night + 1440 if night < day else night
 
 
-class Limit(Section):
+class Limit(Section, frozen=True, kw_only=True):
     name: Name
     quantity: Literal[
         "LAeq", "LCeq", "LZeq", "LAFmax", "LASmax", "LCpeak", "LAE", "events", "Lden", "Ldn", "CNEL"
@@ -132,13 +136,13 @@ class Limit(Section):
         return minute_of_day(start, "hours"), minute_of_day(end, "hours")
 
 
-class Tones(Section):
+class Tones(Section, frozen=True, kw_only=True):
     enabled: bool = True
     pause_db: Annotated[float, Meta(ge=0.5, le=10)] = 1.0
     regression_bands: Annotated[float, Meta(ge=0.5, le=2)] = 0.75
 
 
-class Exclusion(Section):
+class Exclusion(Section, frozen=True, kw_only=True):
     start: Any
     end: Any
     reason: Text
@@ -149,7 +153,7 @@ class Exclusion(Section):
                 raise ValueError(f"{key} must be a date and time, such as 2026-06-01T12:00:00")
 
 
-class Traffic(Section):
+class Traffic(Section, frozen=True, kw_only=True):
     """One category of vehicles: what passed during the measurement, and the other traffic of 10.2."""
 
     category: Name
@@ -158,13 +162,13 @@ class Traffic(Section):
     LAE: Decibels | None = None
 
 
-class Dwelling(Section):
+class Dwelling(Section, frozen=True, kw_only=True):
     distance_m: Distance
     height_m: Height = 4.0
     uncertainty_db: Margin = 3.0
 
 
-class Report(Section):
+class Report(Section, frozen=True, kw_only=True):
     author: Text | None = None
     address: Text | None = None
     site: Text | None = None

@@ -92,7 +92,9 @@ def _tidy(value: Any, schema: inspect.Type | None, folder: Path, depth: int, key
         raise RecursionError
     plain = _plain(schema)
     if isinstance(value, dict):
-        return {name: _tidy(item, _child(schema, name), folder, depth + 1, name) for name, item in value.items()}
+        return {
+            name: _tidy(item, _child(schema, name), folder, depth + 1, name) for name, item in value.items()
+        }
     if isinstance(value, list):
         return [_tidy(item, _child(schema, 0), folder, depth + 1) for item in value]
     if isinstance(value, time):
@@ -164,7 +166,9 @@ def _cause(cause: str, key: str, schema: inspect.Type | None, top: bool) -> str:
     if match := re.match(r"Expected `(\w+)[^`]*`, got `(\w+)`", cause):
         if match[1] == "array" and match[2] == "object":
             return f"{key} is a list of sections: write its heading in double brackets, [[...]]."
-        return f"{key} must be {_TYPE_WORDS.get(match[1], match[1])}, not {_TYPE_WORDS.get(match[2], match[2])}."
+        return (
+            f"{key} must be {_TYPE_WORDS.get(match[1], match[1])}, not {_TYPE_WORDS.get(match[2], match[2])}."
+        )
     if match := re.match(r"Expected `\w+` (.*)", cause):
         if match[1].startswith("matching"):
             return f"{key} may hold only letters, digits, - and _."
@@ -179,7 +183,9 @@ def _home_of(name: str) -> str:
     """Where a setting belongs that stands under the wrong heading."""
     schema = _schema()
     assert isinstance(schema, inspect.StructType)
-    homes = [f"[{field.name}]" for field in schema.fields if _child(field.type, name) and _is_section(field.type)]
+    homes = [
+        f"[{field.name}]" for field in schema.fields if _child(field.type, name) and _is_section(field.type)
+    ]
     return f" It belongs under {' or '.join(homes)}." if homes else ""
 
 

@@ -1,5 +1,6 @@
 """Settings for the site, the microphone and its calibration."""
 
+from itertools import pairwise
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -24,7 +25,7 @@ SampleFormat = Literal["S32_LE", "S24_3LE", "S24_LE", "FLOAT_LE", "S16_LE"]  # t
 Length = Annotated[float, Meta(ge=0, le=1000)]
 
 
-class Station(Section):
+class Station(Section, frozen=True, kw_only=True):
     id: str = "station"
     name: Name | None = None
     latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
@@ -50,7 +51,7 @@ class Station(Section):
         return self.name or self.id
 
 
-class Facade(Section):
+class Facade(Section, frozen=True, kw_only=True):
     """The nearest reflecting wall, in the terms of annex B."""
 
     distance_m: Distance | None = None  # d
@@ -62,7 +63,7 @@ class Facade(Section):
     unevenness_m: Length = 0.0
 
 
-class Microphone(Section):
+class Microphone(Section, frozen=True, kw_only=True):
     device: Text | None = None
     rate: Annotated[int, Meta(ge=16_000, le=192_000)] = 48_000
     format: SampleFormat | None = None
@@ -91,7 +92,7 @@ class Microphone(Section):
             raise ValueError("windscreen and windscreen_file say the same thing: keep one")
 
 
-class Source(Section):
+class Source(Section, frozen=True, kw_only=True):
     kind: Literal["road", "rail", "aircraft", "industry"] = "industry"
     name: Name | None = None
     bearing_deg: Bearing | None = None
@@ -108,7 +109,7 @@ class Source(Section):
 Command = Annotated[tuple[Text, ...], Meta(max_length=100)]
 
 
-class Actuator(Section):
+class Actuator(Section, frozen=True, kw_only=True):
     kind: Literal["gpio", "serial", "tone", "command"]
     chip: Text = "/dev/gpiochip0"
     line: Annotated[int, Meta(ge=0, le=1023)] | None = None
@@ -127,7 +128,7 @@ class Actuator(Section):
                 raise ValueError(f'{key} is missing: an actuator of kind "{self.kind}" needs it')
 
 
-class Calibration(Section):
+class Calibration(Section, frozen=True, kw_only=True):
     at: Annotated[tuple[str, ...], Meta(max_length=48)] = ()
     calibrator_db: Annotated[float, Meta(ge=70, le=130)] = 94.0
     tolerance_db: Annotated[float, Meta(gt=0, le=3)] = 0.5
@@ -147,5 +148,5 @@ class Calibration(Section):
         for time in self.at:
             minute_of_day(time, "at")
         ordered = sorted(self.frequencies)
-        if any(high < 1.25 * low for low, high in zip(ordered[:-1], ordered[1:], strict=True)):
+        if any(high < 1.25 * low for low, high in pairwise(ordered)):
             raise ValueError("frequencies must lie at least a third of an octave apart")

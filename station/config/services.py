@@ -15,7 +15,9 @@ Megabytes = Annotated[float, Meta(ge=0, le=1e7)]
 def _check_url(url: str, schemes: tuple[str, ...], example: str) -> None:
     try:
         parts = urlsplit(url)
-        good = parts.scheme in schemes and parts.hostname and parts.hostname.encode("idna") and parts.port != 0
+        good = (
+            parts.scheme in schemes and parts.hostname and parts.hostname.encode("idna") and parts.port != 0
+        )
     except ValueError:
         good = False
     if not good:
@@ -23,14 +25,14 @@ def _check_url(url: str, schemes: tuple[str, ...], example: str) -> None:
         raise ValueError(f'url must look like "{example}" and start with {" or ".join(schemes)}')
 
 
-class Retention(Section):
+class Retention(Section, frozen=True, kw_only=True):
     seconds_days: Days = 180
     aggregates_days: Days = 3650
     max_size_mb: Annotated[float, Meta(gt=0, le=1e7)] = 4000.0
     min_free_mb: Megabytes = 200.0
 
 
-class Mqtt(Section):
+class Mqtt(Section, frozen=True, kw_only=True):
     url: Text
     username: Text | None = None
     password: Text | None = None
@@ -53,7 +55,7 @@ class Mqtt(Section):
             raise ValueError("key_file needs cert_file")
 
 
-class InfluxDb(Section):
+class InfluxDb(Section, frozen=True, kw_only=True):
     url: Text
     version: Literal[1, 2, 3] = 1
     database: Name = "noise"
@@ -78,19 +80,19 @@ class InfluxDb(Section):
             raise ValueError("version 2 needs bucket and org")
 
 
-class BridgeSettings(Section):
+class BridgeSettings(Section, frozen=True, kw_only=True):
     share: Annotated[str, Meta(pattern=r"^[\w-]{1,64}\Z")] | None = None
     silent_after_s: Duration = 900
     rejected_file: Text | None = None
 
 
-class Notify(Section):
+class Notify(Section, frozen=True, kw_only=True):
     urls: Annotated[tuple[Text, ...], Meta(max_length=20)] = ()
     urls_file: Text | None = None
     urls_env: Name | None = None
 
 
-class Web(Section):
+class Web(Section, frozen=True, kw_only=True):
     listen: Name = "127.0.0.1:8080"
     public: bool = False
     password: Text | None = None

@@ -11,7 +11,7 @@ from station.config.types import Section
 from station.config.weather import WeatherSettings
 
 
-class Settings(Section):
+class Settings(Section, frozen=True, kw_only=True):
     station: Station = Station()
     microphone: Microphone = Microphone()
     source: Source | None = None
@@ -36,8 +36,12 @@ class Settings(Section):
             if names.count(limit.name) > 1:
                 raise ValueError(f"[[limits]] name {limit.name!r} is used twice")
             if limit.quantity in ("LAE", "events") and self.events is None:
-                raise ValueError(f"[[limits]] {limit.name!r} is about events, so it needs an [events] section")
+                raise ValueError(
+                    f"[[limits]] {limit.name!r} is about events, so it needs an [events] section"
+                )
         if self.aircraft and (self.station.latitude is None or self.events is None):
-            raise ValueError("[aircraft] needs an [events] section, and latitude and longitude under [station]")
+            raise ValueError(
+                "[aircraft] needs an [events] section, and latitude and longitude under [station]"
+            )
         if self.weather.cloud.topic and self.mqtt is None:
             raise ValueError("[weather.cloud] topic needs an [mqtt] section")

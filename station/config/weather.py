@@ -1,7 +1,7 @@
 """Settings for the weather sensors and the window."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from msgspec import Meta
 
@@ -15,7 +15,7 @@ Quantity = Literal[
 Factor = Annotated[float, Meta(ge=-1e6, le=1e6)]
 
 
-class Register(Section):
+class Register(Section, frozen=True, kw_only=True):
     quantity: Quantity
     register: Annotated[int, Meta(ge=0, le=65_535)]
     function: Literal[3, 4] = 3
@@ -23,7 +23,7 @@ class Register(Section):
     scale: Factor = 1.0
 
 
-class Sensor(Section):
+class Sensor(Section, frozen=True, kw_only=True):
     port: Text
     protocol: Protocol
     name: Name | None = None
@@ -50,11 +50,11 @@ class Sensor(Section):
                 groups = set(re.compile(self.pattern).groupindex)
             except re.error as error:
                 raise ValueError(f"pattern is not a regular expression: {error}") from error
-            if not groups or not groups <= set(Quantity.__args__):  # type: ignore[attr-defined]
+            if not groups or not groups <= set(get_args(Quantity)):
                 raise ValueError("pattern needs groups named after quantities, as in (?P<temperature>\\S+)")
 
 
-class Cloud(Section):
+class Cloud(Section, frozen=True, kw_only=True):
     oktas: Annotated[int, Meta(ge=0, le=8)] | None = None
     thick: bool = False
     metar_url: Text | None = None
@@ -64,7 +64,9 @@ class Cloud(Section):
     max_age_s: Duration = 5400
 
     def __post_init__(self) -> None:
-        given = [key for key in ("oktas", "metar_url", "metar_file", "topic") if getattr(self, key) is not None]
+        given = [
+            key for key in ("oktas", "metar_url", "metar_file", "topic") if getattr(self, key) is not None
+        ]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} are both sources of cloud cover: keep one")
         if self.metar_url and not self.metar_url.startswith(("http://", "https://")):
@@ -73,12 +75,12 @@ class Cloud(Section):
             raise ValueError("topic must name one MQTT topic, without wildcards")
 
 
-class WeatherSettings(Section):
+class WeatherSettings(Section, frozen=True, kw_only=True):
     sensors: Annotated[tuple[Sensor, ...], Meta(max_length=32)] = ()
     method: Literal["table", "curvature", "short"] = "table"
     roughness_m: Annotated[float, Meta(ge=0.0001, le=0.3)] = 0.05
     wind_limit: Annotated[float, Meta(gt=0, le=50)] = 5.0
-    stale_s: Annotated[int, Meta(ge=1, le=600)] = 15
+    stale_s: Annotated[int, Meta(ge=1, le=1800)] = 120
     cloud: Cloud = Cloud()
 
     def __post_init__(self) -> None:

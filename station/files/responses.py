@@ -1,19 +1,25 @@
 """Frequency responses: the calibration files of microphone makers, and windscreen tables."""
 
+import logging
 import re
 from pathlib import Path
 
-from station.acoustics.corrections import Response, Responses
-from station.config.measuring import Microphone
+from station.acoustics.corrections import Response, Responses, position_warnings
+from station.config.settings import Settings
 from station.errors import StationError
 from station.files.text import read_lines
 
 MAX_BYTES = 4 << 20
 MAX_GAIN_DB = 40
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.I)
+log = logging.getLogger(__name__)
 
 
-def read_responses(microphone: Microphone) -> Responses:
+def read_corrections(settings: Settings) -> Responses:
+    """The responses to correct for. Warns where the position's correction does not hold."""
+    microphone = settings.microphone
+    for warning in position_warnings(microphone, settings.source.distance_m if settings.source else None):
+        log.warning("[microphone] position %s, annex B: %s", microphone.position, warning)
     own, screen = microphone.calibration_file, microphone.windscreen_file
     return Responses(
         read_response(Path(own)) if own else (),
@@ -36,7 +42,9 @@ def read_response(path: Path) -> Response:
                 continue  # a title that starts with a number
             raise StationError(f"{path}, line {number}: expected a frequency in Hz and a gain in dB.")
         if len(numbers) > 3:
-            raise StationError(f"{path}, line {number}: more than frequency, gain and phase. Are decimals commas?")
+            raise StationError(
+                f"{path}, line {number}: more than frequency, gain and phase. Are decimals commas?"
+            )
         frequency, gain = numbers[:2]
         if not (abs(gain) <= MAX_GAIN_DB and 0 <= frequency <= 1e6):
             raise StationError(

@@ -1,0 +1,68 @@
+"""What sensors and feeds hand to the daemon."""
+
+import time
+from collections.abc import Callable
+from http.client import HTTPException
+from pathlib import Path
+from typing import NamedTuple, Protocol
+from urllib.error import HTTPError
+from urllib.request import Request, urlopen
+
+from station.assessment.aircraft import Fix
+from station.errors import StationError
+from station.files.text import read_text
+from station.meteo.readings import Cover, Reading
+from station.service.workers import Worker
+
+_FETCH_S = 10
+
+
+class CloudReport(NamedTuple):
+    time: int
+    cover: Cover | None
+
+
+class Positions(NamedTuple):
+    time: float
+    fixes: list[Fix]
+
+
+Observation = Reading | CloudReport | Positions
+Deliver = Callable[[Observation], None]
+
+
+class FeedState(NamedTuple):
+    age_s: float | None  # of the last good data
+    problem: str | None
+    dropped: int = 0
+
+
+class Feed(Protocol):
+    """Runs on a thread of its own."""
+
+    name: str
+
+    def run(self, worker: Worker) -> None: ...
+    def states(self) -> dict[str, FeedState]: ...
+
+
+def fetch(source: str, max_bytes: int) -> str:
+    """A file or a URL. Errors leave the URL out, as it may hold a key."""
+    if not source.startswith(("http://", "https://")):
+        return read_text(Path(source), max_bytes)
+    deadline, data = time.monotonic() + _FETCH_S, b""
+    try:
+        with urlopen(Request(source, headers={"User-Agent": "noise-station"}), timeout=_FETCH_S) as reply:
+            while part := reply.read1(1 << 16):
+                data += part
+                if len(data) > max_bytes or time.monotonic() > deadline:
+                    raise StationError(
+                        f"the URL gives over {max_bytes >> 20} MB, or takes over {_FETCH_S} s."
+                    )
+    except HTTPError as error:
+        raise StationError(f"the URL answers {error.code}.") from None
+    except OSError as error:
+        raise StationError(f"the URL cannot be reached: {getattr(error, 'reason', error)}.") from None
+    except (ValueError, HTTPException) as error:
+        raise StationError(f"the URL or its answer is malformed ({type(error).__name__}).") from None
+    return data.decode(errors="replace")

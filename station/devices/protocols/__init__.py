@@ -1,0 +1,1 @@
+"""Parsers of weather sensors: a line in, quantities in the units of the `weather` record out."""
