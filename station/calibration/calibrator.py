@@ -1,0 +1,100 @@
+"""Recognises a hand-held calibrator by its pitch, purity, steadiness and level."""
+
+from collections import deque
+from enum import Enum, auto
+from math import log10
+
+from station.acoustics.decibels import Floats
+from station.calibration.tone import Heard, fluctuation_db, hear
+from station.timeline import Slice
+
+FREQUENCIES_HZ = (1000.0, 250.0)
+NEAR_DB = 3.0
+LEAST_PURITY = 0.99
+MAX_FLUTTER_DB = 0.5  # within a second
+MAX_WANDER_DB = 0.2  # from second to second
+MAX_WANDER_HZ = 1.5
+# A calibrator that is starting up or being pulled off is followed down to this far below its level.
+_SKIRT_DB = 30.0
+_TAIL_S = 2
+
+
+class Presence(Enum):
+    NO = auto()
+    PERHAPS = auto()  # hold this second back until it is known
+    YES = auto()
+
+
+class Recogniser:
+    def __init__(self, steady_s: int) -> None:
+        self._run: deque[Heard] = deque(maxlen=steady_s)
+        self._tail_s = 0
+        self.latest: Heard | None = None
+        self.steady: Heard | None = None  # the mean of the run, while there is one
+
+    def listen(self, piece: Slice, expected_dbfs: tuple[float, ...] | None) -> Presence:
+        """With None for the expected levels, as in a maintenance window, any level will do."""
+        self.latest = tone = self._dominant(piece.samples, piece.rate, expected_dbfs)
+        clean = (
+            tone is not None
+            and piece.samples is not None
+            and tone.purity >= LEAST_PURITY
+            and _is_near(tone, expected_dbfs)
+            and fluctuation_db(piece.samples, 10) <= MAX_FLUTTER_DB
+        )
+        if tone and clean:
+            self._run.append(tone)
+        else:
+            self._run.clear()
+        self.steady = self._mean_of_run()
+        if self.steady or (self._tail_s and tone):
+            self._tail_s = _TAIL_S + 1
+        elif self._tail_s:
+            self._tail_s -= 1
+        if self._tail_s:
+            return Presence.YES
+        if tone and _is_near(tone, expected_dbfs):
+            return Presence.PERHAPS
+        coming = self._dominant(piece.ahead, piece.rate, expected_dbfs)
+        if coming and piece.ahead is not None:
+            half = len(piece.ahead) // 2
+            swelling = piece.ahead[half:].var() > 1.1 * piece.ahead[:half].var()
+            if swelling or _is_near(coming, expected_dbfs):
+                return Presence.PERHAPS
+        return Presence.NO
+
+    @staticmethod
+    def _dominant(samples: Floats | None, rate: int, expected_dbfs: tuple[float, ...] | None) -> Heard | None:
+        if samples is None or len(samples) < rate // 10:
+            return None
+        if expected_dbfs is not None:
+            # Ordinary sound is too weak or too rough, which can be told without a spectrum.
+            loud = (
+                10 * log10(float(samples @ samples) / len(samples) + 1e-30) > min(expected_dbfs) - _SKIRT_DB
+            )
+            if not (loud and any(_repeats(samples, rate, hz) for hz in FREQUENCIES_HZ)):
+                return None
+        tone = max(hear(samples, rate, FREQUENCIES_HZ), key=lambda one: one.purity)
+        return tone if tone.purity > 0.5 and tone.dbfs > -150 else None
+
+    def _mean_of_run(self) -> Heard | None:
+        if len(self._run) != self._run.maxlen:
+            return None
+        levels, pitches = [tone.dbfs for tone in self._run], [tone.frequency for tone in self._run]
+        if max(levels) - min(levels) > MAX_WANDER_DB or max(pitches) - min(pitches) > MAX_WANDER_HZ:
+            return None
+        count, last = len(self._run), self._run[-1]
+        return Heard(
+            sum(pitches) / count, sum(one.mean_square for one in self._run) / count, last.noise, last.purity
+        )
+
+
+def _repeats(samples: Floats, rate: int, frequency: float) -> bool:
+    """Whether the sound is unlike itself half a period later, and like itself after a whole one."""
+    half = round(rate / frequency / 2)
+    now, power = samples[: -2 * half], float(samples @ samples)
+    return float(now @ samples[2 * half :] - now @ samples[half:-half]) > 0.05 * power
+
+
+def _is_near(tone: Heard, expected_dbfs: tuple[float, ...] | None) -> bool:
+    return expected_dbfs is None or any(abs(tone.dbfs - expected) <= NEAR_DB for expected in expected_dbfs)

@@ -1,0 +1,278 @@
+"""Runs the checks of clause 5.2 and says which seconds they spoil. No check changes the sensitivity."""
+
+import numpy as np
+
+from station.acoustics.corrections import Response, gain_db
+from station.calibration.calibrator import NEAR_DB, Presence, Recogniser
+from station.calibration.electrical import Electrical, Phase, Trial
+from station.calibration.history import History, Reference, latest_scheduled, overdue_after_s
+from station.calibration.sensitivity import Adjusted, Sensitivity
+from station.calibration.tone import Heard
+from station.config.settings import Settings
+from station.errors import StationError
+from station.records import Adjustment, Check, Record, iso_time, rounded
+from station.timeline import Slice
+
+MAX_TRIES = 10
+LEFT_ON_S = 1800
+_USUAL_LEVELS_DB = (94.0, 114.0)
+
+
+class Checker:
+    def __init__(
+        self, settings: Settings, sensitivity: Sensitivity, history: History, microphone: Response
+    ) -> None:
+        self._settings = settings
+        self._own = settings.calibration
+        self._response = microphone
+        self._overdue_s = overdue_after_s(self._own)
+        self.sensitivity = sensitivity
+        self.history = history
+        self.recogniser = Recogniser(self._own.steady_s)
+        self.electrical = Electrical(self._own)
+        self.time = 0
+        self.latest: Check | None = None
+        self.overloaded = False
+        self._maintenance_s = 0
+        self._stated_db: float | None = None
+        self._tone_s = 0
+        self._checked = False  # the calibrator that is on now
+        self._requested = False
+        self._tries = 0
+        self._wait_s = 0
+        self._mixer: dict[str, str] | None = None
+        self._response_db = {hz: self._response_at(hz) for hz in (1000.0, 250.0)}
+        if history.reference and history.reference.frequencies != self._own.frequencies:
+            history.reference = None
+
+    def maintain(self, seconds: int, calibrator_db: float | None = None, anew: bool = False) -> None:
+        """Open, prolong or shorten the maintenance window. With `anew`, a tone that is on is checked again."""
+        if anew or not self._maintenance_s:
+            self._checked = False
+        self._maintenance_s = seconds
+        self._stated_db = calibrator_db or self._stated_db
+
+    def request_check(self) -> None:
+        if self._own.actuator is None:
+            raise StationError("There is no actuator: add [calibration.actuator] to the settings.")
+        self._requested, self._tries, self._wait_s = True, 0, 0
+
+    def announce(self, time: int) -> list[Record]:
+        """A record of any change in the full scale since the last one."""
+        old, new = self.history.full_scale_db, self.sensitivity.full_scale_db
+        if old == new:
+            return []
+        self.history.full_scale_db, self.history.mixer = new, self._mixer
+        return [
+            Adjustment(time=time, old_full_scale_db=old, full_scale_db=new, origin=self.sensitivity.origin)
+        ]
+
+    def proposal(self) -> Adjusted:
+        """The adjustment that would make the calibrator, which must be on now, read true."""
+        tone = self.recogniser.steady
+        if tone is None or not self._maintenance_s or self.overloaded:
+            raise StationError("No steady, unclipped calibrator tone is heard.")
+        return self.sensitivity.proposal(
+            self.time, self._nominal_db(tone) - self._reading(tone), self._own.max_adjust_db
+        )
+
+    def adjust(self, adjusted: Adjusted) -> list[Record]:
+        self.sensitivity.adjusted = adjusted
+        self.history.retake_with_db, self.history.last_done = 0.0, self.time
+        self.history.mixer = self._mixer
+        return self.announce(self.time) + self.history.restore("acoustic", self.time)
+
+    def see_mixer(self, gains: dict[str, str]) -> None:
+        self._mixer = gains
+        if self.history.mixer is None:
+            self.history.mixer = gains
+
+    @property
+    def in_maintenance(self) -> bool:
+        return self._maintenance_s > 0
+
+    @property
+    def in_doubt(self) -> bool:
+        return bool(self.history.failures or self._mixer_change())
+
+    def level_of(self, tone: Heard) -> float | None:
+        full_scale = self.sensitivity.full_scale_db
+        return None if full_scale is None else self._reading(tone) + full_scale
+
+    def listen(self, piece: Slice) -> tuple[Presence, list[Record]]:
+        self.time, self.overloaded = piece.time, "overload" in piece.flags
+        history = self.history
+        if history.last_good is None or history.last_done is None:
+            history.last_good = history.last_done = piece.time
+        if self.electrical.phase is not Phase.IDLE:
+            self._maintenance_s = max(0, self._maintenance_s - 1)
+            trial = self.electrical.listen(piece)
+            return Presence.YES, self._enter(self._judge_electrical(trial)) if trial else []
+
+        presence, records = self._listen_for_calibrator(piece)
+        self._wait_s = max(0, self._wait_s - 1)
+        if presence is Presence.NO and piece.samples is not None and self._is_due(piece.time):
+            self.electrical.begin(piece.time + 1)
+        return presence, records
+
+    def faults(self) -> dict[str, str | None]:
+        history, overdue = self.history, None
+        if (
+            self._overdue_s
+            and history.last_done is not None
+            and self.time - history.last_done > self._overdue_s
+        ):
+            overdue = f"A calibration check is overdue: none has been completed since {iso_time(history.last_done)}."
+        stuck = "The check tone does not stop, so nothing is measured." if self.electrical.stuck else None
+        left_on = (
+            "A calibrator has been left on, so nothing is measured." if self._tone_s > LEFT_ON_S else None
+        )
+        return {
+            "calibration": next(iter(history.failures.values()), None),
+            "check_overdue": overdue,
+            "actuator": stuck or history.no_tone,
+            "calibrator": left_on,
+            "mixer": self._mixer_change(),
+        }
+
+    def _mixer_change(self) -> str | None:
+        then, now = self.history.mixer, self._mixer
+        if then is None or now is None or then == now:
+            return None
+        moved = [
+            f"{name} from {then.get(name)} to {now.get(name)}"
+            for name in then | now
+            if then.get(name) != now.get(name)
+        ]
+        return (
+            f"The mixer has changed since calibration: {'; '.join(moved)}. Set it back, or calibrate again."
+        )
+
+    def _listen_for_calibrator(self, piece: Slice) -> tuple[Presence, list[Record]]:
+        full_scale, attended = self.sensitivity.full_scale_db, self.in_maintenance
+        if not attended and (full_scale is None or not self._own.recognise):
+            return Presence.NO, []
+        expected = None
+        if not attended and full_scale is not None:
+            shift = full_scale + self._settings.microphone.offset_db
+            expected = tuple(
+                db - shift + gain for db in self._levels_db() for gain in self._response_db.values()
+            )
+        presence = self.recogniser.listen(piece, expected)
+        self._tone_s = self._tone_s + 1 if presence is Presence.YES else 0
+        self._checked &= presence is Presence.YES
+        records: list[Record] = []
+        if self.recogniser.steady and not self._checked and not self.overloaded:
+            self._checked = True
+            records = self._enter(self._judge_acoustic(self.recogniser.steady))
+        if not (self.recogniser.latest and self._tone_s < LEFT_ON_S):  # the window outlasts the tone
+            self._maintenance_s = max(0, self._maintenance_s - 1)
+        if not self._maintenance_s:
+            self._stated_db = None
+        return Presence.YES if attended else presence, records
+
+    def _levels_db(self) -> list[float]:
+        """A calibrator of about 94 dB may have a step of 20 dB up, and one of 114 dB a step down."""
+        stated = self._own.calibrator_db
+        low, high = _USUAL_LEVELS_DB
+        return [stated] + [stated + 20] * (abs(stated - low) < 1) + [stated - 20] * (abs(stated - high) < 1)
+
+    def _nominal_db(self, tone: Heard) -> float:
+        level = self.level_of(tone)
+        near = [db for db in self._levels_db() if level is not None and abs(db - level) <= 2 * NEAR_DB]
+        return self._stated_db or (near[0] if near else self._own.calibrator_db)
+
+    def _response_at(self, frequency: float) -> float:
+        return float(gain_db(self._response, np.array([frequency]))[0])
+
+    def _reading(self, tone: Heard) -> float:
+        """Re full scale. The windscreen is off and no facade reflects into a calibrator."""
+        return tone.dbfs - self._response_at(tone.frequency) + self._settings.microphone.offset_db
+
+    def _enter(self, check: Check) -> list[Record]:
+        check.full_scale_db = self.sensitivity.full_scale_db
+        self.latest = check
+        return self.history.enter(check, self.time)
+
+    def _compare(self, check: Check, deviation_db: float) -> None:
+        check.deviation_db = deviation_db = round(deviation_db, 2) + 0.0
+        check.passed = abs(deviation_db) <= self._own.tolerance_db
+        check.outcome = "passed" if check.passed else "failed"
+        check.message = (
+            f"The {check.method} check {check.outcome}: {deviation_db:+.2f} dB at {check.frequency:.0f} Hz, "
+            f"with ±{self._own.tolerance_db:g} dB allowed."
+        )
+
+    def _judge_acoustic(self, tone: Heard) -> Check:
+        level = self.level_of(tone)
+        check = Check(
+            time=self.time + 1 - self._own.steady_s,
+            method="acoustic",
+            outcome="uncalibrated",
+            level=rounded(level),
+            frequency=rounded(tone.frequency, 1),
+            message="A calibrator is heard, but there is no full scale to compare it with.",
+        )
+        if level is not None:
+            self._compare(check, level - self._nominal_db(tone))
+        reference = self.history.reference
+        # A tone that nobody vouches for may be a sound in the street: it replaces no confirmed reference.
+        if check.passed and (self.in_maintenance or not (reference and reference.confirmed)):
+            self.history.retake_with_db, self.history.mixer = check.deviation_db, self._mixer
+        return check
+
+    def _is_due(self, time: int) -> bool:
+        if self._own.actuator is None or self._wait_s:
+            return False
+        scheduled = latest_scheduled(self._own, self._settings.station.zone, time)
+        settled = self.history.scheduled_until
+        missed = scheduled is not None and (settled is None or not scheduled <= settled <= time + 86_400)
+        return (
+            self._requested or missed or (self.history.retake_with_db is not None and self._tries < MAX_TRIES)
+        )
+
+    def _judge_electrical(self, trial: Trial) -> Check:
+        history, frequencies = self.history, self._own.frequencies
+        known = history.reference if history.retake_with_db is None else None
+        check = Check(time=trial.time, method="electrical", outcome="reference", frequency=frequencies[0])
+        outcome = trial.outcome(history.reference.dbfs if history.reference else None)
+        self._tries += 1
+        if outcome == "disturbed":
+            check.outcome, check.message = "disturbed", "Other sound or a gap disturbed the check."
+            self._wait_s = self._own.retry_s
+            if self._tries < MAX_TRIES:
+                check.message += " It will be tried again."
+                return check
+        elif outcome == "no_tone":
+            cause = "gave no tone" if trial.switched else "could not be switched on"
+            check.outcome, self._tries = "no_tone", MAX_TRIES
+            history.no_tone = check.message = f"The actuator {cause}, so the calibration is unchecked."
+        else:
+            levels = trial.dbfs()
+            history.no_tone, self._tries, index = None, 0, 0
+            if known:
+                deviations = [level - then for level, then in zip(levels, known.dbfs, strict=True)]
+                index = int(np.abs(deviations).argmax())
+                check.frequency = frequencies[index]
+                check.deviations = {
+                    f"{hz:g}": rounded(db) for hz, db in zip(frequencies, deviations, strict=True)
+                }
+                self._compare(check, deviations[index])
+            else:
+                self._take_reference(check, levels)
+            check.level = rounded(self.level_of(Heard(frequencies[index], 10 ** (levels[index] / 10), 1, 1)))
+        self._requested, history.scheduled_until = False, self.time
+        if history.retake_with_db is None:
+            self._tries = 0
+        return check
+
+    def _take_reference(self, check: Check, levels: list[float]) -> None:
+        """What the calibrator found is carried over, so that two tolerances cannot add up."""
+        off_db, self.history.retake_with_db = self.history.retake_with_db, None
+        true_levels = [level - (off_db or 0.0) for level in levels]
+        self.history.reference = Reference(self._own.frequencies, true_levels, confirmed=off_db is not None)
+        check.message = "Taken as the reference" + (
+            ", after the acoustic calibration."
+            if off_db is not None
+            else " for now. Run `station calibrate` to confirm it."
+        )

@@ -1,0 +1,76 @@
+"""What past checks have established, and the records that a new one gives."""
+
+from datetime import datetime, timedelta
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+from msgspec import Struct
+
+from station.config.measuring import Calibration
+from station.config.types import minute_of_day
+from station.records import Check, Record, Suspect
+
+
+class Reference(Struct):
+    """What the actuator reads, re full scale, when the station reads true."""
+
+    frequencies: tuple[float, ...]
+    dbfs: list[float]
+    confirmed: bool  # taken after an acoustic calibration
+
+
+class History(Struct):
+    full_scale_db: float | None = None  # as last announced
+    last_good: int | None = None  # or the first second, before any check
+    last_done: int | None = None
+    scheduled_until: int | None = None  # scheduled checks up to this time are settled
+    suspect_from: int | None = None  # where the last `suspect` record ended
+    failures: dict[str, str] = {}  # method and message
+    no_tone: str | None = None
+    reference: Reference | None = None
+    retake_with_db: float | None = None  # take a new reference; the station is known to be off by this
+    mixer: dict[str, str] | None = None
+
+    def enter(self, check: Check, now: int) -> list[Record]:
+        """A failure casts doubt back to the last good check, and on until the next good one."""
+        if check.outcome in ("passed", "failed", "reference"):
+            self.last_done = now
+        if check.passed is None:
+            return [check]
+        if check.passed:
+            return [check, *self.restore(check.method, now)]
+        self.failures[check.method] = check.message
+        return [check, *self._doubt(now, check.message)]
+
+    def restore(self, method: str, now: int) -> list[Record]:
+        """An electrical check does not reach the diaphragm, so it cannot undo an acoustic failure."""
+        records = self._doubt(now, next(iter(self.failures.values()))) if self.failures else []
+        self.failures = {
+            key: text for key, text in self.failures.items() if (key, method) == ("acoustic", "electrical")
+        }
+        if not self.failures:
+            self.last_good, self.suspect_from = now, None
+        return records
+
+    def _doubt(self, now: int, reason: str) -> list[Record]:
+        start = next(time for time in (self.suspect_from, self.last_good, now) if time is not None)
+        self.suspect_from = now
+        return [Suspect(time=start, duration_s=now - start, reason=reason)] if now > start else []
+
+
+def latest_scheduled(settings: Calibration, zone: ZoneInfo, time: int) -> int | None:
+    midnight = datetime.fromtimestamp(time, zone).replace(hour=0, minute=0, second=0, fold=0)
+    times = (
+        int((midnight + timedelta(days=days, minutes=minute_of_day(text, "at"))).timestamp())
+        for days in (-1, 0)
+        for text in settings.at
+    )
+    return max((scheduled for scheduled in times if scheduled <= time), default=None)
+
+
+def overdue_after_s(settings: Calibration) -> float | None:
+    """By default two hours after the longest wait in the schedule."""
+    if settings.overdue_h or not settings.at:
+        return settings.overdue_h and settings.overdue_h * 3600
+    minutes = sorted(minute_of_day(text, "at") for text in settings.at)
+    return 60 * max(later - earlier for earlier, later in pairwise([*minutes, minutes[0] + 1440])) + 7200
