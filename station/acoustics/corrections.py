@@ -67,7 +67,9 @@ def position_warnings(microphone: Microphone, source_distance_m: float | None) -
             return ["a free field needs every reflector at least twice as far away as the source"]
         return []
     if wall.edge_horizontal_m is None or wall.edge_vertical_m is None:
-        return ["the correction is unchecked: give edge_horizontal_m and edge_vertical_m under [microphone.facade]"]
+        return [
+            "the correction is unchecked: give edge_horizontal_m and edge_vertical_m under [microphone.facade]"
+        ]
     if microphone.position == "flush":
         conditions = {
             "the facade must be flat within 0.05 m": wall.unevenness_m <= 0.05,
@@ -76,7 +78,9 @@ def position_warnings(microphone: Microphone, source_distance_m: float | None) -
         return [text for text, holds in conditions.items() if not holds]
     source_m = wall.source_distance_m or source_distance_m
     if wall.distance_m is None or source_m is None:
-        return ["the correction is unchecked: give distance_m and source_distance_m under [microphone.facade]"]
+        return [
+            "the correction is unchecked: give distance_m and source_distance_m under [microphone.facade]"
+        ]
     d = wall.distance_m
     along = wall.bisector_distance_m or d
     share, least_m = (0.1, 0.5) if wall.view_angle_deg >= 60 else (0.05, 1.0)

@@ -52,7 +52,7 @@ class Detector:
         self.value = 0.0
 
     def __call__(self, squares: Floats) -> Floats:
-        trace = squares * self._growth[: len(squares)]
+        trace: Floats = squares * self._growth[: len(squares)]
         trace[0] += self.value
         np.cumsum(trace, out=trace)
         trace *= self._decay[: len(squares)]
@@ -66,7 +66,9 @@ class Meter:
     def __init__(self, rate: int, responses: Responses | None = None) -> None:
         self._rate = rate
         self._equaliser = Equaliser(responses, rate) if responses else None
-        self._weightings = BlockFilter([a_weighting(rate), c_weighting(rate), z_weighting(rate)], 64, np.float64)
+        self._weightings = BlockFilter(
+            [a_weighting(rate), c_weighting(rate), z_weighting(rate)], 64, np.float64
+        )
         self._bank = FilterBank(rate)
         self._fast, self._slow = Detector(FAST_S, rate), Detector(SLOW_S, rate)
         self._running = False

@@ -65,4 +65,4 @@ def _weighting(high_passes_hz: tuple[float, ...], rate: int) -> System:
     roots = np.roots([*series[:0:-1], 2 * series[0], *series[1:]])
     taps = np.poly(roots[np.argsort(np.abs(roots))[:_FITTED_ZEROS]]).real
     sections = [first_order(zero, pole) for zero, pole in zip(zeros, poles, strict=True)]
-    return cascade([*sections, moving_sum(taps)], REFERENCE_HZ / rate)
+    return cascade([*sections, moving_sum(taps.astype(np.float64))], REFERENCE_HZ / rate)

@@ -1,0 +1,69 @@
+"""The user's limits, judged on the station so that they work offline."""
+
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from zoneinfo import ZoneInfo
+
+from station.assessment.episodes import RuleState
+from station.assessment.periods import PeriodKeeper
+from station.assessment.rules import EventRule, LevelRule, PeriodRule
+from station.config.assessing import Limit
+from station.records import Alert, Event, Level
+
+Rule = LevelRule | EventRule | PeriodRule
+
+
+class Limits:
+    def __init__(self, periods: PeriodKeeper, zone: ZoneInfo, states: dict[str, RuleState]) -> None:
+        self._periods = periods
+        self._zone = zone
+        self._rules: list[Rule] = []
+        self._fresh: list[LevelRule] = []
+        self._withdrawn: list[tuple[str, str]] = []  # rule and limit
+        self.states = states
+
+    def set(self, limits: Sequence[Limit]) -> int:
+        """Put these limits in force. Returns how many past seconds `recall` should be given."""
+        kept = {rule.limit: rule for rule in self._rules}
+        for name in self.states.keys() - {limit.name for limit in limits}:
+            self._withdrawn += [(rule, name) for rule in self.states.pop(name).raised]
+        self._rules = [kept.get(limit) or self._rule(limit) for limit in limits]
+        self._fresh = [rule for rule in self._rules if isinstance(rule, LevelRule) and rule.limit not in kept]
+        return max((rule.limit.span_s for rule in self._fresh), default=0)
+
+    def _rule(self, limit: Limit) -> Rule:
+        state = self.states.setdefault(limit.name, RuleState())
+        if limit.period:
+            if not state.days:  # a limit added in mid-period starts from what is known of it
+                state.days = deepcopy(self._periods.days)
+                for part in (part for sums in state.days.values() for part in sums.parts.values()):
+                    if limit.quantity == "events" and limit.above_db is not None:
+                        part.events = part.counts.get(f"N{limit.above_db:g}", 0)
+            return PeriodRule(limit, state, self._periods.calendar)
+        return (EventRule if limit.quantity in ("LAE", "events") else LevelRule)(limit, state, self._zone)
+
+    def recall(self, seconds: Iterable[Level]) -> None:
+        for second in seconds:
+            for rule in self._fresh:
+                rule.remember(second)
+
+    def judge(self, second: Level, events: Sequence[Event]) -> list[Alert]:
+        alerts = [
+            Alert(time=second.time, rule=rule, state="cleared", message=f"{name}: the limit was withdrawn.")
+            for rule, name in self._withdrawn
+        ]
+        self._withdrawn = []
+        return alerts + [alert for rule in self._rules for alert in rule.judge(second, events)]
+
+    def close(self, time: int, horizon: int) -> list[Alert]:
+        """Judge the periods that ended by `horizon`."""
+        return [
+            alert
+            for rule in self._rules
+            if isinstance(rule, PeriodRule)
+            for alert in rule.close(time, horizon)
+        ]
+
+    @property
+    def raised(self) -> list[str]:
+        return [rule for state in self.states.values() for rule in state.raised]
