@@ -15,7 +15,7 @@ from station.delivery.batches import Ack, BadBatchError
 from station.delivery.influx import Influx, RejectedError, UnavailableError
 from station.delivery.lines import lines_of
 from station.delivery.mailbox import Mailbox
-from station.delivery.mqtt import topic
+from station.delivery.mqtt import Message, topic
 from station.records import Record
 from station.service.logs import Throttle
 from station.service.workers import Worker
@@ -40,7 +40,9 @@ class Bridge:
     split, so that it holds up nobody else.
     """
 
-    def __init__(self, influx: Influx, publish: Callable[[str, bytes], bool], rejected_file: Path | None) -> None:
+    def __init__(
+        self, influx: Influx, publish: Callable[[str, bytes], bool], rejected_file: Path | None
+    ) -> None:
         self._influx = influx
         self._publish = publish
         self._rejected_file = rejected_file
@@ -51,9 +53,9 @@ class Bridge:
         self.written = self.rejected = self.refused = 0
         self.problem: str | None = None
 
-    def receive(self, name: str, payload: bytes) -> None:
+    def receive(self, message: Message) -> None:
         """The station is who the topic says, which the broker's ACL vouches for."""
-        station = name.split("/")[1]
+        station, payload = message.topic.split("/")[1], message.payload
         if not STATION_ID.fullmatch(station):
             self._refuse("?", f"{station[:80]!r} is not a station id")
         elif len(payload) > batches.MAX_BYTES:
@@ -188,4 +190,6 @@ class Bridge:
                     raise OSError("it is full: move it away")
                 file.write(entry + b"\n")
         except OSError as error:
-            self._throttle.warn("file", f"{self._rejected_file}: {error}. The station's journal has the record.")
+            self._throttle.warn(
+                "file", f"{self._rejected_file}: {error}. The station's journal has the record."
+            )

@@ -39,7 +39,11 @@ class UnavailableError(Exception):
 
 def _retry_after_s(text: str | None) -> float | None:
     with suppress(ValueError, TypeError):
-        wait_s = int(text) if text and text.isdecimal() else parsedate_to_datetime(text or "").timestamp() - time.time()
+        wait_s = (
+            int(text)
+            if text and text.isdecimal()
+            else parsedate_to_datetime(text or "").timestamp() - time.time()
+        )
         return min(MAX_RETRY_AFTER_S, max(0.0, wait_s))
     return None
 
@@ -57,7 +61,11 @@ class Influx:
             login = f"{settings.username}:{password}" if settings.username else None
             headers = urllib3.make_headers(basic_auth=login, basic_auth_encoding="utf-8")
             self._http = urllib3.PoolManager(
-                maxsize=2, headers=headers, retries=False, timeout=settings.timeout_s, ca_certs=settings.ca_file
+                maxsize=2,
+                headers=headers,
+                retries=False,
+                timeout=settings.timeout_s,
+                ca_certs=settings.ca_file,
             )
         else:
             self._api = InfluxDBClient(
@@ -67,7 +75,9 @@ class Influx:
     def write(self, lines: Sequence[str]) -> None:
         body = "\n".join(lines).encode()
         try:
-            status, text, headers = self._write_v1(body) if self._settings.version == 1 else self._write_v2(body)
+            status, text, headers = (
+                self._write_v1(body) if self._settings.version == 1 else self._write_v2(body)
+            )
         except (urllib3.exceptions.HTTPError, OSError) as error:
             raise UnavailableError(f"cannot be reached: {error}") from error
         if status == 204:

@@ -75,7 +75,9 @@ def lines_of(record: Record, station: str) -> list[str]:
         raise ValueError(f"more than {MAX_FIELDS} fields")
     tags = (f",repeat={record.repeat}" if record.repeat else "") + f",station={_name(station)}"
     variant = _variant(record)
-    lines = [f"{record.kind}{tags}{variant and ',variant=' + _name(variant)} {','.join(fields)} {record.time}"]
+    lines = [
+        f"{record.kind}{tags}{variant and ',variant=' + _name(variant)} {','.join(fields)} {record.time}"
+    ]
     if isinstance(record, Window):
         # The minutes were written before their window ended. InfluxDB adds this field to their points.
         minutes = range(record.time, record.time + 600, 60)

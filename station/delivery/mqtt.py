@@ -5,7 +5,7 @@ import ssl
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from paho.mqtt import client as paho
@@ -16,8 +16,14 @@ from station.config.load import secret
 from station.config.services import Mqtt
 from station.errors import StationError
 
-Handler = Callable[[str, bytes], None]
+Handler = Callable[["Message"], None]
 log = logging.getLogger(__name__)
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool = False
 
 
 def topic(station: str, leaf: str) -> str:
@@ -69,7 +75,9 @@ class Link:
 
         self._client = client = _Client(CallbackAPIVersion.VERSION2, client_id)
         if username := settings.username or unquote(url.username or ""):
-            client.username_pw_set(username, secret(settings, "password") or unquote(url.password or "") or None)
+            client.username_pw_set(
+                username, secret(settings, "password") or unquote(url.password or "") or None
+            )
         if url.scheme == "mqtts":
             client.tls_set_context(_tls_context(settings))
         if status_topic:
@@ -87,7 +95,7 @@ class Link:
 
         def guarded(_client: object, _data: object, message: paho.MQTTMessage) -> None:
             try:
-                handler(message.topic, message.payload)
+                handler(Message(message.topic, bytes(message.payload), bool(message.retain)))
             except Exception:
                 log.exception("a message on %s could not be handled", pattern)
 
@@ -114,7 +122,9 @@ class Link:
         self.problem = "stopped"
         self._client.disconnect()
 
-    def _connected(self, client: paho.Client, _data: object, _flags: object, reason: ReasonCode, _: object) -> None:
+    def _connected(
+        self, client: paho.Client, _data: object, _flags: object, reason: ReasonCode, _: object
+    ) -> None:
         if reason.is_failure:
             self._report(f"refused the login: {reason}. Check username and password under [mqtt]")
             return
@@ -126,7 +136,9 @@ class Link:
         self.problem = None
         log.info("MQTT broker %s: connected", self.address)
 
-    def _disconnected(self, _client: object, _data: object, _flags: object, reason: ReasonCode, _: object) -> None:
+    def _disconnected(
+        self, _client: object, _data: object, _flags: object, reason: ReasonCode, _: object
+    ) -> None:
         if self.connected:
             self._report(f"connection lost: {reason}")
         elif self.problem == "not connected yet":

@@ -69,13 +69,17 @@ class AlsaInput:
                 )
             except alsaaudio.ALSAAudioError as error:
                 present = ", ".join(capture_devices()) or "none"
-                raise StationError(f"{self.name} cannot be opened: {error}. Capture devices: {present}.") from error
+                raise StationError(
+                    f"{self.name} cannot be opened: {error}. Capture devices: {present}."
+                ) from error
             info = pcm.info()
             if info["format_name"] == name:
                 return pcm, info
             offered = ", ".join(pcm.getformats())
             pcm.close()
-        raise StationError(f"{self.name} does not give {settings.format or 'a usable format'}, only {offered}.")
+        raise StationError(
+            f"{self.name} does not give {settings.format or 'a usable format'}, only {offered}."
+        )
 
     @property
     def description(self) -> str:
@@ -103,7 +107,9 @@ class AlsaInput:
                     f"{self.name}: channel {self._channel} is silent but channel {other} has sound. "
                     f"Set channel = {other} under [microphone]."
                 )
-        return f"{self.name}: the signal is dead or stuck. Check the microphone, its cable and the mixer's mute."
+        return (
+            f"{self.name}: the signal is dead or stuck. Check the microphone, its cable and the mixer's mute."
+        )
 
     def mixer(self) -> dict[str, str] | None:
         """The capture gains and switches of the card, or None where it has no mixer to read."""

@@ -34,7 +34,9 @@ class Recording:
             cause = getattr(error, "error_string", "It has no header.")
             raise StationError(f"{path}: not a WAV, FLAC or OGG file that can be read. {cause}") from error
         if not LOWEST_RATE <= info.samplerate <= HIGHEST_RATE:
-            raise StationError(f"{path}: its rate of {info.samplerate} Hz is outside {LOWEST_RATE} to {HIGHEST_RATE}.")
+            raise StationError(
+                f"{path}: its rate of {info.samplerate} Hz is outside {LOWEST_RATE} to {HIGHEST_RATE}."
+            )
         if channel > info.channels:
             raise StationError(f"{path}: there is no channel {channel}, as it has {info.channels}.")
         return cls(path, info.samplerate, info.duration, channel)

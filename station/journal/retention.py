@@ -68,7 +68,9 @@ class Pruner:
                 break  # aggregates are not given up for a disk that something else has filled
         return Pruned()
 
-    def _oldest(self, series: Sequence[str], ranges: list[Range], before: int) -> list[tuple[int, str, int, int, int]]:
+    def _oldest(
+        self, series: Sequence[str], ranges: list[Range], before: int
+    ) -> list[tuple[int, str, int, int, int]]:
         rows = []
         for low, high in ranges:
             for name in series:

@@ -175,20 +175,20 @@ class Journal:
                 "SELECT first, data FROM chunks WHERE series = ? AND first >= ? AND first < ? AND last >= ?",
                 (series, first, min(hour, end), start),
             ).fetchall()
-            found = [one for row in rows for one in self._unpack(series, *row) if start <= one.time < end]
+            found = [one for row in rows for one in self.unpack(series, *row) if start <= one.time < end]
             yield from sorted(found, key=attrgetter("time"))
 
     def latest(self, cls: type[R], count: int) -> list[R]:
         """The newest first."""
-        series = cls.__name__.lower()
-        rows = self.db.execute(
-            "SELECT first, data FROM chunks WHERE series = ? ORDER BY first DESC, id DESC LIMIT ?",
-            (series, count),
-        ).fetchall()
-        found = [record for row in rows for record in reversed(self._unpack(series, *row))]
+        found: list[Record] = []
+        for series in self.series(cls.__name__.lower()):
+            enough = len(found) + count
+            query = "SELECT first, data FROM chunks WHERE series = ? ORDER BY first DESC, id DESC LIMIT ?"
+            for row in self.db.execute(query, (series, count)).fetchall():
+                found += reversed(self.unpack(series, *row)) if len(found) < enough else ()
         return cast(list[R], sorted(found, key=lambda record: -record.time)[:count])
 
-    def _unpack(self, series: str, first: int, data: bytes) -> Sequence[Record]:
+    def unpack(self, series: str, first: int, data: bytes) -> Sequence[Record]:
         try:
             return chunks.unpack(data)
         except BadChunkError as error:

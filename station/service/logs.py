@@ -5,6 +5,8 @@ import os
 import sys
 import time
 
+from station.records import Alert
+
 
 def _stderr_is_the_journal() -> bool:
     stream = os.environ.get("JOURNAL_STREAM")
@@ -45,3 +47,13 @@ class Throttle:
         if subject not in self._said and len(self._said) < 100:
             self._said.add(subject)
             self._log.warning("%s", message)
+
+
+def log_alert(alert: Alert) -> None:
+    logging.getLogger("station.alerts").log(
+        logging.WARNING if alert.state == "raised" else logging.INFO,
+        "alert %s: %s",
+        alert.state,
+        " ".join(alert.message.split()),
+        extra={"ALERT_RULE": alert.rule, "ALERT_STATE": alert.state, "STATION_ID": alert.station},
+    )

@@ -13,7 +13,7 @@ import msgspec
 
 from station.config.settings import Settings
 from station.delivery.batches import Ack
-from station.delivery.mqtt import Link, topic
+from station.delivery.mqtt import Link, Message, topic
 from station.delivery.shipper import Shipper
 from station.journal import chunks
 from station.journal.chunks import Chunk
@@ -83,7 +83,9 @@ class Recorder:
             faults["disk"] = f"{self._folder} has under {least_mb:g} MB free: old seconds make room for new."
         oldest = self._oldest_undelivered
         if oldest is not None and time.time() - oldest > BACKLOG_ALERT_S:
-            faults["backlog"] = f"Records since {iso_time(oldest)} have not reached the database. They are kept."
+            faults["backlog"] = (
+                f"Records since {iso_time(oldest)} have not reached the database. They are kept."
+            )
         return faults
 
     def run(self, worker: Worker) -> None:
@@ -154,10 +156,10 @@ class Recorder:
             log.info("%s takes writes again", self._folder)
         self._disk_problem = None
 
-    def _take_ack(self, _topic: str, payload: bytes) -> None:
+    def _take_ack(self, message: Message) -> None:
         try:
-            self._acks.append(msgspec.json.decode(payload[:1000], type=Ack))
-        except ValueError:
+            self._acks.append(msgspec.json.decode(message.payload[:1000], type=Ack))
+        except (ValueError, RecursionError):
             return
         self._wake.set()
 

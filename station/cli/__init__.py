@@ -1,0 +1,66 @@
+"""The `station` command. Each subcommand loads its libraries only when it runs."""
+
+import ctypes
+import os
+import sqlite3
+import sys
+
+import click
+
+from station.cli import analyze, calibrate, data, running, setup, weather
+from station.errors import StationError
+from station.service.logs import set_up_logging
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="noise-station")
+def station() -> None:
+    """An unattended noise-monitoring station after ISO 1996-2:2007."""
+
+
+for _command in (
+    running.run, running.bridge, running.demo, running.status, running.notify, setup.init, setup.doctor,
+    calibrate.calibrate, analyze.analyze, weather.decode, weather.window, data.import_, data.export, data.report,
+    data.indoor,
+):  # fmt: skip
+    station.add_command(_command)
+
+
+def tune_process() -> None:
+    """One BLAS thread suits matrices this small. And glibc is told to reuse each second's buffers,
+    which it would otherwise hand back to the kernel and fault in again."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        for option, value in (
+            (_M_MMAP_THRESHOLD, 16 << 20),
+            (_M_TRIM_THRESHOLD, 16 << 20),
+            (_M_ARENA_MAX, 2),
+        ):
+            mallopt(option, value)
+
+
+def main() -> None:
+    tune_process()
+    set_up_logging()
+    try:
+        sys.exit(station.main(prog_name="station", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except click.UsageError as error:
+        message, code = (
+            f"{error.format_message()} See `{error.ctx.command_path if error.ctx else 'station'} --help`.",
+            2,
+        )
+    except click.Abort:
+        message, code = "Stopped.", 130
+    except (StationError, click.ClickException) as error:
+        message, code = str(error), 1
+    except sqlite3.Error as error:
+        message, code = f"The journal cannot be used: {error}.", 1
+    except OSError as error:
+        message, code = f"{error.filename or 'station'}: {error.strerror or error}.", 1
+    click.echo(" ".join(message.split()), err=True)
+    sys.exit(code)

@@ -1,0 +1,110 @@
+"""`station analyze`."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+from msgspec.structs import replace
+
+from station.cli import options
+from station.config.load import load_settings
+from station.config.measuring import Calibration
+from station.config.settings import Settings
+from station.errors import StationError
+from station.records import Record
+
+# Without [calibration] settings, a test tone of up to ten seconds in a recording is measured as sound.
+_STEADY_IN_A_RECORDING_S = 11
+
+
+@click.command()
+@click.argument("audio", nargs=-1, required=True, type=options.FILE)
+@options.config(required=False)
+@click.option(
+    "--full-scale", type=options.Number(40, 200), metavar="DB", help="The peak level of a sample of 1.0."
+)
+@click.option(
+    "--start", metavar="TIME", help="Of the first sample. Left out, times count from 1970-01-01T00:00Z."
+)
+@click.option("--channel", type=click.IntRange(1, 1024), help="Counted from 1.")
+@options.kind
+@options.output_format
+@click.option("--weather", type=options.FILE, metavar="CSV", help="A weather log to join to the recording.")
+@options.wind_height
+@options.log_times
+def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form: str, **given: Any) -> None:
+    """Run the pipeline on recordings, joined in the order given."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from station.devices.recordings import Recording, seconds_of
+    from station.files.responses import read_corrections
+    from station.files.times import to_utc
+    from station.files.weather_log import read_weather_log
+    from station.pipeline import Pipeline
+    from station.views.hindsight import awaiting_verdicts
+    from station.views.output import Printer
+
+    settings = settings_for_recordings(config, given["full_scale"])
+    recordings = [Recording.open(path, given["channel"] or settings.microphone.channel) for path in audio]
+    duration_s = sum(recording.duration_s for recording in recordings)
+    if duration_s < 1:
+        raise StationError(
+            f"{audio[0]}: {duration_s:.2f} s of sound is less than the one second that a level needs."
+        )
+    if given["weather"] and not given["start"]:
+        raise StationError("--weather needs --start, to know which weather belongs to the recording.")
+    start = to_utc(given["start"], settings.station.zone, "--start") if given["start"] else 0
+    times = options.time_options(settings, given)
+    log = given["weather"] and read_weather_log(given["weather"], settings, times, given["wind_height"])
+    pipeline = Pipeline(settings, read_corrections(settings), weather_log=log)
+
+    def records() -> Iterator[Record]:
+        # A bar would tear through rows that go to the same terminal, which show the progress themselves.
+        hidden = not sys.stderr.isatty() or (sys.stdout.isatty() and kind in (None, "level"))
+        pieces = seconds_of(recordings, start)
+        for piece in track(
+            pieces, "Analysing", duration_s, console=Console(stderr=True), transient=True, disable=hidden
+        ):
+            yield from pipeline.process(piece)
+        yield from pipeline.finish()
+
+    found = awaiting_verdicts(records()) if pipeline.assessor.weather.has_windows else records()
+    shown = kind or (None if form == "jsonl" else "level")
+    if kind == "event" and settings.events is None:
+        raise StationError(
+            "--kind event needs a settings file (-c) whose [events] section says what an event is."
+        )
+    Printer.of_kind(sys.stdout, form, shown or "level").records(
+        one for one in found if shown in (None, one.kind)
+    )
+
+
+def settings_for_recordings(config: Path | None, full_scale_db: float | None) -> Settings:
+    from station.calibration.sensitivity import Sensitivity
+    from station.service.data_folder import read_adjustment
+
+    settings = load_settings(config) if config else Settings()
+    if config and full_scale_db is None:
+        adjusted = read_adjustment(Path(settings.station.data_dir))
+        sensitivity = Sensitivity(settings.microphone.full_scale_db, adjusted)
+        full_scale_db = sensitivity.full_scale_db
+        if sensitivity.adjusted:
+            click.echo(f"Full scale: {sensitivity}.", err=True)
+    if full_scale_db is None:
+        raise StationError(
+            "No level in dB SPL can be given without a full scale. Use --full-scale DB, or full_scale_db under "
+            "[microphone]. To find it, record a calibrator, analyze that with --full-scale 100, and add the "
+            "calibrator's level less the LZeq shown."
+        )
+    checks = settings.calibration
+    if checks == Calibration():
+        checks = replace(checks, steady_s=_STEADY_IN_A_RECORDING_S)
+    return replace(
+        settings,
+        microphone=replace(settings.microphone, full_scale_db=full_scale_db),
+        calibration=replace(checks, at=(), actuator=None, overdue_h=None),
+        weather=replace(settings.weather, sensors=()),
+    )

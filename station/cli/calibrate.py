@@ -1,0 +1,126 @@
+"""`station calibrate`: a conversation with the running daemon."""
+
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from station.cli import options
+from station.config.load import load_settings
+from station.errors import StationError
+from station.service.control import Json, ask
+
+# If this command dies, the maintenance window closes by itself this long after.
+_LEASE_S = 30
+_QUESTION_S = 600
+
+
+@click.command()
+@options.config()
+@click.option("--adjust", is_flag=True, help="Set the sensitivity so that the calibrator reads true.")
+@click.option("--yes", "-y", is_flag=True, help="Adjust without asking.")
+@click.option("--electrical", is_flag=True, help="Check with the actuator, not with a calibrator.")
+@click.option(
+    "--level", type=options.Number(70, 130), metavar="DB", help="The calibrator's, if not as in the settings."
+)
+@click.option(
+    "--timeout",
+    type=click.IntRange(1, 3600),
+    default=300,
+    show_default=True,
+    help="Seconds to wait for the tone.",
+)
+@click.option(
+    "--grace",
+    type=click.IntRange(1, 600),
+    default=30,
+    show_default=True,
+    help="Seconds to refit the windscreen.",
+)
+def calibrate(
+    config: Path, adjust: bool, yes: bool, electrical: bool, level: float | None, timeout: int, grace: int
+) -> None:
+    """Check the calibration now. The exit code is 0 if it passed or was adjusted."""
+    folder = Path(load_settings(config).station.data_dir)
+    if electrical and adjust:
+        raise click.UsageError("Only a calibrator can set the sensitivity: leave out --electrical.")
+    if electrical:
+        before = ask(folder, "check")["check"]
+        click.echo("Checking with the actuator...", err=True)
+        state = _await(
+            lambda: ask(folder, "watch"), lambda now: now["check"] != before, timeout, "The check did not end"
+        )
+        _conclude(state["check"])
+        return
+
+    def maintain(seconds: int = _LEASE_S, anew: bool = False) -> Json:
+        return ask(folder, "maintain", seconds=seconds, calibrator_db=level, anew=anew)
+
+    before = maintain(anew=True)["check"]
+    click.echo(
+        "Nothing is counted as noise now. Take off the windscreen, fit the calibrator and switch it on.",
+        err=True,
+    )
+    try:
+        state = _await(
+            maintain,
+            lambda now: now["steady"] and now["check"] != before,
+            timeout,
+            "No steady calibrator was heard",
+        )
+        if adjust:
+            click.echo(state["check"]["message"])
+            maintain(_QUESTION_S)
+            _adjust(folder, yes)
+        click.echo("Take off the calibrator and refit the windscreen.", err=True)
+        if sys.stdin.isatty():
+            _await(maintain, lambda now: now["tone_hz"] is None, timeout, "The calibrator is still on")
+    finally:
+        with suppress(StationError):
+            maintain(grace)
+    click.echo(f"Measuring goes on in {grace} s, or as long after the calibrator comes off.", err=True)
+    if not adjust:
+        _conclude(state["check"])
+
+
+def _adjust(folder: Path, yes: bool) -> None:
+    proposal = ask(folder, "propose")
+    click.echo(f"Old full scale: {proposal['old']}\nNew full scale: {proposal['full_scale_db']:.2f} dB")
+    if not yes and sys.stdin.isatty():
+        click.confirm("Adjust?", abort=True, err=True)
+    ask(folder, "adjust", full_scale_db=proposal["full_scale_db"])
+    click.echo(
+        "Adjusted. This holds until the next adjustment, or until full_scale_db changes in the settings."
+    )
+
+
+def _conclude(check: Json) -> None:
+    if check["outcome"] not in ("passed", "reference"):
+        advice = " Use --adjust to set the sensitivity." if check["method"] == "acoustic" else ""
+        raise StationError(check["message"] + advice)
+    click.echo(check["message"])
+
+
+def _await(look: Callable[[], Json], done: Callable[[Json], object], timeout_s: int, failure: str) -> Json:
+    deadline, shown = time.monotonic() + timeout_s, None
+    while not done(state := look()):
+        if time.monotonic() > deadline:
+            clipped = " The tone clips: lower the gain, or use 94 dB." if state["overload"] else ""
+            raise StationError(f"{failure} within {timeout_s} s.{clipped}")
+        if state["tone_hz"] is None:
+            line = "  no calibrator tone"
+        else:
+            reading = (
+                f"{state['tone_dbfs']:.2f} dB re full scale"
+                if state["tone_db"] is None
+                else f"{state['tone_db']:.2f} dB"
+            )
+            line = f"  {reading} at {state['tone_hz']:.0f} Hz" + ", CLIPPING" * state["overload"]
+        if line != shown:
+            click.echo(line, err=True)
+        shown = line
+        time.sleep(0.5)
+    return state

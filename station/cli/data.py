@@ -1,0 +1,167 @@
+"""The commands on stored data: import, export, report, and the indoor mean."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from station.cli import options
+from station.config.load import load_settings
+from station.errors import StationError
+
+_AUDIO_SUFFIXES = (".wav", ".flac", ".ogg")
+
+
+def _log_options(command: Any) -> Any:
+    for option in (
+        options.log_times,
+        click.option(
+            "--step", type=options.Number(0.1, 3600), metavar="SECONDS", help="How long a row lasts."
+        ),
+        click.option(
+            "--stamp",
+            type=click.Choice(["start", "middle", "end"]),
+            help="Which moment of a row its time is.",
+        ),
+        click.option("--column", metavar="NAME", help="The column that holds LAeq."),
+    ):
+        command = option(command)
+    return command
+
+
+@click.command("import")
+@click.argument("logs", metavar="LOG...", nargs=-1, required=True, type=options.FILE)
+@options.config()
+@_log_options
+def import_(logs: tuple[Path, ...], config: Path, **given: Any) -> None:
+    """Put another meter's level logs into the journal."""
+    from station.files.level_log import LogOptions, read_level_log
+    from station.journal.store import Journal
+    from station.records import iso_time
+    from station.service.data_folder import refuse_mixing
+    from station.views.importing import import_log, joined
+
+    settings = load_settings(config)
+    how = LogOptions(options.time_options(settings, given), given["column"], given["stamp"], given["step"])
+    read = [read_level_log(path, how) for path in logs]  # all of them, before anything is written
+    for path, log in zip(logs, read, strict=True):
+        for note in log.notes:
+            click.echo(f"{path}: {note}.", err=True)
+        if not len(log.times):
+            raise StationError(f"{path}: it does not hold one whole second.")
+    folder = Path(settings.station.data_dir)
+    refuse_mixing(folder, simulated=False)
+    with Journal.for_writing(folder) as journal:
+        for log in joined(read):
+            done = import_log(log, journal, settings, int(time.time()))
+            click.echo(
+                f"{iso_time(int(log.times[0]))} to {iso_time(int(log.times[-1]) + log.step_s)}, every {log.step_s} s: "
+                f"{done.added} rows added, {done.known} already in the journal, {done.empty} empty."
+            )
+
+
+@click.command()
+@options.config()
+@options.kind
+@options.span
+@options.output_format
+@click.option("--decimal-comma", is_flag=True, help="CSV with semicolons and decimal commas.")
+@click.option("--bom", is_flag=True, help="Start CSV with the mark by which Excel knows UTF-8.")
+def export(
+    config: Path,
+    kind: str | None,
+    start: str | None,
+    end: str | None,
+    form: str,
+    decimal_comma: bool,
+    bom: bool,
+) -> None:
+    """Print the journal. The daemon may be running."""
+    from station.views.export import export_records
+
+    settings = load_settings(config)
+    span = options.span_in_utc(settings, start, end)
+    if not export_records(sys.stdout, settings, kind, span, form, decimal_comma, bom):
+        click.echo(f"No {kind or 'level'} records in that span. --kind chooses another kind.", err=True)
+
+
+@click.command()
+@options.config()
+@options.span
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["html", "pdf", "json"], case_sensitive=False),
+    help="Left out: by the output's name, else html.",
+)
+@click.option("-o", "--output", type=options.FILE, metavar="FILE", help="Left out: standard output.")
+@click.option("--exclude", nargs=3, multiple=True, metavar="FROM TO REASON", help="Leave a span out.")
+def report(
+    config: Path,
+    start: str | None,
+    end: str | None,
+    form: str | None,
+    output: Path | None,
+    exclude: tuple[tuple[str, str, str], ...],
+) -> None:
+    """Write the report of ISO 1996-2, clause 12."""
+    from msgspec.structs import replace
+
+    from station.config.assessing import Exclusion
+    from station.journal.store import Journal
+
+    settings = load_settings(config)
+    span = options.span_in_utc(settings, start, end)
+    more = tuple(Exclusion(start=low, end=high, reason=reason) for low, high, reason in exclude)
+    settings = replace(settings, report=replace(settings.report, exclude=settings.report.exclude + more))
+    form = form or {".pdf": "pdf", ".json": "json"}.get(output.suffix.lower() if output else "", "html")
+    if output is None and form != "json" and sys.stdout.isatty():
+        raise click.UsageError("Name the file to write with -o.")
+    with Journal.for_reading(Path(settings.station.data_dir)) as journal:
+        from station.views.report.content import build_report
+        from station.views.report.document import render
+
+        content = render(build_report(journal, settings, *span), form)
+    if output:
+        output.write_bytes(content)
+        click.echo(f"Wrote {output}.", err=True)
+    else:
+        sys.stdout.buffer.write(content)
+
+
+@click.command()
+@click.argument("positions", metavar="FILE...", nargs=-1, required=True, type=options.FILE)
+@options.config(required=False)
+@click.option("--full-scale", type=options.Number(40, 200), metavar="DB", help="For recordings.")
+@click.option("--empty-room", is_flag=True, help="Take off 3 dB for a room without furniture or absorbers.")
+@options.output_format
+@_log_options
+def indoor(
+    positions: tuple[Path, ...], config: Path | None, empty_room: bool, form: str, **given: Any
+) -> None:
+    """The indoor mean (clause 9.5) of a recording or a log from each position."""
+    from station.assessment.extrapolation import indoor_level
+    from station.cli.analyze import settings_for_recordings
+    from station.config.settings import Settings
+    from station.files.level_log import LogOptions
+    from station.views.output import Printer
+    from station.views.positions import level_of_log, level_of_recording
+
+    if len(positions) < 3:
+        raise StationError("Clause 9.5 asks for at least three positions.")
+    settings = load_settings(config) if config else Settings()
+    how = LogOptions(options.time_options(settings, given), given["column"], given["stamp"], given["step"])
+    levels = [
+        level_of_recording(path, settings_for_recordings(config, given["full_scale"]))
+        if path.suffix.lower() in _AUDIO_SUFFIXES
+        else level_of_log(path, how)
+        for path in positions
+    ]
+    printer = Printer(sys.stdout, form, ("LAeq", "position"))
+    for name, value in (
+        *zip(map(str, positions), levels, strict=True),
+        ("room", indoor_level(levels, empty_room)),
+    ):
+        printer.row({"position": name, "LAeq": round(value, 2)})

@@ -1,0 +1,96 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from math import isnan
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from station.config.settings import Settings
+from station.errors import StationError
+from station.records import KINDS
+
+if TYPE_CHECKING:
+    from station.files.timed_rows import TimeOptions
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FILE = click.Path(path_type=Path)
+
+
+class Number(click.FloatRange):
+    """A range that NaN is not in."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if isnan(number):
+            self.fail("it is not a number.", param, ctx)
+        return number
+
+
+def config(required: bool = True) -> Decorator:
+    return click.option(
+        "-c", "--config", type=FILE, required=required, metavar="FILE", help="The settings file."
+    )
+
+
+output_format = click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "csv", "jsonl"], case_sensitive=False),
+    default="table",
+    show_default=True,
+)
+kind = click.option(
+    "--kind",
+    type=click.Choice(list(KINDS), case_sensitive=False),
+    help="Left out: all kinds in jsonl, else level.",
+)
+wind_height = click.option(
+    "--wind-height",
+    type=Number(0.5, 200),
+    default=10.0,
+    show_default=True,
+    help="Of the log's anemometer, in m.",
+)
+
+
+def span(command: Callable[..., Any]) -> Callable[..., Any]:
+    command = click.option(
+        "--to", "end", metavar="TIME", help="Up to, not including. Local unless it has a zone."
+    )(command)
+    return click.option("--from", "start", metavar="TIME", help="As in 2026-06-01 or 2026-06-01T12:00Z.")(
+        command
+    )
+
+
+def log_times(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in (
+        click.option("--time-column", metavar="NAME", help="The log's time column, or DATE+TIME for two."),
+        click.option(
+            "--date-order",
+            type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
+            help="Where the log leaves it open.",
+        ),
+        click.option("--timezone", metavar="ZONE", help="Of the log's times. Left out: the station's."),
+    ):
+        command = option(command)
+    return command
+
+
+def time_options(settings: Settings, given: dict[str, Any]) -> "TimeOptions":
+    from station.files.timed_rows import TimeOptions
+    from station.files.times import zone_named
+
+    zone = zone_named(given["timezone"]) if given["timezone"] else settings.station.zone
+    return TimeOptions(zone, bool(given["timezone"]), given["date_order"], given["time_column"])
+
+
+def span_in_utc(settings: Settings, start: str | None, end: str | None) -> tuple[int | None, int | None]:
+    from station.files.times import to_utc
+
+    first = None if start is None else to_utc(start, settings.station.zone, "--from")
+    last = None if end is None else to_utc(end, settings.station.zone, "--to")
+    if first is not None and last is not None and last <= first:
+        raise StationError("--to must be later than --from.")
+    return first, last

@@ -1,0 +1,119 @@
+"""The commands that start a service or talk to one."""
+
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from station.cli import options
+from station.config.load import load_settings
+from station.errors import StationError
+
+_duration = click.option(
+    "--duration", type=options.Number(0, min_open=True), metavar="SECONDS", help="Stop after this long."
+)
+
+
+@click.command()
+@options.config()
+@click.option("--live", is_flag=True, help="Print records as they come.")
+@options.output_format
+@_duration
+def run(config: Path, live: bool, form: str, duration: float | None) -> None:
+    """Run the daemon."""
+    settings = load_settings(config)
+    if settings.microphone.device is None:
+        raise StationError(f"{config}: [microphone] device is missing. `station init` finds yours.")
+    from station.daemon import Daemon
+    from station.service.data_folder import locked
+    from station.service.logs import set_up_logging
+    from station.service.rig import real_rig
+    from station.views.live import live_printer
+
+    set_up_logging(settings.station.id)
+    with (
+        locked(Path(settings.station.data_dir)),
+        live_printer(form if live or form != "table" else None) as show,
+    ):
+        Daemon(settings, real_rig(settings), config, show).run(duration)
+
+
+@click.command()
+@options.config()
+def bridge(config: Path) -> None:
+    """Write the stations' journals from MQTT into InfluxDB."""
+    settings = load_settings(config)
+    from station.service.bridging import run_bridge
+
+    run_bridge(settings, config)
+
+
+@click.command()
+@options.config(required=False)
+@click.option(
+    "--data-dir", type=options.FILE, metavar="FOLDER", help="Keep the journal here, not in a temporary one."
+)
+@click.option(
+    "--history", "days", type=click.IntRange(0, 400), default=7, show_default=True, help="Days to start with."
+)
+@options.output_format
+@_duration
+def demo(config: Path | None, data_dir: Path | None, days: int, form: str, duration: float | None) -> None:
+    """Run the daemon on a simulated site.
+
+    Of a settings file it uses id and data_dir, [mqtt], [notify] and [web].
+    """
+    from tempfile import TemporaryDirectory
+
+    from station.daemon import Daemon
+    from station.devices.simulated.history import write_history
+    from station.devices.simulated.site import demo_settings, simulated_rig
+    from station.service.data_folder import locked, refuse_mixing
+    from station.views.live import live_printer
+
+    with TemporaryDirectory(prefix="station-demo-") as temporary:
+        settings = demo_settings(load_settings(config) if config else None, data_dir, Path(temporary))
+        folder = Path(settings.station.data_dir)
+        with locked(folder), live_printer(form) as show:
+            refuse_mixing(folder, simulated=True)
+            click.echo(f"SIMULATED site, with its journal in {folder}. Ctrl-C stops it.", err=True)
+            write_history(settings, int(time.time()), days)
+            Daemon(settings, simulated_rig(), None, show).run(duration)
+
+
+@click.command()
+@options.config()
+@options.output_format
+def status(config: Path, form: str) -> None:
+    """Show what the running daemon is doing."""
+    from station.service.control import ask
+    from station.views.status import print_status
+
+    print_status(sys.stdout, ask(Path(load_settings(config).station.data_dir), "status"), form)
+
+
+@click.command("test-alert")
+@options.config()
+def notify(config: Path) -> None:
+    """Send a test alert to each service under [notify]."""
+    from station.delivery.notifier import targets_of
+    from station.records import Alert
+
+    settings = load_settings(config)
+    targets = targets_of(settings).values()
+    if not targets:
+        raise StationError(f"{config}: [notify] has no urls.")
+    alert = Alert(
+        station=settings.station.id,
+        time=int(time.time()),
+        rule="test",
+        state="raised",
+        message="This is a test alert.",
+    )
+    failed = [target.name for target in targets if not target.send([alert], settings)]
+    click.echo(f"Sent to {len(targets) - len(failed)} of {len(targets)} services.")
+    if failed:
+        raise StationError(
+            f"[notify] URL {', '.join(failed)} did not take it. Check the address and the login."
+        )

@@ -1,0 +1,87 @@
+"""Home Assistant's MQTT discovery."""
+
+import hashlib
+from typing import NamedTuple
+
+import msgspec
+
+from station.config.settings import Settings
+from station.delivery.mqtt import topic
+
+
+class _Entity(NamedTuple):
+    kind: str
+    field: str
+    name: str
+    device_class: str | None = None
+    unit: str | None = None
+    expires_s: int | None = None
+    only_if: str = "true"
+
+
+def _entities(settings: Settings) -> list[_Entity]:
+    sound = "sound_pressure"
+    found = [
+        _Entity("interval", field, f"{field} 1 min", sound, unit, 180, "value_json.duration_s == 60")
+        for field, unit in (("LAeq", "dBA"), ("LAFmax", "dBA"), ("LAF90", "dBA"), ("LCeq", "dB"))
+    ]
+    found += [
+        _Entity("period", "Lden", "Lden", sound, "dBA", None, "value_json.name == '24h'"),
+        _Entity("period", "LAeq", "Lnight", sound, "dBA", None, "value_json.name == 'night'"),
+        _Entity("check", "deviation_db", "Calibration deviation", None, "dB"),
+        _Entity("alert", "message", "Last alert"),
+    ]
+    if settings.mqtt and settings.mqtt.live_levels:
+        found.append(_Entity("level", "LAeq", "LAeq 1 s", sound, "dBA", 30))
+    if settings.events:
+        found.append(_Entity("event", "LASmax", "Last event LASmax", sound, "dBA"))
+    if settings.weather.sensors:
+        found += [
+            _Entity("weather", "wind_speed", "Wind speed", "wind_speed", "m/s", 60),
+            _Entity("weather", "wind_gust", "Wind gust", "wind_speed", "m/s", 60),
+            _Entity("weather", "wind_direction", "Wind direction", "wind_direction", "°", 60),
+            _Entity("weather", "temperature", "Temperature", "temperature", "°C", 60),
+            _Entity("weather", "humidity", "Humidity", "humidity", "%", 60),
+            _Entity("weather", "pressure", "Pressure", "atmospheric_pressure", "hPa", 60),
+            _Entity("weather", "rain", "Rain", "precipitation_intensity", "mm/h", 60),
+            _Entity("window", "verdict", "Propagation", None, None, 1500),
+        ]
+    return found
+
+
+def discovery_messages(settings: Settings, prefix: str) -> dict[str, bytes]:
+    """By topic. Levels get no state class, or Home Assistant would keep arithmetic means of decibels."""
+    station = settings.station.id
+    # A discovery topic may not hold a dot, and "a.b" must not collide with "a_b".
+    node = (
+        station
+        if "." not in station
+        else f"{station.replace('.', '_')}_{hashlib.sha256(station.encode()).hexdigest()[:6]}"
+    )
+    messages = {}
+    for entity in _entities(settings):
+        key = entity.name.lower().replace(" ", "_")
+        # Home Assistant reads "None" as unknown, and ignores an empty result for a numeric sensor.
+        value = f"value_json.{entity.field}" + "[:255]" * (entity.field == "message")
+        if entity.kind == "level":
+            value = f"None if 'calibration' in value_json.flags else {value}"
+        state_class = "measurement_angle" if entity.device_class == "wind_direction" else "measurement"
+        config = {
+            "name": entity.name,
+            "unique_id": f"noise_{node}_{key}",
+            "state_topic": topic(station, entity.kind),
+            "value_template": f"{{% if {entity.only_if} %}}{{{{ {value} }}}}{{% endif %}}",
+            "device_class": entity.device_class,
+            "unit_of_measurement": entity.unit,
+            "state_class": state_class if entity.kind == "weather" else None,
+            "expire_after": entity.expires_s,
+            "availability_topic": topic(station, "status"),
+            "device": {
+                "identifiers": [f"noise_{node}"],
+                "name": settings.station.title,
+                "model": "noise-station",
+            },
+        }
+        present = {name: value for name, value in config.items() if value is not None}
+        messages[f"{prefix}/sensor/{node}/{key}/config"] = msgspec.json.encode(present)
+    return messages

@@ -1,0 +1,1 @@
+"""A made-up site between a road and a flight path."""

@@ -1,0 +1,85 @@
+"""Covers a span with the fewest records: hours where they will do, down to seconds where they must."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+from station.journal.store import Journal
+from station.records import Interval, Level, Levels
+
+
+@dataclass(slots=True)
+class Tile:
+    """The part [start, end) of a record. `valid_s` is its share of the record's valid time."""
+
+    start: int
+    end: int
+    valid_s: float
+    record: Levels
+
+
+def _valid_s(record: Levels) -> float:
+    if isinstance(record, Interval):
+        return record.coverage * record.duration_s
+    return float(isinstance(record, Level) and record.valid)
+
+
+class Tiler:
+    """`too_coarse` says of an interval that finer records are wanted in its place, if there are any."""
+
+    def __init__(self, journal: Journal, too_coarse: Callable[[Interval], bool]) -> None:
+        self._journal = journal
+        self._too_coarse = too_coarse
+        lengths = sorted((int(name.partition("/")[2]) for name in journal.series("interval")), reverse=True)
+        self._ladder = [(f"interval/{length}", length) for length in lengths] + [("level", 1)]
+
+    @property
+    def extent(self) -> tuple[int, int] | None:
+        """From the start of the first sound to the end of the last."""
+        spans = [
+            (ends[0], ends[1] + length)
+            for name, length in self._ladder
+            if (ends := self._journal.extent([name]))
+        ]
+        if not spans:
+            return None
+        start, end = min(span[0] for span in spans), max(span[1] for span in spans)
+        for inner_start, inner_end in spans:  # a finer series knows better where a coarse record's sound lies
+            start = inner_start if 0 < inner_start - start < 3600 else start
+            end = inner_end if 0 < end - inner_end < 3600 and inner_end >= spans[-1][1] else end
+        return start, end
+
+    def tiles(self, start: int, end: int, rung: int = 0) -> Iterator[Tile]:
+        if start >= end or rung == len(self._ladder):
+            return
+        series, length = self._ladder[rung]
+        reached = start
+        for time, group in groupby(
+            self._journal.read_series(series, start - length + 1, end), lambda one: one.time
+        ):
+            records = [record for record in group if isinstance(record, Levels)]
+            low, high = max(time, reached), min(time + length, end)
+            if low >= high:
+                continue
+            yield from self.tiles(reached, low, rung + 1)
+            reached = high
+            # Where the clock went over a time twice, both passes count, but for no more than that time.
+            total_s = sum(map(_valid_s, records))
+            share = (high - low) / length * min(1.0, length / total_s if total_s else 1.0)
+            cut = high - low < length
+            if isinstance(records[0], Interval) and (
+                cut or any(isinstance(one, Interval) and self._too_coarse(one) for one in records)
+            ):
+                finer = list(self.tiles(low, high, rung + 1))
+                whole = sum(tile.valid_s for tile in finer) >= total_s * share - 0.001 * length
+                if (finer and whole) or (cut and (finer or self._has_finer(time, length, rung))):
+                    yield from finer
+                    continue
+            yield from (Tile(low, high, _valid_s(record) * share, record) for record in records)
+        yield from self.tiles(reached, end, rung + 1)
+
+    def _has_finer(self, time: int, length: int, rung: int) -> bool:
+        return any(
+            next(self._journal.read_series(name, time, time + length), None)
+            for name, _ in self._ladder[rung + 1 :]
+        )

@@ -1,0 +1,87 @@
+"""The data folder's lock, and the adjustment, which is kept apart so as to outlive a corrupt journal."""
+
+import fcntl
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import msgspec
+
+from station.calibration.sensitivity import Adjusted
+from station.errors import StationError
+from station.journal.schema import NewerJournalError
+from station.journal.store import Journal
+from station.records import Level
+
+ADJUSTMENT_NAME = "adjustment.json"
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The folder itself is locked, which works on a disk that is full or read-only."""
+    try:
+        folder.mkdir(mode=0o750, parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError as error:
+        raise StationError(
+            f"{folder}: {error.strerror}. Set data_dir under [station] to a folder of yours."
+        ) from error
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError as error:
+            raise StationError(f"{folder}: another station is already running on this folder.") from error
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def refuse_mixing(folder: Path, simulated: bool) -> None:
+    latest: list[Level] = []
+    try:
+        with Journal.for_reading(folder) as journal:
+            latest = journal.latest(Level, 1)
+    except NewerJournalError:
+        raise
+    except (StationError, sqlite3.Error):
+        return
+    if latest and ("simulated" in latest[0].flags) != simulated:
+        held = "real measurements" if simulated else "simulated data"
+        raise StationError(f"{folder} holds {held}, and the two are never mixed. Use another data_dir.")
+
+
+def read_adjustment(folder: Path) -> Adjusted | None:
+    path = folder / ADJUSTMENT_NAME
+    try:
+        return msgspec.json.decode(path.read_bytes(), type=Adjusted)
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError) as error:
+        raise StationError(
+            f"{path} cannot be read ({error}), so the full scale is unknown. Remove it and calibrate."
+        ) from error
+
+
+def write_adjustment(folder: Path, adjusted: Adjusted) -> None:
+    partial = folder / f"{ADJUSTMENT_NAME}.partial"
+    try:
+        with partial.open("wb") as file:
+            file.write(msgspec.json.encode(adjusted))
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(folder / ADJUSTMENT_NAME)
+        descriptor = os.open(folder, os.O_RDONLY)
+        os.fsync(descriptor)
+        os.close(descriptor)
+    except OSError as error:
+        raise StationError(
+            f"{folder}: {error.strerror}. The adjustment could not be kept, so it was not made."
+        ) from error
+
+
+def retire_adjustment(folder: Path) -> None:
+    """Once the settings have overruled it, it must not come back when they are changed back."""
+    with suppress(OSError):
+        (folder / ADJUSTMENT_NAME).replace(folder / f"{ADJUSTMENT_NAME}.overruled")

@@ -1,0 +1,114 @@
+"""Records as a table, CSV or JSON lines."""
+
+import csv
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TextIO
+
+import msgspec
+
+from station.records import BANDS, KINDS, Aircraft, Record, as_dict
+
+FORMATS = ("table", "csv", "jsonl")
+_LEVELS = ("LAeq", "LCeq", "LZeq", "LAFmax", "LAFmin", "LASmax", "LCpeak", "LAF10", "LAF50", "LAF90")
+_TABLE_COLUMNS = {
+    "level": _LEVELS,
+    "interval": ("duration_s", "coverage", *_LEVELS, "verdict"),
+    "weather": ("wind_speed", "wind_direction", "wind_gust", "temperature", "humidity", "pressure", "rain"),
+    "window": ("verdict", "zone", "wind_component", "curvature_per_km", "sigma_m", "reason"),
+    "check": ("method", "outcome", "level", "deviation_db", "message"),
+    "event": ("duration_s", "LAE", "LASmax", "peak_time", "residual", "gust", "aircraft_callsign"),
+    "tone": ("frequency", "Lpt", "Lpn", "audibility", "Kt"),
+    "period": ("name", "coverage", "LAeq", "Lden", "Ldn", "CNEL", "events"),
+    "alert": ("state", "value", "limit", "message"),
+    "health": ("cpu_percent", "memory_mb", "disk_free_mb", "overruns", "backlog", "clock_synchronised"),
+}
+_WIDTHS = {"time": 20, "peak_time": 20, "verdict": 12, "method": 10, "outcome": 12, "cause": 9, "origin": 10}
+_TEXT_COLUMNS = ("time", "reason", "message", "flags")
+_NOT_IN_CSV = ("distribution", "spectrum")
+Fields = Mapping[str, Any]
+
+
+def flat(fields: Fields) -> dict[str, Any]:
+    """Bands and aircraft as columns of their own, named as in InfluxDB."""
+    row = dict(fields)
+    for name in ("bands", "aircraft"):
+        row |= {f"{name}_{key}": value for key, value in (row.pop(name, None) or {}).items()}
+    return row
+
+
+def csv_columns(kind: str) -> list[str]:
+    nested = {"bands": BANDS, "aircraft": Aircraft.__struct_fields__}
+    names = [name for name in KINDS[kind].__struct_fields__ if name not in _NOT_IN_CSV]
+    return [
+        "kind",
+        *(column for name in names for column in [f"{name}_{key}" for key in nested.get(name, ())] or [name]),
+    ]
+
+
+def table_columns(kind: str) -> list[str]:
+    own = _TABLE_COLUMNS.get(kind) or KINDS[kind].__struct_fields__[4:]
+    return ["time", *own, "flags"]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+        return " ".join(value)
+    return value if isinstance(value, str) else msgspec.json.encode(value).decode()
+
+
+def _csv_cell(value: object, decimal_comma: bool) -> str:
+    if value is None or isinstance(value, int | float):
+        return "" if value is None else _text(value).replace(".", "," if decimal_comma else ".")
+    text = _text(value)
+    # A spreadsheet would run this as a formula.
+    return (
+        f"'{text}"
+        if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+        else text
+    )
+
+
+class Printer:
+    """Prints rows of one set of columns. JSON lines carry every field, whatever the columns."""
+
+    def __init__(self, out: TextIO, form: str, columns: Sequence[str], decimal_comma: bool = False) -> None:
+        self._out, self._form, self._columns, self._decimal_comma = out, form, columns, decimal_comma
+        self._csv = csv.writer(out, delimiter=";" if decimal_comma else ",")
+        if form == "csv":
+            self._csv.writerow(columns)
+        elif form == "table":
+            self._line(columns)
+
+    @classmethod
+    def of_kind(cls, out: TextIO, form: str, kind: str, decimal_comma: bool = False) -> "Printer":
+        return cls(out, form, csv_columns(kind) if form == "csv" else table_columns(kind), decimal_comma)
+
+    def row(self, fields: Fields) -> None:
+        if self._form == "jsonl":
+            self._out.write(msgspec.json.encode(fields).decode() + "\n")
+            return
+        cells = list(map(flat(fields).get, self._columns))
+        if self._form == "csv":
+            self._csv.writerow([_csv_cell(cell, self._decimal_comma) for cell in cells])
+        else:
+            self._line(
+                [
+                    "-" if cell is None else f"{cell:.2f}" if isinstance(cell, float) else _text(cell)
+                    for cell in cells
+                ]
+            )
+
+    def records(self, records: Iterable[Record]) -> int:
+        count = 0
+        for record in records:
+            self.row(as_dict(record))
+            count += 1
+        return count
+
+    def _line(self, cells: Sequence[str]) -> None:
+        padded = [
+            (cell.ljust if name in _TEXT_COLUMNS else cell.rjust)(max(len(name), _WIDTHS.get(name, 7)))
+            for name, cell in zip(self._columns, cells, strict=True)
+        ]
+        self._out.write(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", " ".join(padded)).rstrip() + "\n")

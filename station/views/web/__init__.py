@@ -1,0 +1,1 @@
+"""The station's own page and its JSON API."""
