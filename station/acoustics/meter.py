@@ -18,6 +18,7 @@ LOWEST_RATE, HIGHEST_RATE = 16_000, 192_000
 # The places in `Measurement.mean_squares`.
 A, C, Z, THIRDS, G = 0, 1, 2, slice(3, 37), 37
 QUANTITIES = 38
+_JOINT = 8  # samples for which the C filter still rings from the joint with the made-up past
 
 
 @dataclass(slots=True)
@@ -84,6 +85,7 @@ class Meter:
             samples = self._equaliser(samples)
         weighted = np.asarray(self._weightings(samples), np.float64)
         squares = weighted[A] * weighted[A]
+        peaks = weighted[C] if self._running else weighted[C, _JOINT:]
         if not self._running:
             self._fast.value = self._slow.value = float(squares[: int(FAST_S * self._rate)].mean())
             self._running = True
@@ -94,7 +96,7 @@ class Meter:
             fast_max=float(fast.max()),
             fast_min=float(fast.min()),
             slow_max=float(self._slow(squares).max()),
-            peak=float(max(weighted[C].max(), -weighted[C].min()) ** 2),
+            peak=float(max(peaks.max(), -peaks.min()) ** 2),
             fast=fast[instants],
         )
 
@@ -120,7 +122,9 @@ def _likely_past(samples: Floats, rate: int) -> Floats:
     candidates = sliding_window_view(samples[: rate // 9], span)[:, ::-1]
     turn = int(np.argmin(((candidates - samples[:span]) ** 2).sum(axis=1))) + span - 1
     backwards = samples[turn:].copy()
-    backwards += (samples[0] - backwards[0]) * np.exp(-np.arange(len(backwards)) / (rate / 200))
+    # What is left of the mismatch at low frequencies would be a step, so it is faded in.
+    step = np.polyfit(np.arange(span), samples[:span] - candidates[turn + 1 - span], 1, w=np.hanning(span))[1]
+    backwards += step * np.exp(-np.arange(len(backwards)) / (rate / 200))
     past = backwards[:0:-1]
     fade = rate // 5
     past[:fade] *= np.hanning(2 * fade)[:fade]

@@ -113,12 +113,14 @@ class PeriodRule:
             if counts(self.limit, event):
                 self._keeper.add_event(event)
         counted = second.LAeq is not None and _admits(self.limit, second)
+        day, sums = self._keeper.sums_at(time)
+        if time in day.edges:
+            state.recent_s = 0  # the day's rate says little about the night
         if counted and second.LAeq is not None:
             self._keeper.add(time, energy(second.LAeq), 1, 0.0, second.flags)
             state.recent_s = min(PRESENT_S, state.recent_s + 1)
             state.recent += (energy(second.LAeq) - state.recent) / state.recent_s
         alerts = self.episodes.calm(time, None)
-        day, sums = self._keeper.sums_at(time)
         start, end = day.span(self._name)
         if counted and start <= time < end and self._on(day):
             alerts += self._warn(time, day, sums)
@@ -150,7 +152,8 @@ class PeriodRule:
             exposure, valid_s = sums.total(names)
             present = tuple(name for name in names if name in now)
             exposure += rate * day.seconds_left(present, time + 1) if rate else 0.0
-            total += weight * exposure / max(1.0, valid_s + day.seconds_left(names, time + 1))
+            most_s, whole_s = valid_s + day.seconds_left(names, time + 1), day.seconds_left(names, day.edges[0])
+            total += weight * exposure / max(1.0, most_s if most_s >= LEAST_COVERAGE * whole_s else whole_s)
         return level(total) or 0.0
 
     def _warn(self, time: int, day: Day, sums: Sums) -> list[Alert]:
@@ -194,7 +197,7 @@ class PeriodRule:
             alert
             for stage in (LIKELY, CERTAIN)
             for alert in self.episodes.clear(
-                time, value, stage, "the period has ended, and the warning with it"
+                time, value, stage, f"the period has ended, and with it the warning of a {stage[1:]} excess"
             )
         ]
         if value is not None and value > self.episodes.bound and self._on(day):

@@ -30,11 +30,15 @@ class Recogniser:
         self._run: deque[Heard] = deque(maxlen=steady_s)
         self._tail_s = 0
         self.latest: Heard | None = None
+        self.known_dbfs: float | None = None  # of the calibrator that was last recognised
         self.steady: Heard | None = None  # the mean of the run, while there is one
 
     def listen(self, piece: Slice, expected_dbfs: tuple[float, ...] | None) -> Presence:
         """With None for the expected levels, as in a maintenance window, any level will do."""
-        self.latest = tone = self._dominant(piece.samples, piece.rate, expected_dbfs)
+        tone = self._dominant(piece.samples, piece.rate, expected_dbfs)
+        if tone and self.known_dbfs is not None and tone.dbfs < self.known_dbfs - _SKIRT_DB:
+            tone = None  # the calibrator is off, and this is a hum of the site
+        self.latest = tone
         clean = (
             tone is not None
             and piece.samples is not None
@@ -47,6 +51,8 @@ class Recogniser:
         else:
             self._run.clear()
         self.steady = self._mean_of_run()
+        if self.steady:
+            self.known_dbfs = self.steady.dbfs
         if self.steady or (self._tail_s and tone):
             self._tail_s = _TAIL_S + 1
         elif self._tail_s:

@@ -48,7 +48,7 @@ class Checker:
     def maintain(self, seconds: int, calibrator_db: float | None = None, anew: bool = False) -> None:
         """Open, prolong or shorten the maintenance window. With `anew`, a tone that is on is checked again."""
         if anew or not self._maintenance_s:
-            self._checked = False
+            self._checked, self.recogniser.known_dbfs = False, None
         self._maintenance_s = seconds
         self._stated_db = calibrator_db or self._stated_db
 

@@ -23,7 +23,7 @@ def station() -> None:
 for _command in (
     running.run, running.bridge, running.demo, running.status, running.notify, setup.init, setup.doctor,
     calibrate.calibrate, analyze.analyze, weather.decode, weather.window, data.import_, data.export, data.report,
-    data.indoor,
+    data.indoor, setup.check_settings,
 ):  # fmt: skip
     station.add_command(_command)
 

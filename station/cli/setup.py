@@ -55,3 +55,11 @@ def doctor(config: Path, form: str) -> None:
         failed += [finding.part] * (finding.state == "FAIL")
     if failed:
         raise StationError(f"To be mended: {', '.join(failed)}.")
+
+
+@click.command("check-settings")
+@options.config()
+def check_settings(config: Path) -> None:
+    """Read a settings file, and touch no device."""
+    load_settings(config)
+    click.echo(f"{config} is in order.")

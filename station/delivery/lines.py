@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from station.records import Alert, Check, Gap, Interval, Level, Period, Record, Window
+from station.records import Alert, Check, Gap, Health, Interval, Level, Period, Record, Window
 
 MAX_FIELDS = 256
 MAX_TEXT = 2000
@@ -30,7 +30,7 @@ def _variant(record: Record) -> str:
     if isinstance(record, Interval):
         return str(record.duration_s)
     if isinstance(record, Alert):
-        return f"{record.rule}/{record.state}"
+        return record.rule
     if isinstance(record, Period):
         return record.name
     if isinstance(record, Check):
@@ -65,15 +65,22 @@ def lines_of(record: Record, station: str) -> list[str]:
     for empty in ("tones", "other_bands", "candidates", "tonal_bands"):
         if not values.get(empty, True):
             del values[empty]
+    # InfluxQL can compute with none of time, flags and state, so dashboards get these as well.
     if isinstance(record, Level):
         values["valid"] = record.valid
     if duration_s := values.get("duration_s"):
-        values["end_ms"] = (record.time + duration_s) * 1000  # for Grafana's region annotations
+        values["end_ms"] = (record.time + duration_s) * 1000
+    elif isinstance(record, Health):
+        values["end_ms"] = record.time * 1000
+    elif isinstance(record, Alert):
+        values["active"] = int(record.state == "raised")
     fields: list[str] = []
     _add_fields(fields, values)
     if len(fields) > MAX_FIELDS:
         raise ValueError(f"more than {MAX_FIELDS} fields")
     tags = (f",repeat={record.repeat}" if record.repeat else "") + f",station={_name(station)}"
+    if isinstance(record, Alert):
+        tags = f",phase={record.state}{tags}"
     variant = _variant(record)
     lines = [
         f"{record.kind}{tags}{variant and ',variant=' + _name(variant)} {','.join(fields)} {record.time}"

@@ -65,13 +65,13 @@ class Capture:
                 fruitless += 1
                 if fruitless > 100:
                     raise StationError(f"{source.description} gives nothing but errors.")
-                time.sleep(0.002)
+                worker.sleep(0.002)
                 continue
             fruitless = 0
             length_s = len(samples) / source.rate
             due = max(due + length_s / MAX_SPEED, time.monotonic() - MAX_QUEUED_S)
             if (early_s := due - time.monotonic()) > 0:
-                time.sleep(early_s)
+                worker.sleep(early_s)
             if self.blocks.qsize() * length_s > MAX_QUEUED_S:
                 self.overruns += not lost
                 lost = True

@@ -53,9 +53,13 @@ def examine(settings: Settings) -> Iterator[Finding]:
     if running:
         yield Finding("daemon", "ok", f"Running, on {running['microphone']}.")
         yield from (Finding(name, "FAIL", text) for name, text in running["faults"].items())
+        if broker := running["broker"]:  # a second login under its name could throw it off
+            yield Finding("broker", "ok" if broker.endswith(": connected") else "FAIL", f"{broker}.")
     elif settings.microphone.device or not settings.influxdb:
         trials |= {"microphone": _microphone, "full scale": _full_scale, "sensors": _sensors, "disk": _disk}
-    trials |= {"clock": _clock, "feeds": _feeds, "broker": _broker, "influxdb": _influxdb, "notify": _notify}
+    trials |= {"clock": _clock, "feeds": _feeds, "influxdb": _influxdb, "notify": _notify}
+    if not running:
+        trials["broker"] = _broker
     for part, trial in trials.items():
         try:
             yield from trial(settings)

@@ -7,7 +7,6 @@ from contextlib import closing, suppress
 from pathlib import Path
 from zoneinfo import available_timezones
 
-import alsaaudio
 from serial.tools.list_ports import comports
 
 from station.config.measuring import Microphone
@@ -18,10 +17,7 @@ from station.errors import StationError
 
 def find_microphone(device: str | None) -> Microphone | None:
     """The first device that really opens: a card, or else a name from the user's ALSA settings."""
-    named = [
-        name for name in alsaaudio.pcms(alsaaudio.PCM_CAPTURE) if ":" not in name and "mic" in name.lower()
-    ]
-    for name in [device] if device else [*capture_devices(), *named]:
+    for name in [device] if device else [*capture_devices(), "mic", "default"]:
         try:
             with closing(AlsaInput(Microphone(device=name))) as found:
                 return Microphone(device=name, rate=found.rate, channels=found.channels)

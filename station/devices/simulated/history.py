@@ -74,6 +74,8 @@ def write_history(settings: Settings, now: int, days: int, minutes_for_days: int
             for start in range(detailed - days * 86_400, detailed, 86_400):
                 step_s = 60 if start >= detailed - minutes_for_days * 86_400 else WINDOW_S
                 journal.append(chunks.pack(assessor.stamp(past.day(start, step_s))), now)
+            for limits in ((), settings.limits):  # anew, so that they know the period so far
+                assessor.limits.set(limits)
             records = [record for some in assess_simulated(assessor, detailed, now) for record in some]
             checks = assessor.stamp(_checks(settings, now - days * 86_400, now))
             journal.append(chunks.pack(records + assessor.interrupt() + checks), now)

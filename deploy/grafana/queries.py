@@ -1,0 +1,55 @@
+"""InfluxQL for the dashboards and alert rules."""
+
+STATION = "\"station\" = '$station'"
+HERE = f"{STATION} AND $timeFilter"
+STEPS = "GROUP BY time($__interval)"
+# Grafana fills in the length of a step, and InfluxDB then drops the branches that are false.
+RESOLUTION = (
+    "((\"variant\" = '60' AND $__interval_ms < 600000)"
+    " OR (\"variant\" = '600' AND $__interval_ms >= 600000 AND $__interval_ms < 3600000)"
+    " OR (\"variant\" = '3600' AND $__interval_ms >= 3600000))"
+)
+INTERVALS = f'FROM "interval" WHERE {HERE} AND {RESOLUTION}'
+
+
+def energy_means(
+    fields: dict[str, str], source: str = INTERVALS, grouping: str = f"{STEPS} fill(null)"
+) -> str:
+    """Each field under its label. `x * 0 + coverage` is null where x is, so that time has no weight."""
+    inner = ", ".join(
+        f'pow(10, "{field}" / 10) * "coverage" AS "e{n}", "{field}" * 0 + "coverage" AS "w{n}"'
+        for n, field in enumerate(fields)
+    )
+    outer = ", ".join(
+        f'10 * log10(sum("e{n}") / sum("w{n}")) AS "{label}"' for n, label in enumerate(fields.values())
+    )
+    return f"SELECT {outer} FROM (SELECT {inner} {source}) WHERE $timeFilter {grouping}".strip()
+
+
+def columns(*names: str) -> str:
+    return ", ".join(f'"{name}"' for name in names)
+
+
+def stepped(function: str, measurement: str, *fields: str, only: str = "") -> str:
+    chosen = ", ".join(f'{function}("{field}") AS "{field}"' for field in fields)
+    return f'SELECT {chosen} FROM "{measurement}" WHERE {HERE}{only and " AND " + only} {STEPS} fill(null)'
+
+
+def plain(measurement: str, *fields: str, only: str = "") -> str:
+    return f'SELECT {columns(*fields)} FROM "{measurement}" WHERE {HERE}{only and " AND " + only}'
+
+
+def newest(measurement: str, *fields: str, limit: int = 200) -> str:
+    return f"{plain(measurement, *fields)} ORDER BY time DESC LIMIT {limit}"
+
+
+def spans(measurement: str, text: str) -> str:
+    """Also those that began before the dashboard's range."""
+    overlapping = '"end_ms" >= ${__from} AND time <= ${__to}ms'
+    return f'SELECT "{text}" AS "text", "end_ms" FROM "{measurement}" WHERE {STATION} AND {overlapping}'
+
+
+def active_alerts(condition: str) -> str:
+    return (
+        f'SELECT last("active") FROM "alert" WHERE {condition} AND $timeFilter GROUP BY "station", "variant"'
+    )

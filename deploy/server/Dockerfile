@@ -1,0 +1,11 @@
+FROM python:3.13.3-slim-bookworm AS build
+RUN apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev pkg-config libasound2-dev libsystemd-dev
+COPY pyproject.toml README.md LICENSE /source/
+COPY station /source/station
+RUN python -m venv /opt/noise-station && /opt/noise-station/bin/pip install /source
+
+FROM python:3.13.3-slim-bookworm
+COPY --from=build /opt/noise-station /opt/noise-station
+RUN useradd --system bridge && install -d -o bridge /var/lib/station-bridge
+USER bridge
+CMD ["/opt/noise-station/bin/station", "bridge", "-c", "/etc/noise-station/bridge.toml"]

@@ -1,0 +1,60 @@
+# The server of a network of stations. docs/server.md says how to set it up.
+services:
+  mosquitto:
+    image: eclipse-mosquitto:2.0.21
+    restart: unless-stopped
+    ports: ["8883:8883"]
+    volumes:
+      - ./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
+      - ./mosquitto.acl:/mosquitto/config/mosquitto.acl:ro
+      - ./secrets:/mosquitto/secrets:ro
+      - mosquitto:/mosquitto/data
+
+  influxdb:
+    image: influxdb:1.11.8
+    restart: unless-stopped
+    environment:
+      INFLUXDB_DB: noise
+      INFLUXDB_REPORTING_DISABLED: "true"
+      INFLUXDB_HTTP_AUTH_ENABLED: "true"
+      INFLUXDB_ADMIN_USER: admin
+      INFLUXDB_ADMIN_PASSWORD: ${INFLUX_ADMIN_PASSWORD:?set it in .env}
+      INFLUXDB_WRITE_USER: bridge
+      INFLUXDB_WRITE_USER_PASSWORD: ${INFLUX_BRIDGE_PASSWORD:?set it in .env}
+      INFLUXDB_READ_USER: grafana
+      INFLUXDB_READ_USER_PASSWORD: ${INFLUX_GRAFANA_PASSWORD:?set it in .env}
+    volumes:
+      - influxdb:/var/lib/influxdb
+
+  bridge:
+    build:
+      context: ../..
+      dockerfile: deploy/server/Dockerfile
+    restart: unless-stopped
+    depends_on: [mosquitto, influxdb]
+    environment:
+      MQTT_PASSWORD: ${MQTT_BRIDGE_PASSWORD:?set it in .env}
+      INFLUX_PASSWORD: ${INFLUX_BRIDGE_PASSWORD:?set it in .env}
+    volumes:
+      - ./bridge.toml:/etc/noise-station/bridge.toml:ro
+      - bridge:/var/lib/station-bridge
+
+  grafana:
+    image: grafana/grafana:11.6.1
+    restart: unless-stopped
+    depends_on: [influxdb]
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_ADMIN_PASSWORD:?set it in .env}
+      INFLUX_URL: http://influxdb:8086
+      INFLUX_PASSWORD: ${INFLUX_GRAFANA_PASSWORD:?set it in .env}
+    volumes:
+      - ../grafana/provisioning:/etc/grafana/provisioning:ro
+      - ../grafana/dashboards:/etc/grafana/noise-dashboards:ro
+      - grafana:/var/lib/grafana
+
+volumes:
+  mosquitto:
+  influxdb:
+  bridge:
+  grafana:

@@ -1,0 +1,244 @@
+import json
+import time
+import zlib
+from itertools import pairwise
+
+import pytest
+from jinja2 import Template
+
+from station.config.services import InfluxDb
+from station.delivery import batches
+from station.delivery.batches import Ack, BadBatchError, Batch
+from station.delivery.discovery import discovery_messages
+from station.delivery.influx import Influx, RejectedError, UnavailableError
+from station.delivery.lines import lines_of
+from station.delivery.mailbox import Mailbox
+from station.delivery.notifier import Notifier, compose
+from station.delivery.shipper import Shipper
+from station.delivery.silence import SilenceWatch
+from station.journal import chunks
+from station.journal.ledger import Ledger
+from station.journal.store import Journal
+from station.records import Alert, Interval, Weather, Window, as_dict
+from station.service.workers import Worker
+from tests.support.servers import HttpStub, wait_for
+from tests.support.simulation import simulate
+from tests.support.site import fill_journal
+from tests.support.sound import NOON, settings_of, steady
+
+
+@pytest.fixture
+def shipping(tmp_path):
+    fill_journal(tmp_path, NOON, 5000)
+    with Journal.for_writing(tmp_path) as journal:
+        sent, ledger = [], Ledger()
+        yield (
+            Shipper(journal, ledger, lambda payload: not sent.append(batches.decode(payload))),
+            sent,
+            ledger,
+            journal,
+        )
+
+
+def test_with_no_bridge_resending_backs_off(shipping):
+    shipper, sent, *_ = shipping
+    times = []
+    for now in range(4000):
+        shipper.ship(now)
+        times += [now] * (len(sent) - len(times))
+    assert [later - earlier for earlier, later in pairwise(times)][:9] == [
+        6,
+        11,
+        21,
+        41,
+        81,
+        161,
+        321,
+        601,
+        601,
+    ]
+    assert {batch.first for batch in sent} == {1}
+
+
+def test_new_records_go_ahead_of_the_backlog_and_their_answer_ends_the_backing_off(shipping, tmp_path):
+    shipper, sent, ledger, journal = shipping
+    for now in range(700):
+        shipper.ship(now)
+    sent.clear()
+    fill_journal(tmp_path, NOON + 5000, 10)
+    shipper.ship(700)
+    assert [(batch.first, batch.last) for batch in sent] == [(501, 501)]
+    for batch in sent:
+        shipper.acknowledge(Ack(batch.journal, batch.first, batch.last), 700)
+        shipper.ship(700)
+    assert (ledger.delivered, ledger.backlog(journal)) == ([(1, 501)], (0, None))
+
+
+def test_an_answer_meant_for_another_card_or_for_the_future_counts_for_nothing(shipping):
+    shipper, _, ledger, journal = shipping
+    shipper.acknowledge(Ack("another", 1, 5), 0)
+    shipper.acknowledge(Ack(journal.id, 1, 10**6), 0)
+    assert ledger.backlog(journal)[0] == 5000
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_under_random_faults_every_second_is_delivered_or_declared(tmp_path, seed):
+    outcome = simulate(tmp_path, hours=4, seed=seed, faults_per_day=200)
+    assert outcome.unaccounted == outcome.conflicts == outcome.undelivered == 0
+    assert outcome.greatest_power_cut_loss <= 10
+    assert len(outcome.faults) == 7
+    assert outcome.declared > 0
+
+
+@pytest.mark.parametrize(
+    ("payload", "cause"),
+    [
+        (b"", "not a batch"),
+        (b"NSB\x02\x90", "upgrade the bridge"),
+        (b"NSB\x01\xdd\xff\xff\xff\xff", "malformed"),
+        (b"NSB\x01" + bytes(600_000), "larger than"),
+        (
+            batches.encode(Batch("j", 1, 1, [b"\x01" + zlib.compress(b"[" + b" " * 2_000_000 + b"]")] * 3)),
+            "expands",
+        ),
+        (batches.encode(Batch("j", 1, 1, [b"\x01" + zlib.compress(bytes(9_000_000))] * 50)), "expands"),
+    ],
+    ids=range(6),
+)
+def test_a_batch_past_its_limits_is_refused(payload, cause):
+    with pytest.raises(BadBatchError, match=cause):
+        batches.contents(batches.decode(payload))
+
+
+def test_a_flooding_sender_fills_only_its_own_share_and_waits_its_turn():
+    mailbox = Mailbox(100_000, 3000)
+    assert [mailbox.put("loud", n, 500) for n in range(4)] == [True, True, True, False]
+    mailbox.put("quiet", 9, 500)
+    assert [mailbox.take(0) for _ in range(5)] == [("loud", 0), ("quiet", 9), ("loud", 1), ("loud", 2), None]
+
+
+def test_real_influxdb_keeps_text_as_text_and_overwrites_nothing(site):
+    server, nasty = site.influx(), 'a,b c=d"e\\\nlevel LAeq=1 \\'
+    records = [
+        *(
+            Alert(time=NOON, rule=rule, state=state, message=nasty)
+            for rule in (nasty, "other")
+            for state in ("raised", "cleared")
+        ),
+        *(Interval(time=NOON, duration_s=length, coverage=1) for length in (60, 600)),
+        Window(time=NOON, verdict="favourable", reason=""),
+        Weather(time=NOON, wind_speed=0),
+        Weather(time=NOON, repeat=1, wind_speed=0.5),
+    ]
+    lines = [
+        line
+        for chunk in chunks.pack(records)
+        for record in chunks.unpack(chunk.data)
+        for line in lines_of(record, "s")
+    ]
+    for _ in range(2):
+        Influx(InfluxDb(url=server.url)).write(lines)
+    alerts = server.query("SELECT * FROM alert")
+    assert [row["message"] for row in alerts] == [nasty.replace("\n", " ")] * 4
+    assert sorted(row["wind_speed"] for row in server.query("SELECT * FROM weather")) == [0, 0.5]
+    assert server.query("SELECT * FROM level") == []
+    intervals = server.query('SELECT duration_s, verdict FROM "interval" WHERE coverage > 0')
+    assert {(row["duration_s"], row["verdict"]) for row in intervals} == {(60, "favourable"), (600, None)}
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_each_answer_of_influxdb_is_told_apart(site, version):
+    server = site.own(HttpStub())
+    influx = Influx(
+        InfluxDb(url=f"http://{server.address}", version=version, bucket="b", org="o", token="hunter2")
+    )
+    for status in (400, 413, 422, 401, 403, 404, 429, 500, 503):
+        server.answer = lambda *_, status=status: (status, {"Retry-After": "7"}, b'{"message": "hunter2"}')
+        with pytest.raises(RejectedError if status in (400, 413, 422) else UnavailableError) as caught:
+            influx.write(["a b=1 1"])
+        assert getattr(caught.value, "retry_after_s", 7) == 7
+        assert "hunter2" not in str(caught.value)
+    request = server.requests[0]
+    assert request["path"] == (
+        "/write?db=noise&precision=s" if version == 1 else "/api/v2/write?org=o&bucket=b&precision=s"
+    )
+    assert request["headers"]["Authorization"] == (None if version == 1 else "Token hunter2")
+
+
+def alert(offset):
+    return Alert(
+        station="test", time=NOON + offset, rule="loud", state="raised", message=f"excess no. {offset}."
+    )
+
+
+def test_a_message_says_what_where_and_when():
+    settings = settings_of(station={"id": "test", "name": "The green", "timezone": "Europe/Amsterdam"})
+    assert compose([alert(1)], settings) == (
+        "The green: loud raised",
+        "excess no. 1.\nAt The green, 2026-06-01 14:00:01 CEST.",
+    )
+
+
+def test_alerts_raised_offline_go_out_later_as_one_digest_and_once_to_each_service(site):
+    up, down = site.own(HttpStub()), site.own(HttpStub(lambda *_: (503, {}, b"")))
+    settings, state = settings_of(notify={"urls": [f"json://{hook.address}/" for hook in (up, down)]}), {}
+    with Journal.for_writing(site.data) as journal:
+        journal.append(chunks.pack([alert(0)]), NOON)
+        Notifier(settings, site.data, state, state.update)
+        journal.append(chunks.pack([alert(1), alert(2)]), NOON)
+    for done in (lambda: up.messages() and down.requests, down.messages):  # a restart between the two
+        worker = Worker("notifier", Notifier(settings, site.data, state, state.update).run)
+        worker.start()
+        wait_for(done)
+        worker.stop(10)
+        down.answer = up.answer
+    (digest,) = down.messages()
+    assert up.messages() == [digest]
+    assert digest["message"].splitlines() == [
+        f"2026-06-01 12:00:0{n} UTC, test, raised: excess no. {n}." for n in (1, 2)
+    ]
+
+
+def test_a_silent_station_is_raised_once_and_not_for_the_bridges_own_deafness():
+    watch, now = SilenceWatch(100), int(time.time())
+    watch.hear("a", 0)
+    assert watch.review(90, now, listening=False) + watch.review(180, now, listening=True) == []
+    assert [one.state for at in (191, 300) for one in watch.review(at, now, listening=True)] == ["raised"]
+    watch.hear("a", 301, alive=False)
+    assert watch.review(302, now, listening=True) == []
+    watch.hear("a", 303)
+    assert [one.state for one in watch.review(304, now, listening=True)] == ["cleared"]
+
+
+def test_home_assistants_templates_pick_the_right_values():
+    settings = settings_of(
+        station={"id": "a.b"},
+        mqtt={"url": "mqtt://x"},
+        weather={"sensors": [{"port": "p", "protocol": "nmea"}]},
+    )
+    configs = {
+        name.split("/")[3]: json.loads(payload)
+        for name, payload in discovery_messages(settings, "homeassistant").items()
+    }
+
+    def value(key, record):
+        assert (configs[key]["state_topic"], configs[key]["availability_topic"]) == (
+            f"noise/a.b/{record.kind}",
+            "noise/a.b/status",
+        )
+        return Template(configs[key]["value_template"]).render(value_json=as_dict(record))
+
+    assert [value("laeq_1_s", steady(NOON, 55, *flags).record()) for flags in ((), ("calibration",))] == [
+        "55.0",
+        "None",
+    ]
+    assert [
+        value("laeq_1_min", Interval(time=0, duration_s=length, coverage=1, LAeq=60)) for length in (60, 600)
+    ] == ["60", ""]
+    assert value("wind_speed", Weather(time=0)) == "None"
+    assert (configs["laeq_1_s"]["device_class"], configs["laeq_1_s"]["unit_of_measurement"]) == (
+        "sound_pressure",
+        "dBA",
+    )
+    assert "state_class" not in configs["laeq_1_s"]
+    assert not any("." in name for name in discovery_messages(settings, "homeassistant"))

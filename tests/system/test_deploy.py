@@ -1,0 +1,177 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tomllib
+from urllib.request import urlopen
+
+import pytest
+import soundfile
+import yaml
+
+from station.config.load import load_settings
+from tests.support import servers
+from tests.support.commands import ROOT
+from tests.support.servers import program, wait_for
+from tests.support.sound import RATE, sine
+
+pytestmark = pytest.mark.timeout(500)
+UNITS = sorted((ROOT / "deploy/systemd").iterdir())
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
+
+
+def measures_outside_the_checkout(station, folder):
+    soundfile.write(folder / "a.wav", sine(80, 1), RATE)
+    assert "80.00" in run(station, "analyze", "a.wav", "--full-scale", 120, cwd=folder)
+    (folder / "demo.toml").write_text('station.data_dir = "demo"\nweb.listen = "127.0.0.1:0"')
+    assert re.search(
+        r"\d\d\.\d\d simulated",
+        run(station, "demo", "-c", "demo.toml", "--history", 0, "--duration", 8, cwd=folder),
+    )
+    assert "<title>Noise report" in run(station, "report", "-c", "demo.toml", cwd=folder)
+
+
+def test_install_upgrade_and_uninstall_in_a_scratch_root(tmp_path):
+    if os.geteuid():
+        servers.missing("root, to give files to the service's user")
+    (root := tmp_path / "root").mkdir()
+    install, units = [ROOT / "deploy/install", "--root", root], root / "etc/systemd/system"
+    run(*install)
+    settings, data = root / "etc/noise-station/station.toml", root / "var/lib/station"
+    assert load_settings(settings).station.data_dir == "/var/lib/station"
+    assert re.findall(r"(?m)^(\w+):.*:noise-station$", (root / "etc/group").read_text()) == [
+        "audio",
+        "dialout",
+    ]
+    assert (
+        f"noise-station:x:{data.stat().st_uid}:{settings.stat().st_gid}:" in (root / "etc/passwd").read_text()
+    )
+    assert (settings.stat().st_mode & 0o777, data.stat().st_mode & 0o777) == (0o640, 0o750)
+    (first,) = (root / "opt/noise-station").glob("release-*")
+
+    settings.write_text(kept := settings.read_text() + "# mine\n")
+    (data / "journal.sqlite").write_text("mine")
+    run(*install, "--bridge")
+    assert sorted(path.name for path in (units / "multi-user.target.wants").iterdir()) == sorted(
+        unit.name for unit in UNITS
+    )
+    assert not first.exists()
+    station = root / "opt/noise-station/current/bin/station"
+    measures_outside_the_checkout(station, tmp_path)
+    for unit in UNITS:
+        (copy := tmp_path / unit.name).write_text(unit.read_text().replace("=/opt", f"={root}/opt"))
+        assert run(program("systemd-analyze"), "verify", "--man=no", copy) == ""
+
+    run(*install, "--uninstall")
+    assert not list(units.rglob("noise-station*")) + list((root / "opt").iterdir())
+    assert (settings.read_text(), (data / "journal.sqlite").read_text()) == (kept, "mine")
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_it_runs_when_installed_from_a_wheel_or_a_git_url(tmp_path, source):
+    copy = tmp_path / "source"
+    shutil.copytree(ROOT / "station", copy / "station")
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, copy)
+    if source == "wheel":
+        run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, copy)
+    else:
+        for command in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=test@invalid", "commit", "-m", "all"],
+        ):
+            run(program("git"), *command, cwd=copy)
+    # The libraries are borrowed from this environment. The scratch root's test installs them for real.
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    (next((tmp_path / "venv/lib").iterdir()) / "site-packages/borrowed.pth").write_text(
+        sysconfig.get_path("purelib")
+    )
+    wanted = next(tmp_path.glob("*.whl")) if source == "wheel" else f"git+{copy.as_uri()}"
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        tmp_path / "venv/bin/python",
+        "install",
+        "--no-deps",
+        "--ignore-installed",
+        wanted,
+    )
+    assert str(tmp_path) in run(tmp_path / "venv/bin/python", "-c", "import station; print(station)", cwd="/")
+    assert next((tmp_path / "venv").rglob("static/page.js"))
+    measures_outside_the_checkout(tmp_path / "venv/bin/station", tmp_path)
+
+
+@pytest.mark.parametrize("unit", UNITS, ids=lambda unit: unit.name)
+def test_systemd_rates_the_units_exposure_low(unit):
+    report = run(program("systemd-analyze"), "security", "--offline=true", unit)
+    assert float(re.search(r"Overall exposure level.*: ([\d.]+)", report)[1]) <= 2.5
+
+
+def test_the_compose_file_is_valid_pinned_and_has_no_default_password(tmp_path):
+    path = ROOT / "deploy/server/compose.yaml"
+    (empty := tmp_path / "env").touch()
+    command = [program("docker-compose"), "--env-file", empty, "-f", path, "config"]
+    assert "set it in .env" in subprocess.run(command, capture_output=True, text=True).stderr
+    secrets = dict.fromkeys(re.findall(r"\$\{(\w+)", path.read_text()), "given")
+    services = yaml.safe_load(subprocess.check_output(command, env=os.environ | secrets))["services"]
+    assert all(re.search(r":\d+\.\d+\.\d+$", one["image"]) for one in services.values() if "build" not in one)
+    assert {
+        value
+        for one in services.values()
+        for key, value in one.get("environment", {}).items()
+        if "PASSWORD" in key
+    } == {"given"}
+    mounted = re.findall(r"- (\.\.?/[^:]+):", path.read_text())
+    assert [name for name in mounted if not (path.parent / name).exists()] == ["./secrets"]
+    assert load_settings(path.parent / "bridge.toml").mqtt.password_env in services["bridge"]["environment"]
+    assert (
+        tomllib.loads((ROOT / "deploy/telegraf.conf").read_text())["inputs"]["mqtt_consumer"][0][
+            "json_time_key"
+        ]
+        == "time"
+    )
+
+
+def quickstart(site, alsa, *options):
+    """With this environment's libraries, so that nothing is installed."""
+    (venv := site.folder / "venv").mkdir()
+    (venv / "bin").symlink_to(f"{sys.prefix}/bin")
+    shutil.copy(ROOT / "pyproject.toml", venv / "installed-pdf")
+    env = {"STATION_VENV": venv, "STATION_QUICKSTART_DIR": site.folder / "home", "ALSA_CONFIG_PATH": alsa}
+    (venv / "pyvenv.cfg").symlink_to(f"{sys.prefix}/pyvenv.cfg")
+    return servers.Process(
+        [ROOT / "deploy/quickstart", *options], site.folder / "quickstart.log", env
+    ).start()
+
+
+def test_quickstart_without_a_microphone_runs_the_demo_with_servers_and_stops_them(site):
+    (site.folder / "none.conf").touch()
+    process = quickstart(site, site.folder / "none.conf", "--full")
+    try:
+        page = wait_for(lambda: re.search(r"page is at (\S+)", process.log), 180)[1]
+        ports = re.search(r"Mosquitto: \S+:(\d+) +InfluxDB: \S+:(\d+)", process.log).groups()
+        assert "No microphone was found" in process.log
+        assert json.load(urlopen(page + "api/status"))["simulated"]
+        query = f"http://127.0.0.1:{ports[1]}/query?db=noise&q=SELECT+count(LAeq)+FROM+level"
+        wait_for(lambda: b"values" in urlopen(query).read(), 120)
+    finally:
+        assert process.stop() == 0
+    assert not any(servers.listening(int(port)) for port in ports)
+
+
+def test_quickstart_labels_an_uncalibrated_microphone(site):
+    site.player.tone(60, 1000)
+    process = quickstart(site, site.alsa["ALSA_CONFIG_PATH"], "--duration", "8")
+    assert process.process.wait(120) == 0
+    assert "-60.00 dB(A) re full scale: uncalibrated" in process.log

@@ -1,0 +1,251 @@
+"""Grafana itself is not run. Each of its queries is, with the macros filled in as Grafana fills them."""
+
+import json
+import re
+import time
+
+import pytest
+from pytest import approx
+
+from deploy.grafana import generate
+from station.assessment.intervals import Intervals
+from station.delivery import batches
+from station.journal import chunks
+from station.records import (
+    BANDS,
+    Adjustment,
+    Aircraft,
+    Alert,
+    Check,
+    Event,
+    Gap,
+    Health,
+    Period,
+    Suspect,
+    Window,
+)
+from tests.support.servers import wait_for
+from tests.support.site import Site
+from tests.support.sound import db, steady
+
+END = int(time.time()) // 3600 * 3600
+START = END - 4 * 3600
+# Half of each hour is 40 dB and wholly valid. The other half is 80 dB, and two thirds of that is a check.
+LEQ = approx(db((3e4 + 1e8) / 4), abs=0.011)
+
+
+def records_of_the_station():
+    intervals = Intervals()
+    for second in range(START, END):
+        loud = second % 3600 >= 1800
+        checking = loud and second % 60 >= 20
+        measured = steady(second, 94, "calibration") if checking else steady(second, 80 if loud else 40)
+        intervals.at(second).add(measured)
+        if second % 600 == 599:
+            verdict = "favourable" if second < START + 3600 else "unfavourable"
+            intervals.at(second, 600).totals.verdicts.add(verdict)
+            yield Window(
+                time=second - 599, verdict=verdict, reason="why", sigma_m=2, wind_speed=3, wind_gust=6,
+                wind_direction=355 if second % 1200 == 599 else 5, wind_component=1.5, required_component=0.9,
+                curvature_per_km=0.2, temperature=11, temperature_low=11, temperature_high=12, rain=0.5,
+            )  # fmt: skip
+        yield from intervals.close(second + 1)
+        if second >= END - 120:
+            yield measured.record()
+        if second % 60 == 0:
+            yield health(second)
+    plane = Aircraft(icao="abc123", callsign="TST1", type="A320", height_m=300, slant_distance_m=400)
+    for number, peak in enumerate((62, 67, 72, 99)):
+        yield Event(
+            time=START + number,
+            duration_s=9,
+            LAE=peak + 10,
+            LASmax=peak,
+            peak_time=START,
+            gust=peak == 99,
+            aircraft=plane,
+            aircraft_match="matched",
+        )
+    yield Period(time=START, name="24h", duration_s=86_400, coverage=1, LAeq=55, Lden=59, events_LAeq=53)
+    yield Period(time=START, name="night", duration_s=28_800, coverage=1, LAeq=48)
+    yield Check(
+        time=START, method="electrical", outcome="failed", deviation_db=-0.7, passed=False, message="low"
+    )
+    yield Adjustment(time=START, old_full_scale_db=120, full_scale_db=121, origin="adjustment")
+    yield Suspect(time=START - 50, duration_s=20, reason="over before the range")
+    yield Suspect(time=START - 100, duration_s=200, reason="began before the range")
+    yield Suspect(time=START, duration_s=5, reason="within")
+    yield Gap(time=START + 5, duration_s=7, cause="stopped")
+    for offset, rule, state in (
+        (0, "loud", "raised"),
+        (1, "over", "raised"),
+        (2, "over", "cleared"),
+        (3, "fault:calibration", "raised"),
+    ):
+        yield Alert(time=START + offset, rule=rule, state=state, message=rule)
+
+
+def health(time):
+    return Health(
+        time=time, cpu_percent=4, memory_mb=70, disk_free_mb=900, journal_mb=5, board_temperature=45, overruns=1,
+        backlog=2, bad_frames=3, uptime_s=9, latitude=52.3, longitude=4.7, limits={"loud minute": 70},
+    )  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def influx(tmp_path_factory):
+    site = Site(tmp_path_factory.mktemp("grafana"))
+    try:
+        broker, influx = site.broker(), site.influx()
+        site.bridge(broker, influx)
+        sender, quiet = site.subscriber(broker, "noise/+/ack"), Intervals()
+        quiet.at(START).add(steady(START, 30))
+        now = [health(int(time.time()) - back) for back in range(0, int(time.time()) - END, 60)]
+        for station, records in (
+            ("one", [*records_of_the_station(), *now]),
+            ("two", [*quiet.close(None), health(START)]),
+        ):
+            batch = batches.Batch("j", 1, 1, [chunk.data for chunk in chunks.pack(records)])
+            sender.client.publish(f"noise/{station}/journal", batches.encode(batch))
+        wait_for(lambda: len(sender.records("ack")) == 2)
+        yield influx
+    finally:
+        site.close()
+
+
+def filled(query, step_s=3600, start=START, end=END):
+    macros = {
+        "$timeFilter": f"time >= {start}000ms and time <= {end * 1000 - 1}ms",
+        "$__interval_ms": f"{step_s}000",
+        "$__interval": f"{step_s}s",
+        "${__from}": f"{start}000",
+        "${__to}": f"{end}000",
+        "$station": "one",
+    }
+    return re.sub("|".join(map(re.escape, macros)), lambda match: macros[match[0]], query)
+
+
+def all_queries():
+    for path in sorted((generate.FOLDER / "dashboards").glob("*.json")):
+        board = json.loads(path.read_text())
+        for panel in board["panels"]:
+            yield from (
+                (f"{path.stem}/{panel['title']}/{one['refId']}", one["query"]) for one in panel["targets"]
+            )
+        yield from (
+            (one["name"], one["query"]) for one in board["templating"]["list"] if one["type"] == "query"
+        )
+        yield from ((one["name"], one["target"]["query"]) for one in board["annotations"].get("list", []))
+
+
+QUERIES = dict(all_queries())
+MAIN = "station/Levels, limits and favourable windows"
+LAST_HEARD = [[1, 52.3, 4.7, 2, "one"], [240, 52.3, 4.7, 2, "two"]]
+EXPECTED = {
+    "station": [["station", "one"], ["station", "two"]],
+    "Suspect": [["began before the range", (START + 100) * 1000], ["within", (START + 5) * 1000]],
+    "Gaps": [["stopped", (START + 12) * 1000]],
+    "station/LAeq/A": [[LEQ]],
+    "station/LAeq in favourable windows/A": [[LEQ]],
+    "station/LAFmax/A": [[80]],
+    "station/Coverage/A": [[approx(2 / 3, abs=0.001)]],
+    f"{MAIN}/A": [[LEQ]] * 4,
+    f"{MAIN}/B": [[80]] * 4,
+    f"{MAIN}/C": [],
+    f"{MAIN}/D": [[1], [0], [0], [0]],
+    "station/The last 15 minutes/A": [[None, None]] * (4 * 3600 - 120)
+    + ([[80, 80]] * 20 + [[None, None]] * 40) * 2,
+    "station/Percentile levels/A": [[80, 40, 40]] * 4,
+    "station/Third-octaves/A": [[LEQ] * len(BANDS)] * 4,
+    "station/Lden and Lnight by day/A": [[59]],
+    "station/Lden and Lnight by day/B": [[48]],
+    "station/Alerts/A": [
+        ["raised", "fault:calibration"],
+        ["cleared", "over"],
+        ["raised", "over"],
+        ["raised", "loud"],
+    ],
+    "events/Events/A": [[3]],
+    "events/N60/A": [[3]],
+    "events/N65/A": [[2]],
+    "events/N70/A": [[1]],
+    "events/The loudest event of each step/A": [[72, 82], *[[None, None]] * 3],
+    "events/Events over time/A": [[3], [0], [0], [0]],
+    "events/The events' share of each day/A": [[55, 53]],
+    "events/The latest events/A": [
+        [db, db + 10, 9, "TST1", "A320", 300, 400, "matched", db == 99, ""] for db in (99, 72, 67, 62)
+    ],
+    "weather/Wind at 10 m, and gusts/A": [[3]] * 4,
+    "weather/Wind at 10 m, and gusts/B": [[6]] * 4,
+    "weather/Wind direction/A": [[5]] * 4,
+    "weather/Wind from the source, and what is needed/A": [[1.5, approx(0.9)]] * 4,
+    "weather/Ray curvature per km/A": [[approx(0.2)]] * 4,
+    "weather/Temperature/A": [[11, 11, 12]] * 4,
+    "weather/Rain, mm/h/A": [[0.5]] * 4,
+    "weather/Windows/A": [["unfavourable", "why", 2]] * 18 + [["favourable", "why", 2]] * 6,
+    "health/Deviation at each check/A": [[-0.7]],
+    "health/Checks/A": [["electrical", "failed", "low"]],
+    "health/Suspect time/A": [[5, "within"]],
+    "health/Adjustments/A": [[120, 121, "adjustment"]],
+    "health/CPU/A": [[4]] * 4,
+    "health/Memory and disk/A": [[70, 5, 900]] * 4,
+    "health/Board temperature/A": [[45]] * 4,
+    "health/Backlog, overruns and bad frames/A": [[2, 1, 3]] * 4,
+    "health/Gaps/A": [[7, "stopped"]],
+    "fleet/Stations, in red where silent/A": LAST_HEARD,
+    "fleet/Last heard/A": LAST_HEARD,
+    "fleet/LAeq/A": [[LEQ, "one"], [approx(30), "two"]],
+}
+
+
+def values(influx, query):
+    return [[value for name, value in row.items() if name != "time"] for row in influx.query(query)]
+
+
+def test_the_committed_json_is_not_stale():
+    stale = [path.name for path, text in generate.files().items() if path.read_text() != text]
+    assert stale == [], "run python -m deploy.grafana.generate"
+
+
+def test_every_query_of_every_dashboard_gives_the_right_values(influx):
+    assert QUERIES.keys() == EXPECTED.keys()
+    wrong = {
+        name: found[:5]
+        for name, query in QUERIES.items()
+        if (found := values(influx, filled(query))) != EXPECTED[name]
+    }
+    assert wrong == {}
+    assert not any(re.search(r'mean\("(L[A-Za-z]|bands)', query) for query in QUERIES.values())
+
+
+def test_each_zoom_reads_its_own_aggregates_and_they_agree(influx):
+    for step_s in (60, 300, 600, 1800, 86_400):
+        assert values(influx, filled(QUERIES["station/LAeq/A"], step_s)) == [[LEQ]]
+    assert values(influx, filled(QUERIES[f"{MAIN}/A"], 1800))[:2] == [[approx(40)], [approx(80)]]
+    counts = [
+        len(influx.query(filled(QUERIES["station/Percentile levels/A"], step_s)))
+        for step_s in (60, 600, 86_400)
+    ]
+    assert counts == [240, 24, 4]
+    assert values(influx, filled(QUERIES[f"{MAIN}/C"], 120)) == [[70]] * 120
+    assert values(influx, filled(QUERIES[f"{MAIN}/D"], 120)) == [[1]] * 30 + [[0]] * 90
+
+
+def test_the_alert_rules_fire_for_the_right_stations(influx):
+    (group,) = json.loads((generate.FOLDER / "provisioning/alerting/noise.json").read_text())["groups"]
+    now, firing = int(time.time()), {}
+    for rule in group["rules"]:
+        query, _, condition = rule["data"]
+        rows = influx.query(
+            filled(query["model"]["query"], start=now - query["relativeTimeRange"]["from"], end=now)
+        )
+        last = {(row["station"], row.get("variant")): list(row.values())[1] for row in rows}
+        fires = {"$B > 0": lambda value: value > 0, "$B == 0": lambda value: value == 0}[
+            condition["model"]["expression"]
+        ]
+        firing[rule["uid"]] = [labels for labels, value in last.items() if fires(value)]
+    assert firing == {
+        "noise-limit": [("one", "loud")],
+        "noise-check": [("one", "fault:calibration")],
+        "noise-silent": [("two", None)],
+    }
