@@ -63,7 +63,7 @@ class FilterBank:
             if halved < _G_RATE_HZ <= stage_rate:
                 slots.append(G_SLOT)
                 systems.append(g_weighting(stage_rate))
-            self._stages.append(_Stage(BlockFilter([*systems, halving], 64, np.float32), slots))
+            self._stages.append(_Stage(BlockFilter([*systems, halving], 48, np.float32), slots))
             stage_rate = halved
 
     def rest_at(self, constant: float) -> None:

@@ -68,7 +68,7 @@ class Meter:
         self._rate = rate
         self._equaliser = Equaliser(responses, rate) if responses else None
         self._weightings = BlockFilter(
-            [a_weighting(rate), c_weighting(rate), z_weighting(rate)], 64, np.float64
+            [a_weighting(rate), c_weighting(rate), z_weighting(rate)], 48, np.float64
         )
         self._bank = FilterBank(rate)
         self._fast, self._slow = Detector(FAST_S, rate), Detector(SLOW_S, rate)

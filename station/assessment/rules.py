@@ -152,7 +152,10 @@ class PeriodRule:
             exposure, valid_s = sums.total(names)
             present = tuple(name for name in names if name in now)
             exposure += rate * day.seconds_left(present, time + 1) if rate else 0.0
-            most_s, whole_s = valid_s + day.seconds_left(names, time + 1), day.seconds_left(names, day.edges[0])
+            most_s, whole_s = (
+                valid_s + day.seconds_left(names, time + 1),
+                day.seconds_left(names, day.edges[0]),
+            )
             total += weight * exposure / max(1.0, most_s if most_s >= LEAST_COVERAGE * whole_s else whole_s)
         return level(total) or 0.0
 

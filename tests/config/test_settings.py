@@ -82,7 +82,8 @@ def test_a_wrong_setting_gets_one_line_with_file_key_and_cause(tmp_path, text, m
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_settings_as_windows_saves_them(tmp_path, encoding):
-    text = "[station]\r\nname = 'Zürich'\r\ndata_dir = 'd'\r\n[microphone]\r\nformat = 's16'\r\n[calibration]\r\nat = [03:00:00]"
+    text = "[station]\r\nname = 'Zürich'\r\ndata_dir = 'd'\r\n[microphone]\r\nformat = 's16'\r\n"
+    text += "[calibration]\r\nat = [03:00:00]"
     (tmp_path / "s.toml").write_bytes(text.encode(encoding))
     settings = load_settings(tmp_path / "s.toml")
     assert (settings.station.name, settings.station.data_dir) == ("Zürich", str(tmp_path / "d"))

@@ -1,0 +1,69 @@
+"""Journal growth, writes to the card and mobile data: the real daemon, handed two busy hours as fast as it goes."""
+
+import os
+import time
+
+import numpy as np
+from msgspec.structs import replace
+
+from station.config.measuring import Calibration
+from station.config.services import Mqtt
+from station.daemon import Daemon
+from station.devices.simulated import scenario
+from station.devices.simulated.site import SimulatedMicrophone, demo_settings, observations, simulated_rig
+from station.journal.store import Journal
+from station.service.workers import Worker
+from station.timeline import Slice
+from tests.benchmarks.measuring import proc, scratch_site
+from tests.support.servers import Relay, wait_for
+from tests.support.sound import NOON, RATE
+
+SECONDS = 7200
+# Each message is taken to travel alone: TCP and IP headers for it and for its acknowledgement, and a TLS record.
+OVERHEAD_BYTES = 2 * 52 + 22
+
+
+def main():
+    with scratch_site() as site:
+        broker, influx = site.broker(), site.influx()
+        site.bridge(broker, influx)
+        relay, messages = site.own(Relay(broker.port)), site.subscriber(broker).messages
+        mqtt = Mqtt(url=f"mqtt://127.0.0.1:{relay.port}", live_levels=False)
+        rig, random = simulated_rig(), np.random.default_rng(1)
+        settings = demo_settings(None, site.data, site.data)
+        daemon = Daemon(replace(settings, mqtt=mqtt, web=None, calibration=Calibration()), rig)
+        recorder, worker = daemon._recorder, Worker("journal", daemon._recorder.run)
+        worker.start()
+        daemon._link.start()
+        wait_for(lambda: daemon._link.connected)
+        loops, written = SimulatedMicrophone()._loops, proc(os.getpid(), "io", "write_bytes")
+        for now in range(NOON, NOON + SECONDS):
+            gains = np.sqrt(scenario.energies(np.array([now + 0.5]))[:3, 0]) * 1e-6
+            starts = random.integers(2 * RATE, size=3)
+            samples = sum(
+                gain * loop[start : start + RATE]
+                for gain, loop, start in zip(gains, loops, starts, strict=True)
+            )
+            rig.observations.extend(observations(now))
+            daemon._take_observations()
+            daemon._process(Slice(now, RATE, samples))
+            if daemon._unflushed_s >= settings.station.flush_seconds:
+                acks = sum(topic.endswith("/ack") for topic, *_ in messages)
+                daemon._flush()
+                while recorder.backlog or sum(topic.endswith("/ack") for topic, *_ in messages) == acks:
+                    time.sleep(0.01)
+        worker.stop(10)
+        per_day = 86_400 / SECONDS / 1e6
+        with Journal.for_reading(site.data) as journal:
+            print(f"journal growth: {journal.used_bytes * per_day:.1f} MB a day")
+        print(
+            f"written to the disk: {(proc(os.getpid(), 'io', 'write_bytes') - written) * per_day:.0f} MB a day"
+        )
+        total = relay.bytes + OVERHEAD_BYTES * len(messages)
+        print(
+            f"mobile data: {relay.bytes * per_day:.1f} MB a day of MQTT, {total * per_day:.1f} MB with TCP, IP and TLS"
+        )
+
+
+if __name__ == "__main__":
+    main()
