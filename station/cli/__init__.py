@@ -1,6 +1,7 @@
 """The `station` command. Each subcommand loads its libraries only when it runs."""
 
 import ctypes
+import io
 import os
 import sqlite3
 import sys
@@ -43,6 +44,8 @@ def tune_process() -> None:
 
 def main() -> None:
     tune_process()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # JSON is UTF-8, whatever the locale
     set_up_logging()
     try:
         sys.exit(station.main(prog_name="station", standalone_mode=False))

@@ -1,5 +1,6 @@
 """Reads a settings file, and turns whatever is wrong with it into one line."""
 
+import logging
 import os
 import re
 import tomllib
@@ -15,10 +16,11 @@ from msgspec import inspect
 
 from station.config.settings import Settings
 from station.errors import StationError
-from station.files.text import read_text
+from station.files.text import is_in_a_code_page, read_text
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 8
+log = logging.getLogger(__name__)
 _TYPE_WORDS = {
     "int": "a whole number",
     "float": "a number",
@@ -32,6 +34,10 @@ _TYPE_WORDS = {
 def load_settings(path: Path) -> Settings:
     """Relative paths in the file start at the file's own folder."""
     text = read_text(path, MAX_BYTES)
+    if is_in_a_code_page(path):
+        log.warning(
+            "%s is not UTF-8, and is read as Windows-1252. If names look wrong, save it as UTF-8.", path
+        )
     try:
         data = _tidy(tomllib.loads(text), _schema(), path.absolute().parent, 0)
         settings = msgspec.convert(data, Settings)

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -33,8 +34,9 @@ def to_number(cell: str) -> float | None:
             return value
     except ValueError:
         pass
-    if cell.lower() in _BLANKS:
+    if cell.lower() in _BLANKS or re.fullmatch(r"#[A-Z/0]+[!?]", cell):  # or a spreadsheet's error
         return None
+    cell = unicodedata.normalize("NFKC", cell)
     text = re.sub(r"(?i)\s*(dB ?\(?[ACZ]?\)?|m/s|°C?|%|hPa|mm/h)$", "", cell).replace("−", "-").lstrip("'")
     text = re.sub(r"[\s']", "", text)
     if "," in text and "." in text:  # the later one is the decimal mark

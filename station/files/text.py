@@ -58,3 +58,9 @@ def read_lines(path: Path, max_bytes: int) -> Iterator[str]:
 
 def read_text(path: Path, max_bytes: int) -> str:
     return "".join(read_lines(path, max_bytes))
+
+
+def is_in_a_code_page(path: Path) -> bool:
+    """For a small file: whether some of its letters had to be guessed."""
+    data = path.read_bytes()
+    return _encoding(data[:1024], path) == "utf-8" and data.decode(errors="ignore").encode() != data

@@ -75,7 +75,7 @@ class Journal:
         connection = _connect(path, "mode=rwc")
         try:
             # Each commit rewrites a few pages whole, so small pages spare the card.
-            for pragma in ("page_size = 1024", "journal_mode = WAL", "synchronous = FULL"):
+            for pragma in ("page_size = 2048", "journal_mode = WAL", "synchronous = FULL"):
                 connection.execute(f"PRAGMA {pragma}")
             connection.execute("PRAGMA journal_size_limit = 4194304")
             if schema.version_of(connection, path) < len(schema.MIGRATIONS):

@@ -84,9 +84,8 @@ def main():
             times[name].append(1000 * (time.process_time() - began) / SECONDS)
     for name, own in times.items():
         median = statistics.median(own)
-        print(
-            f"{name}: {median:.2f} ms per second of audio, {statistics.median(times['phonometry']) / median:.1f} times less"
-        )
+        ratio = statistics.median(times["phonometry"]) / median
+        print(f"{name}: {median:.2f} ms per second of audio, a ratio of {ratio:.1f}")
 
 
 if __name__ == "__main__":

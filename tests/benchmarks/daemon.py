@@ -44,7 +44,8 @@ def main():
                 wait_for(lambda live=live, turn=turn: len(live.payloads("alert")) == 2 * turn + 2)
             load = 100 * (cpu_s(daemon.process.pid) - used) / (time.monotonic() - began)
             print(
-                f"{'with' if notify else 'without'} notifications: peak {peak_mb(daemon.process.pid):.0f} MB, {load:.1f} % of a core; "
+                f"{'with' if notify else 'without'} notifications: peak {peak_mb(daemon.process.pid):.0f} MB, "
+                f"{load:.1f} % of a core; "
                 f"sound to MQTT alert {min(delays):.2f} to {max(delays):.2f} s over {len(delays)} alerts"
             )
 

@@ -59,8 +59,10 @@ def run(stations, bridges):
             time.sleep(0.02)
         spent, stored = cpu_s(pid) - used, influx.count()
         print(
-            f"{stations} stations, {bridges} bridge{'s, one killed' * (bridges > 1)}: {stored} of {stations * FLUSHES * 10} seconds stored, "
-            f"{resent} batches sent again, slowest answer {max(delays):.1f} s, bridge {spent:.1f} s of CPU in {10 * FLUSHES} s, {peak_mb(pid):.0f} MB"
+            f"{stations} stations, {bridges} bridge{'s, one killed' * (bridges > 1)}: "
+            f"{stored} of {stations * FLUSHES * 10} seconds stored, "
+            f"{resent} batches sent again, slowest answer {max(delays):.1f} s, "
+            f"bridge {spent:.1f} s of CPU in {10 * FLUSHES} s, {peak_mb(pid):.0f} MB"
         )
         assert stored == stations * FLUSHES * 10
 

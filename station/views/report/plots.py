@@ -89,7 +89,13 @@ def _history(axes: Axes, report: Report) -> bool:
             events.maxima,
         )
         axes.plot(
-            (edges[1:] + edges[:-1]) / 2, loudest, ".", color=ORANGE, ms=2.5, label="loudest event, LASmax"
+            (edges[1:] + edges[:-1]) / 2,
+            loudest,
+            ".",
+            color=ORANGE,
+            ms=2.5,
+            rasterized=True,
+            label="loudest event, LASmax",
         )
     levels = _levels(bins.exposure[:, 0], bins.valid_s)
     axes.plot(
@@ -233,7 +239,13 @@ def _drift(axes: Axes, report: Report) -> bool:
         if own := [check for check in checks if check["method"] == method]:
             days = [datetime.fromisoformat(check["time"]).timestamp() / 86_400 for check in own]
             axes.plot(
-                days, [check["deviation_db"] for check in own], marker, color=colour, ms=3, label=method
+                days,
+                [check["deviation_db"] for check in own],
+                marker,
+                color=colour,
+                ms=3,
+                label=method,
+                rasterized=len(own) > 100,
             )
     axes.set_ylabel("deviation, dB")
     _as_dates(axes, report)
@@ -287,6 +299,8 @@ def draw_plots(report: Report) -> dict[str, str]:
                     figure.suptitle(
                         "Upper bound: residual sound is within 3 dB", color=ORANGE, size=8, x=0.99, ha="right"
                     )
-                figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+                figure.savefig(
+                    image := io.BytesIO(), format="svg", dpi=200, metadata={"Date": None, "Creator": None}
+                )
                 drawn[name] = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
     return drawn
