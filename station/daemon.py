@@ -21,7 +21,7 @@ from station.errors import StationError
 from station.files.responses import read_corrections
 from station.journal.store import Journal
 from station.pipeline import Pipeline
-from station.records import Alert, Check, Event, Level, Record, Window, as_json
+from station.records import Alert, Check, Event, Gap, Level, Record, Window, as_json
 from station.service import clock, data_folder
 from station.service.actuation import Actuation
 from station.service.capture import Capture
@@ -141,9 +141,7 @@ class Daemon:
         if settings.calibration.at and not self._actuation:
             log.warning("[calibration] at has no effect without a [calibration.actuator] to give the tone")
         if self._actuation and not self._actuation.set(False):  # a kill may have left it on
-            checker.electrical.await_silence(
-                checker.history.reference.dbfs if checker.history.reference else None
-            )
+            checker.electrical.await_silence(checker.expected_dbfs)
         self._recall(self._pipeline.assessor.recall_s)
         with suppress(StationError, sqlite3.Error), Journal.for_reading(self._folder) as journal:
             for record in (*journal.latest(Check, 1), *journal.latest(Window, 1)):
@@ -202,7 +200,12 @@ class Daemon:
             self._clips.hear(piece, assessor.events.open_since)
         if self._actuation:
             checker.electrical.switched_on = self._actuation.is_on
-        records = self._pipeline.process(piece)
+        try:
+            self._emit(self._pipeline.process(piece))
+        except Exception:
+            if (assessor.next_time or 0) > piece.time:  # the saved state will count this second as done
+                self._unflushed += assessor.stamp([Gap(time=piece.time, duration_s=1, cause="stopped")])
+            raise
         if self._actuation:
             self._actuation.want(checker.electrical.wanted)
 
@@ -216,7 +219,7 @@ class Daemon:
             own.append(self._vitals.health(piece.time, self._settings, full_scale_db))
         self._seconds += 1
         self._unflushed_s += 1
-        self._emit(records + assessor.stamp(own))
+        self._emit(assessor.stamp(own))
 
     def _emit(self, records: list[Record]) -> None:
         mqtt = self._settings.mqtt

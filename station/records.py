@@ -94,6 +94,7 @@ class Interval(Levels, kw_only=True):
     Ki: float | None = None
     LAr: float | None = None
     verdict: Verdict | None = None
+    events_sought: bool = False
     calibration_s: int = 0
     wind_s: int = 0
     rain_s: int = 0
@@ -244,7 +245,7 @@ class Period(Record, kw_only=True):
     events: int | None = None
     events_LAeq: float | None = None
     events_share: float | None = None
-    counts: dict[str, int] = {}
+    counts: dict[str, int | None] = {}
 
 
 class Alert(Record, kw_only=True):

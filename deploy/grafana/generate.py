@@ -55,21 +55,22 @@ def board(uid: str, title: str, since: str, panels: list[Any], of_one_station: b
     if of_one_station:
         stations = dashboard.QueryVariable("station").label("Station").datasource(SOURCE)
         built.with_variable(
-            stations.query('SHOW TAG VALUES FROM "interval" WITH KEY = "station"').refresh(
-                VariableRefresh.ON_DASHBOARD_LOAD
+            stations.query('SHOW TAG VALUES FROM "interval" WITH KEY = "station" WHERE $timeFilter').refresh(
+                VariableRefresh.ON_TIME_RANGE_CHANGED
             )
         )
-        for name, colour, query in (
-            ("Suspect", "red", q.spans("suspect", "reason")),
-            ("Gaps", "gray", q.spans("gap", "cause")),
+        for name, colour, kind, text in (
+            ("Suspect", "red", "suspect", "reason"),
+            ("Gaps", "gray", "gap", "cause"),
         ):
+            query = q.spans(kind, text)
             target = Raw(
                 refId="Anno",
                 query=query,
                 rawQuery=True,
                 fromAnnotations=True,
                 textColumn="text",
-                timeEndColumn="end_ms",
+                timeEndColumn=f"{kind}.end_ms",
             )
             built.annotation(
                 dashboard.AnnotationQuery()

@@ -5,8 +5,8 @@ HERE = f"{STATION} AND $timeFilter"
 STEPS = "GROUP BY time($__interval)"
 # Grafana fills in the length of a step, and InfluxDB then drops the branches that are false.
 RESOLUTION = (
-    "((\"variant\" = '60' AND $__interval_ms < 600000)"
-    " OR (\"variant\" = '600' AND $__interval_ms >= 600000 AND $__interval_ms < 3600000)"
+    "((\"variant\" = '60' AND $__interval_ms < 1200000)"
+    " OR (\"variant\" = '600' AND $__interval_ms >= 1200000 AND $__interval_ms < 3600000)"
     " OR (\"variant\" = '3600' AND $__interval_ms >= 3600000))"
 )
 INTERVALS = f'FROM "interval" WHERE {HERE} AND {RESOLUTION}'

@@ -1,6 +1,7 @@
 """Measured seconds in, records out: everything that comes after the meter."""
 
 from collections.abc import Iterable, Mapping
+from zoneinfo import ZoneInfo
 
 import msgspec
 
@@ -17,6 +18,7 @@ from station.assessment.periods import PeriodKeeper, Sums
 from station.assessment.second import Second
 from station.assessment.tonality import Tonality
 from station.calibration.health import UNDER_RANGE_MARGIN_DB, Flatness, temperature_fault
+from station.config.assessing import Periods
 from station.config.settings import Settings
 from station.meteo.air import Air, AirMean
 from station.meteo.log import WeatherLog
@@ -53,11 +55,19 @@ class Assessor:
         self.weather.open = load_part(state, "weather", dict[int, tuple[int, AirMean]], {})
         self.events = EventFinder(settings.events) if settings.events else None
         self.sky = Sky(settings.aircraft, settings.station) if settings.aircraft else None
-        self.periods = PeriodKeeper(
-            Calendar(settings.periods, settings.station.zone),
-            settings.events.count_above_db if settings.events else None,
-            load_part(state, "periods", dict[int, Sums], {}),
-        )
+        self._left_over: list[Record] = []
+        days: dict[int, Sums] = load_part(state, "periods", dict[int, Sums], {})
+        self._calendar = settings.periods, settings.station.timezone
+        periods, timezone = load_part(state, "calendar", tuple[Periods, str], self._calendar)
+        if (
+            periods,
+            timezone,
+        ) != self._calendar:  # the open periods end, under the hours that they began with
+            self._left_over = self.stamp(
+                [*PeriodKeeper(Calendar(periods, ZoneInfo(timezone)), settings.events, days).close(None)]
+            )
+            self._continuity.begin_again()
+        self.periods = PeriodKeeper(Calendar(settings.periods, settings.station.zone), settings.events, days)
         self.limits = Limits(
             self.periods, settings.station.zone, load_part(state, "limits", dict[str, RuleState], {})
         )
@@ -73,6 +83,7 @@ class Assessor:
             "continuity": self._continuity,
             "flatness": self._flatness,
             "weather": self.weather.open,
+            "calendar": self._calendar,
             "periods": self.periods.days,
             "limits": self.limits.states,
             "faults": self.faults,
@@ -85,6 +96,7 @@ class Assessor:
     def assess(self, second: Second, step_hz: float = 3.0) -> list[Record]:
         time = second.time
         closed = self.stamp(self._break_off(time)) if self.next_time not in (None, time) else []
+        closed, self._left_over = self._left_over + closed, []
         gap = self._continuity.follow(time, self._skip_cause)
         self._skip_cause = "clock"
         air = self.weather.add(time)
@@ -94,14 +106,17 @@ class Assessor:
         if second.share == 1:
             records.append(level)
 
-        self._intervals.at(time).add(second)
-        if sound:
-            exposure = float(sound.mean_squares[meter.A]) * second.share
-            self.periods.add(time, exposure, second.share, sound.fast_max, second.flags)
-            if second.spectrum is not None:
-                self._tonality.add(second.spectrum, step_hz)
-        else:
-            self.periods.add(time, 0.0, 0.0, 0.0, ())
+        minute = self._intervals.at(time)
+        minute.add(second)
+        minute.totals.events_sought &= self.events is not None
+        if sound and second.spectrum is not None:
+            self._tonality.add(second.spectrum, step_hz)
+        self._continuity.number(level)
+        if not level.repeat or self.periods.is_open(time):
+            valid_s, square, loudest = (
+                (second.share, float(sound.mean_squares[meter.A]), sound.fast_max) if sound else (0, 0.0, 0.0)
+            )
+            self.periods.add(time, square * valid_s, valid_s, loudest, second.flags)
         events = self._enter(self.events.add(second, air)) if self.events else []
         records += events
         if second.share == 1:
@@ -115,7 +130,7 @@ class Assessor:
 
     def interrupt(self) -> list[Record]:
         """Before a stop: an open event cannot be resumed, so it ends here."""
-        return self.stamp(list(self._enter(self.events.finish()) if self.events else []))
+        return self.stamp(self._end_event())
 
     def finish(self) -> list[Record]:
         """At the end of a recording: the unfinished event, window, intervals and tone."""
@@ -142,12 +157,16 @@ class Assessor:
         for event in events:
             if self.sky:
                 self.sky.name(event)
+            self._continuity.number(event)
             self.periods.add_event(event)
         return events
 
     def _break_off(self, time: int) -> list[Record]:
+        return self._end_event() + self._close(time, time)
+
+    def _end_event(self) -> list[Record]:
         events = self._enter(self.events.finish()) if self.events else []
-        return [*events, *self._close(time, time)]
+        return [*events, *self.limits.judge_events((self.next_time or 1) - 1, events)] if events else []
 
     def _close(self, time: int, coming: int) -> list[Record]:
         # A period waits for an event that began in it.

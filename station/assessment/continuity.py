@@ -18,9 +18,7 @@ class Continuity(Struct):
         """Take note of the next second. `cause` is what to blame if some were skipped."""
         expected, self.next_time = self.next_time, time + 1
         if expected is not None and time < expected:
-            self.earlier = _merged(self.earlier + self.current)
-            self.current = []
-            self.repeat += 1
+            self.begin_again()
         if self.current and (time == expected or cause != "clock"):
             self.current[-1] = (self.current[-1][0], time + 1)
         else:
@@ -29,6 +27,11 @@ class Continuity(Struct):
             return None
         start = max([expected, *(end for begin, end in self.earlier if begin <= expected)])
         return Gap(time=start, duration_s=time - start, cause=cause) if start < time else None
+
+    def begin_again(self) -> None:
+        """From now on, a record that overlaps what has been recorded gets a new number."""
+        self.earlier, self.current = _merged(self.earlier + self.current), []
+        self.repeat += 1
 
     def came_before(self, time: int, duration_s: int = 1) -> bool:
         return any(start < time + duration_s and time < end for start, end in self.earlier)

@@ -47,6 +47,7 @@ class Calendar:
     def __init__(self, periods: Periods, zone: ZoneInfo) -> None:
         self._starts = periods.starts
         self._zone = zone
+        self.name = f"{self._starts} {zone.key}"
         self._latest: Day | None = None
         day, evening, night = self._starts
         minutes = (evening - day, night - evening, day + 1440 - night)

@@ -22,6 +22,7 @@ _CAVEATS = {
 
 
 class RuleState(Struct, omit_defaults=True):
+    meaning: str = ""
     raised: dict[str, float] = {}  # the rule or its warnings, each with its highest value
     calm_s: int = 0
     event_times: list[int] = []

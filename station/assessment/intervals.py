@@ -30,6 +30,7 @@ class Totals(Struct):
     peak: float = 0.0
     tonal: float = 0.0  # A-weighted exposure with Kt added
     rated: float = 0.0  # and with the larger of Kt and Ki
+    events_sought: bool = True  # in all of its valid time
     flagged_s: dict[str, int] = {}
     flags: set[str] = set()
     other_flags: set[str] = set()  # of invalid seconds
@@ -82,6 +83,7 @@ class Tally:
         self.counts += other.counts
         self._extremes(part)
         totals.valid_s += part.valid_s
+        totals.events_sought &= part.events_sought
         totals.tonal += part.tonal
         totals.rated += part.rated
         totals.flags |= part.flags
@@ -121,7 +123,7 @@ class Tally:
             record.LC_minus_LA = rounded(record.LCeq - record.LAeq)
         record.tonal_bands = tonal_bands(record.bands)
         record.distribution = percentiles.pack(self.counts)
-        record.Ki = impulsive_db
+        record.Ki, record.events_sought = impulsive_db, totals.events_sought
         if totals.tonal > 0:
             record.Kt = rounded(10 * log10(totals.tonal / self.exposure[meter.A]))
             record.LAr = level(totals.rated / totals.valid_s)

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from station.acoustics.decibels import energy, level
 from station.assessment.daytime import NAMES, Calendar, Day, Weights
-from station.config.assessing import DAILY_QUANTITIES
+from station.config.assessing import DAILY_QUANTITIES, Events
 from station.records import Event, Period
 
 SPANS: tuple[Literal["day", "evening", "night", "24h"], ...] = (*NAMES, "24h")
@@ -53,21 +53,30 @@ class Sums(Struct):
         return level(sum(weight * exposure / valid_s for exposure, valid_s, weight in totals))
 
 
-class PeriodKeeper:
-    """`count_above_db` is None where events are not looked for."""
+def has_ended(start: int, end: int, time: int) -> bool:
+    """A clock that is hours slow will be put right, so a period waits for it. One that is days off will not."""
+    return not start - 2 * 86_400 <= time < end
 
-    def __init__(
-        self, calendar: Calendar, count_above_db: tuple[int, ...] | None, days: dict[int, Sums]
-    ) -> None:
+
+class PeriodKeeper:
+    """`events` is None where they are not looked for."""
+
+    def __init__(self, calendar: Calendar, events: Events | None, days: dict[int, Sums]) -> None:
         self.calendar = calendar
         self.days = days  # by their start
-        self._count_above_db = count_above_db
+        self._events = events
 
     def sums_at(self, time: int) -> tuple[Day, Sums]:
         day = self.calendar.day_at(time)
         if day.edges[0] not in self.days:
             self.days[day.edges[0]] = Sums()
         return day, self.days[day.edges[0]]
+
+    def is_open(self, time: int) -> bool:
+        """Time that comes again enters a period only while that is still open."""
+        day = self.calendar.day_at(time)
+        sums = self.days.get(day.edges[0])
+        return sums is not None and day.parts_at(time)[0] not in sums.closed
 
     def add(self, time: int, exposure: float, valid_s: float, fast_max: float, flags: Iterable[str]) -> None:
         day, sums = self.sums_at(time)
@@ -79,13 +88,13 @@ class PeriodKeeper:
             part.flags.update(flags)
 
     def add_event(self, event: Event) -> None:
-        if event.gust:
+        if event.gust or (event.repeat and not self.is_open(event.peak_time)):
             return
         day, sums = self.sums_at(event.peak_time)
         part = sums.part(day.parts_at(event.peak_time)[0])
         part.events += 1
         part.event_exposure += energy(event.LAE)
-        for limit_db in self._count_above_db or ():
+        for limit_db in self._events.count_above_db if self._events else ():
             if event.LASmax is not None and event.LASmax > limit_db:
                 part.counts[f"N{limit_db}"] = part.counts.get(f"N{limit_db}", 0) + 1
 
@@ -94,7 +103,7 @@ class PeriodKeeper:
         records = []
         for start, sums in sorted(self.days.items()):
             day = self.calendar.day_at(start)
-            over = time is None or not start <= time < day.edges[-1]
+            over = time is None or has_ended(start, day.edges[-1], time)
             for name in SPANS:
                 if name not in sums.closed and (over or (time is not None and day.span(name)[1] <= time)):
                     sums.closed.add(name)
@@ -121,13 +130,17 @@ class PeriodKeeper:
         if name == "24h":
             for quantity in DAILY_QUANTITIES:
                 setattr(record, quantity, sums.level(self.calendar.weights[quantity]))
-        if self._count_above_db is not None and exposure:
+        if self._events and exposure:
             from_events = min(exposure, sum(part.event_exposure for part in parts))
             record.events = sum(part.events for part in parts)
             record.events_LAeq, record.events_share = (
                 level(from_events / valid_s),
                 round(from_events / exposure, 4),
             )
-            keys = [f"N{limit_db}" for limit_db in self._count_above_db]
-            record.counts = {key: sum(part.counts.get(key, 0) for part in parts) for key in keys}
+            record.counts = {
+                f"N{db}": sum(part.counts.get(f"N{db}", 0) for part in parts)
+                if self._events.can_count(db)
+                else None
+                for db in self._events.count_above_db
+            }
         return record

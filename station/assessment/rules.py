@@ -9,7 +9,7 @@ import numpy as np
 from station.acoustics.decibels import LOWEST_BAND_DB, energy, level
 from station.assessment.daytime import NAMES, Calendar, Day
 from station.assessment.episodes import WEEKDAYS, Episodes, RuleState, applies
-from station.assessment.periods import PeriodKeeper, Sums
+from station.assessment.periods import PeriodKeeper, Sums, has_ended
 from station.config.assessing import DAILY_QUANTITIES, Limit
 from station.records import Alert, Event, Level
 
@@ -22,6 +22,17 @@ LIKELY, CERTAIN = ":likely", ":certain"
 def counts(limit: Limit, event: Event) -> bool:
     loud = limit.quantity == "LAE" or limit.above_db is None or (event.LASmax or 0) > limit.above_db
     return loud and not event.gust and set(limit.ignore).isdisjoint(event.flags)
+
+
+def covers(limit: Limit, day: Day, zone: ZoneInfo, time: int) -> bool:
+    """Whether a limit of any kind bears on this moment. A period belongs to the weekday of its day's start."""
+    if limit.period is None:
+        return applies(limit, zone, time)
+    return _on_its_days(limit, day) and limit.period in ("24h", day.parts_at(time)[0])
+
+
+def _on_its_days(limit: Limit, day: Day) -> bool:
+    return not limit.days or WEEKDAYS[day.date.weekday()] in limit.days
 
 
 def _admits(limit: Limit, second: Level) -> bool:
@@ -44,8 +55,12 @@ class LevelRule:
             self._ring[skipped % span_s if second.time > self._next else slice(None)] = nan
         self._next = second.time + 1
         value = second.bands.get(limit.band_key) if limit.band_key else getattr(second, limit.quantity)
-        counted = value is not None and _admits(limit, second) and applies(limit, self._zone, second.time)
-        self._ring[second.time % span_s] = energy(value) if counted and value is not None else nan
+        in_hours = applies(limit, self._zone, second.time)
+        counted = value is not None and in_hours and _admits(limit, second)
+        # Time outside the hours is silence, not missing data: half a span must not pass for a whole one.
+        self._ring[second.time % span_s] = (
+            energy(value) if counted and value is not None else nan if in_hours else 0.0
+        )
         if counted:
             self._flagged |= dict.fromkeys(second.flags, second.time)
         return counted
@@ -63,7 +78,9 @@ class LevelRule:
             value = level(known.max()) or 0.0
         if value > bound:
             flags = [flag for flag, seen in self._flagged.items() if 0 <= time - seen < len(self._ring)]
-            return self.episodes.exceed(time, value, flags, "is" if sure else "is at least")
+            share = len(known) / len(self._ring)
+            verb = "is at least" if not sure else "is" if share > 0.9 else f"({share:.0%} of it valid) is"
+            return self.episodes.exceed(time, value, flags, verb)
         if sure and value <= bound - self.limit.hysteresis_db:
             return self.episodes.calm(time, value)
         self._state.calm_s = 0
@@ -105,13 +122,15 @@ class PeriodRule:
         self.episodes = Episodes(limit, state)
         self._name = limit.period or "24h"
         self._weights = calendar.weights[limit.quantity if limit.quantity in DAILY_QUANTITIES else self._name]
-        self._keeper = PeriodKeeper(calendar, (), state.days)
+        self._keeper = PeriodKeeper(calendar, None, state.days)
 
     def judge(self, second: Level, events: Sequence[Event]) -> list[Alert]:
         time, state = second.time, self._state
         for event in events:
             if counts(self.limit, event):
                 self._keeper.add_event(event)
+        if second.repeat and not self._keeper.is_open(time):
+            return []
         counted = second.LAeq is not None and _admits(self.limit, second)
         day, sums = self._keeper.sums_at(time)
         if time in day.edges:
@@ -122,7 +141,7 @@ class PeriodRule:
             state.recent += (energy(second.LAeq) - state.recent) / state.recent_s
         alerts = self.episodes.calm(time, None)
         start, end = day.span(self._name)
-        if counted and start <= time < end and self._on(day):
+        if counted and start <= time < end and _on_its_days(self.limit, day):
             alerts += self._warn(time, day, sums)
         return alerts
 
@@ -130,15 +149,12 @@ class PeriodRule:
         alerts: list[Alert] = []
         for start, sums in list(self._state.days.items()):
             day = self._keeper.calendar.day_at(start)
-            if self._name not in sums.closed and not start <= horizon < day.span(self._name)[1]:
+            if self._name not in sums.closed and has_ended(start, day.span(self._name)[1], horizon):
                 sums.closed.add(self._name)
                 alerts += self._conclude(time, day, sums)
-            if not start <= horizon < day.edges[-1]:
+            if has_ended(start, day.edges[-1], horizon):
                 del self._state.days[start]
         return alerts
-
-    def _on(self, day: Day) -> bool:
-        return not self.limit.days or WEEKDAYS[day.date.weekday()] in self.limit.days
 
     def _own(self, sums: Sums) -> tuple[int, set[str]]:
         """The period's events and flags."""
@@ -203,6 +219,6 @@ class PeriodRule:
                 time, value, stage, f"the period has ended, and with it the warning of a {stage[1:]} excess"
             )
         ]
-        if value is not None and value > self.episodes.bound and self._on(day):
+        if value is not None and value > self.episodes.bound and _on_its_days(self.limit, day):
             alerts += self.episodes.exceed(time, value, flags, verb)
         return alerts

@@ -15,6 +15,8 @@ from station.timeline import Slice
 
 MAX_TRIES = 10
 LEFT_ON_S = 1800
+# Later than this after a calibration, the microphone may have drifted, and gives no reference.
+RETAKE_WITHIN_S = 3600
 _USUAL_LEVELS_DB = (94.0, 114.0)
 
 
@@ -44,6 +46,8 @@ class Checker:
         self._response_db = {hz: self._response_at(hz) for hz in (1000.0, 250.0)}
         if history.reference and history.reference.frequencies != self._own.frequencies:
             history.reference = None
+            if message := history.failures.pop("electrical", None):
+                history.failures.setdefault("acoustic", message)  # a new reference cannot clear it
 
     def maintain(self, seconds: int, calibrator_db: float | None = None, anew: bool = False) -> None:
         """Open, prolong or shorten the maintenance window. With `anew`, a tone that is on is checked again."""
@@ -78,7 +82,7 @@ class Checker:
 
     def adjust(self, adjusted: Adjusted) -> list[Record]:
         self.sensitivity.adjusted = adjusted
-        self.history.retake_with_db, self.history.last_done = 0.0, self.time
+        self.history.retake_with_db, self.history.last_done, self._tries = 0.0, self.time, 0
         self.history.mixer = self._mixer
         return self.announce(self.time) + self.history.restore("acoustic", self.time)
 
@@ -90,6 +94,12 @@ class Checker:
     @property
     def in_maintenance(self) -> bool:
         return self._maintenance_s > 0
+
+    @property
+    def expected_dbfs(self) -> list[float] | None:
+        """Of the actuator, at each of its frequencies."""
+        reference = self.history.reference
+        return reference.expected_dbfs(self.sensitivity.full_scale_db) if reference else None
 
     @property
     def in_doubt(self) -> bool:
@@ -104,6 +114,8 @@ class Checker:
         history = self.history
         if history.last_good is None or history.last_done is None:
             history.last_good = history.last_done = piece.time
+        if not 0 <= piece.time - history.last_good <= RETAKE_WITHIN_S:
+            history.retake_with_db = None
         if self.electrical.phase is not Phase.IDLE:
             self._maintenance_s = max(0, self._maintenance_s - 1)
             trial = self.electrical.listen(piece)
@@ -233,9 +245,9 @@ class Checker:
 
     def _judge_electrical(self, trial: Trial) -> Check:
         history, frequencies = self.history, self._own.frequencies
-        known = history.reference if history.retake_with_db is None else None
+        known = self.expected_dbfs if history.retake_with_db is None else None
         check = Check(time=trial.time, method="electrical", outcome="reference", frequency=frequencies[0])
-        outcome = trial.outcome(history.reference.dbfs if history.reference else None)
+        outcome = trial.outcome(self.expected_dbfs)
         self._tries += 1
         if outcome == "disturbed":
             check.outcome, check.message = "disturbed", "Other sound or a gap disturbed the check."
@@ -251,7 +263,7 @@ class Checker:
             levels = trial.dbfs()
             history.no_tone, self._tries, index = None, 0, 0
             if known:
-                deviations = [level - then for level, then in zip(levels, known.dbfs, strict=True)]
+                deviations = [level - then for level, then in zip(levels, known, strict=True)]
                 index = int(np.abs(deviations).argmax())
                 check.frequency = frequencies[index]
                 check.deviations = {
@@ -270,7 +282,9 @@ class Checker:
         """What the calibrator found is carried over, so that two tolerances cannot add up."""
         off_db, self.history.retake_with_db = self.history.retake_with_db, None
         true_levels = [level - (off_db or 0.0) for level in levels]
-        self.history.reference = Reference(self._own.frequencies, true_levels, confirmed=off_db is not None)
+        self.history.reference = Reference(
+            self._own.frequencies, true_levels, off_db is not None, self.sensitivity.full_scale_db
+        )
         check.message = "Taken as the reference" + (
             ", after the acoustic calibration."
             if off_db is not None

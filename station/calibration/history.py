@@ -17,6 +17,14 @@ class Reference(Struct):
     frequencies: tuple[float, ...]
     dbfs: list[float]
     confirmed: bool  # taken after an acoustic calibration
+    full_scale_db: float | None = None  # in force then
+
+    def expected_dbfs(self, full_scale_db: float | None) -> list[float]:
+        """The check is of the level that the station reports, so it follows a change of full scale."""
+        shift = (
+            0.0 if full_scale_db is None or self.full_scale_db is None else self.full_scale_db - full_scale_db
+        )
+        return [level + shift for level in self.dbfs]
 
 
 class History(Struct):

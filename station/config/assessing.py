@@ -53,6 +53,10 @@ class Events(Section, frozen=True, kw_only=True):
         if self.min_duration_s > self.max_duration_s:
             raise ValueError("min_duration_s is above max_duration_s")
 
+    def can_count(self, above_db: float) -> bool:
+        """Sounds under the threshold make no event, so a count that reaches down to them would be short."""
+        return self.threshold_db is None or above_db >= self.threshold_db
+
 
 class AircraftFeed(Section, frozen=True, kw_only=True):
     source: Text  # a file or an http(s) URL

@@ -1,6 +1,7 @@
 """Settings for storage, delivery and the web page."""
 
 import ipaddress
+import re
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
@@ -106,7 +107,8 @@ class Web(Section, frozen=True, kw_only=True):
     @property
     def address(self) -> tuple[str, int]:
         host, _, port = self.listen.rpartition(":")
-        if not (host and port.isdecimal() and int(port) < 65_536):
+        named = re.fullmatch(r"\[[\w:.%]+\]|[\w-]{1,63}(\.[\w-]{1,63})*", host, re.ASCII)
+        if not (named and port.isdecimal() and int(port) < 65_536):
             raise ValueError('listen must be an address and a port, as in "127.0.0.1:8080"')
         return host.strip("[]"), int(port)
 

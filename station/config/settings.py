@@ -39,6 +39,11 @@ class Settings(Section, frozen=True, kw_only=True):
                 raise ValueError(
                     f"[[limits]] {limit.name!r} is about events, so it needs an [events] section"
                 )
+            counted_db = limit.above_db if limit.quantity == "events" else None
+            if self.events and counted_db is not None and not self.events.can_count(counted_db):
+                raise ValueError(
+                    f"[[limits]] {limit.name!r} counts from under threshold_db, where no event is found"
+                )
         if self.aircraft and (self.station.latitude is None or self.events is None):
             raise ValueError(
                 "[aircraft] needs an [events] section, and latitude and longitude under [station]"

@@ -18,6 +18,8 @@ VERSION = 1
 MAX_BYTES = 512 << 10
 MAX_PLAIN_BYTES = 4 << 20
 MAX_RECORDS = 5000
+# Enough for a station's largest batch with every chunk damaged, which must be answered or would come for ever.
+_MAX_WASTED_BYTES = 64 << 20
 _MAGIC = b"NSB"
 
 JournalId = Annotated[str, Meta(max_length=64)]
@@ -68,15 +70,19 @@ def decode(payload: bytes) -> Batch:
 def contents(batch: Batch) -> Contents:
     """One damaged chunk does not spoil the others, but a batch past its limits is refused whole."""
     found = Contents()
-    plain_bytes = 0
+    plain_bytes = wasted_bytes = 0
     for data in batch.chunks:
         try:
             plain = chunks.expand(data)
-            plain_bytes += len(plain)
             found.records += chunks.parse(plain)
+            plain_bytes += len(plain)
         except BadChunkError as error:
-            plain_bytes += min(chunks.MAX_PLAIN_BYTES, 1032 * len(data))  # the most that deflate can expand
+            wasted_bytes += min(chunks.MAX_PLAIN_BYTES, 1032 * len(data))  # the most that deflate can expand
             found.damaged.append((str(error), data))
-        if plain_bytes > MAX_PLAIN_BYTES * (1 + 8 * bool(found.damaged)) or len(found.records) > MAX_RECORDS:
+        if (
+            plain_bytes > MAX_PLAIN_BYTES
+            or wasted_bytes > _MAX_WASTED_BYTES
+            or len(found.records) > MAX_RECORDS
+        ):
             raise BadBatchError(f"expands to more than {MAX_PLAIN_BYTES} bytes or {MAX_RECORDS} records")
     return found

@@ -45,6 +45,8 @@ class _Client(paho.Client):
 def _tls_context(settings: Mqtt) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.ca_file:  # Python 3.13 would refuse a home-made authority that 3.11 accepts
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if settings.cert_file:
             context.load_cert_chain(settings.cert_file, settings.key_file, password="")
     except OSError as error:

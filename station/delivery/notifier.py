@@ -108,7 +108,7 @@ class Notifier:
     def configure(self, settings: Settings) -> None:
         """A new service hears of alerts from now on, not of those of the past."""
         targets = {key: self._targets.get(key, target) for key, target in targets_of(settings).items()}
-        now = self._read(None)[0] if targets else ("", 0)
+        now = (self._read(None) or (("", 0), []))[0]
         self._cursors = {key: self._cursors.get(key, now) for key in targets}
         self._settings, self._targets = settings, targets
         self._save({"notified": msgspec.msgpack.encode(self._cursors)})
@@ -133,7 +133,9 @@ class Notifier:
         """Whether nothing is left to send."""
         if time.monotonic() < target.due:
             return False
-        cursor, journalled = self._read(self._cursors.get(key))
+        before = self._cursors.get(key, ("", 0))
+        found = self._read(before)
+        cursor, journalled = found or (before, [])
         direct = list(target.unjournalled)
         alerts = [
             one for one in journalled if one not in target.sent_unjournalled and one not in direct
@@ -153,10 +155,11 @@ class Notifier:
         self._cursors[key] = cursor
         if alerts:
             target.due, target.pause_s = time.monotonic() + PAUSE_S, PAUSE_S
+        if cursor != before:
             self._save({"notified": msgspec.msgpack.encode(self._cursors)})
-        return not alerts
+        return found is not None and not alerts
 
-    def _read(self, cursor: Cursor | None) -> tuple[Cursor, list[Alert]]:
+    def _read(self, cursor: Cursor | None) -> tuple[Cursor, list[Alert]] | None:
         """The alerts after this place, and the place after them. With None, only the present place."""
         if self._folder is None:
             return ("", 0), []
@@ -177,5 +180,5 @@ class Notifier:
                     if isinstance(one, Alert)
                 ]
                 return (journal.id, rows[-1][0] if rows else after), found
-        except (StationError, sqlite3.Error):
-            return cursor or ("", 0), []
+        except (StationError, sqlite3.Error, OSError):
+            return None  # it is tried again

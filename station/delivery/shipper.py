@@ -29,7 +29,7 @@ class Shipper:
     """
 
     def __init__(self, journal: Journal, ledger: Ledger, send: Callable[[bytes], bool]) -> None:
-        self._journal = journal
+        self.journal = journal
         self._ledger = ledger
         self._send = send
         self._id = journal.id
@@ -61,7 +61,7 @@ class Shipper:
         overdue = [span for span, flight in self._flights.items() if now - flight.sent_at > self._patience_s]
         if any([self._flights.pop(span).is_backlog for span in overdue]):  # noqa: C419 (every one is popped)
             self._window, self._patience_s = 1, min(MAX_PATIENCE_S, 2 * self._patience_s)
-        last_id = self._journal.last_id
+        last_id = self.journal.last_id
         if last_id > self._head:
             first, self._head = max(self._head + 1, last_id - 31), last_id
             self._launch((first, last_id), now, is_backlog=False)
@@ -74,7 +74,7 @@ class Shipper:
         first, last = span
         data: list[bytes] = []
         size = records = 0
-        rows = self._journal.db.execute(
+        rows = self.journal.db.execute(
             "SELECT id, size, data FROM chunks WHERE id BETWEEN ? AND ? ORDER BY id", span
         )
         for number, count, chunk in rows:

@@ -1,5 +1,7 @@
 """Capture through pyalsaaudio."""
 
+import re
+from contextlib import closing, suppress
 from typing import Any, get_args
 
 import alsaaudio
@@ -33,6 +35,20 @@ def decode(data: bytes, sample_format: str, channels: int, channel: int) -> Floa
 def capture_devices() -> list[str]:
     """The cards that can record, by the name that outlasts a change of card number."""
     return [name for name in alsaaudio.pcms(alsaaudio.PCM_CAPTURE) if name.startswith("hw:")]
+
+
+def _input_setting(name: str, control: Any) -> list[object]:
+    """What of a control bears on the level: capture gains, pads, automatic gain and the choice of input."""
+    setting: list[object] = []
+    if any("Capture" in ability or ability == "Volume" for ability in control.volumecap()):
+        setting += control.getvolume(alsaaudio.PCM_CAPTURE, alsaaudio.VOLUME_UNITS_RAW)
+    if any("Capture" in ability for ability in control.switchcap()):
+        setting += control.getrec()
+    elif re.search("(?i)gain|boost|pad", name) and control.switchcap():
+        setting += control.getmute()
+    if re.search("(?i)gain|boost|pad|level|input|source", name) and not re.search("(?i)status|clock", name):
+        setting += control.getenum()[:1]
+    return setting
 
 
 class AlsaInput:
@@ -116,22 +132,20 @@ class AlsaInput:
         where = {"cardindex": self.card} if self.card >= 0 else {"device": self.name}
         if self.card < 0 and not self.name.startswith(("hw:", "default")):
             return None
-        gains = {}
         try:
             names = alsaaudio.mixers(**where)
-            for position, name in enumerate(names):
-                index = names[:position].count(name)
-                control = alsaaudio.Mixer(name, index, **where)
-                abilities = control.volumecap()
-                if any("Capture" in ability or ability == "Volume" for ability in abilities):
-                    volume = control.getvolume(alsaaudio.PCM_CAPTURE, alsaaudio.VOLUME_UNITS_RAW)
-                    gains[f"{name},{index}"] = "/".join(map(str, volume))
-                elif "gain" in name.lower() and control.switchcap():
-                    gains[f"{name},{index}"] = "/".join("off" if off else "on" for off in control.getmute())
-                control.close()
         except alsaaudio.ALSAAudioError:
             return None
-        return gains
+        gains = {}
+        for name in dict.fromkeys(names):
+            for index in range(names.count(name) + 1):  # some cards count from 1
+                with (
+                    suppress(alsaaudio.ALSAAudioError),
+                    closing(alsaaudio.Mixer(name, index, **where)) as control,
+                ):
+                    if setting := _input_setting(name, control):
+                        gains[f"{name},{index}"] = "/".join(map(str, setting))
+        return gains or None
 
     def close(self) -> None:
         self._pcm.close()

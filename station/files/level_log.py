@@ -1,8 +1,10 @@
 """Reads another meter's level log: generic CSV, NTi XL2 or Cirrus."""
 
+import logging
 import re
 from array import array
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import nan
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from station.records import BANDS, INVALID_FLAGS, PERCENTILES, iso_time
 MAX_CELLS = 40_000_000
 LEAST_STEP_MS, GREATEST_STEP_MS = 100, 3_600_000
 PLAUSIBLE_DB = (-40.0, 200.0)
+_RUN = 10
 _TAIL = r"(db|dt|t|\d+(ms|s|sec|min|m|h))*"
 _HEADINGS = {
     "LAeq": rf"(laeq|leq|leqa){_TAIL}a?{_TAIL}",
@@ -77,6 +80,12 @@ def _level_columns(table: Table, stated: str | None, is_xl2: bool) -> dict[str, 
             band: [i for i in some if "LZeq_dt" in "".join(above[i : i + 1])] for band, some in found.items()
         }
         found = {band: some for band, some in found.items() if some}
+    thirds = sorted(BANDS.index(field) for field in found if field in BANDS)
+    if len(thirds) > 1 and all(high - low == 3 for low, high in pairwise(thirds)):
+        logging.getLogger(__name__).warning(
+            "%s: its bands are octaves, and only third-octaves are kept", table.path
+        )
+        found = {field: some for field, some in found.items() if field not in BANDS}
     if stated:
         found["LAeq"] = [
             i for i, heading in enumerate(table.headings) if heading.lower() == stated.strip().lower()
@@ -174,7 +183,20 @@ def _step_ms(log: LevelLog, path: Path, stated_s: float | None) -> int:
         raise StationError(
             f"{path}: its rows are {step_ms / 1000:g} s apart, and 0.1 s to 1 h can be read. See --step."
         )
+    _refuse_another_step(distinct, step_ms * int(np.quantile(repeats, 0.5, method="lower")), path)
     return step_ms
+
+
+def _refuse_another_step(times: NDArray[np.int64], step_ms: int, path: Path) -> None:
+    """Holes are irregular. A run of rows that are evenly further apart, or nearer, is another step."""
+    steps = np.diff(times)
+    odd = (np.abs(steps - step_ms) > 0.4 * step_ms) & (np.abs(np.diff(steps, prepend=0)) <= 0.05 * steps)
+    runs = np.flatnonzero(np.convolve(odd, np.ones(_RUN, int)) == _RUN) - (_RUN - 1)
+    if len(runs):
+        raise StationError(
+            f"{path}: most rows are {step_ms / 1000:g} s apart, but from {iso_time(int(times[runs[0]]) // 1000)} they "
+            f"are {steps[runs[0]] / 1000:g} s apart. Split the log there, or say how long a row lasts with --step."
+        )
 
 
 def _on_whole_seconds(log: LevelLog, path: Path, stamp: str | None, stated_s: float | None) -> LevelLog:

@@ -12,6 +12,7 @@ from station.records import Gap
 SECONDS = ("level", "weather")
 # Small, and the evidence for all the rest: only their age removes these.
 EVIDENCE = ("check", "adjustment", "suspect", "alert", "gap", "period")
+_RECENT_S, _YEARS_S = 30 * 86_400, 3 * 365 * 86_400
 _STEP = 200  # chunks in one transaction
 
 
@@ -52,20 +53,28 @@ class Pruner:
         aggregates = [name for name in journal.series() if name not in SECONDS]
         if clock_is_right:
             ages = ((SECONDS, self.settings.seconds_days), (aggregates, self.settings.aggregates_days))
-            for series, days in ages:
-                if rows := self._oldest(series, delivered, now - days * 86_400):
+            for kinds, days in ages:
+                if rows := self._oldest(kinds, delivered, now - days * 86_400):
                     return self._remove(rows, now, lost=False)
         reusable = journal.value("PRAGMA freelist_count") * journal.value("PRAGMA page_size")
         short_of_disk = free_bytes < self.settings.min_free_mb * 1e6 and reusable < 1e6 < journal.used_bytes
         if journal.used_bytes <= self.settings.max_size_mb * 1e6 and not short_of_disk:
             return Pruned()
-        for series in (SECONDS, [name for name in aggregates if name not in EVIDENCE]):
-            if rows := self._oldest(series, delivered, LATEST):
-                return self._remove(rows, now, lost=False)
-            if rows := self._oldest(series, everything, LATEST):
-                return self._remove(rows, now, lost=True)
-            if journal.used_bytes <= self.settings.max_size_mb * 1e6:
-                break  # aggregates are not given up for a disk that something else has filled
+        bulk = [name for name in aggregates if name not in EVIDENCE]
+        # Old aggregates go before recent seconds, or in the end they would leave no room for any.
+        order = [
+            (SECONDS, delivered, now - _RECENT_S),
+            (bulk, delivered, now - _YEARS_S),
+            (SECONDS, delivered, LATEST),
+            (SECONDS, everything, LATEST),
+        ]
+        if (
+            journal.used_bytes > self.settings.max_size_mb * 1e6
+        ):  # not for a disk that something else has filled
+            order += [(bulk, delivered, LATEST), (bulk, everything, LATEST)]
+        for series, ranges, before in order:
+            if (clock_is_right or before == LATEST) and (rows := self._oldest(series, ranges, before)):
+                return self._remove(rows, now, lost=ranges is not delivered)
         return Pruned()
 
     def _oldest(
@@ -82,6 +91,7 @@ class Pruner:
         return sorted(rows, key=lambda row: row[2])[:_STEP]
 
     def _remove(self, rows: list[tuple[int, str, int, int, int]], now: int, lost: bool) -> Pruned:
+        self.journal.db.execute("PRAGMA wal_checkpoint(PASSIVE)")  # so that the log need not grow
         pruned = Pruned(len(rows))
         if lost:
             pruned.undelivered = sum(row[4] for row in rows)

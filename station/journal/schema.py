@@ -1,6 +1,7 @@
 """The journal's format and its migrations."""
 
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 from station.errors import StationError
@@ -26,6 +27,7 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         f"PRAGMA application_id = {APPLICATION_ID}",
     ),
 )
+_ID = "SELECT 1 FROM state WHERE key = 'id' AND typeof(value) = 'blob'"
 
 
 class NewerJournalError(StationError):
@@ -54,3 +56,25 @@ def migrate(connection: sqlite3.Connection, path: Path) -> None:
             for statement in step:
                 connection.execute(statement)
         connection.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+
+
+class DamagedError(sqlite3.DatabaseError):
+    """Damage that SQLite itself does not call corruption."""
+
+
+def verify(connection: sqlite3.Connection) -> None:
+    """The tables must be those that the journal's version has."""
+    listing = "SELECT type, name, tbl_name, CAST(sql AS BLOB) FROM sqlite_master"
+    with closing(sqlite3.connect(":memory:")) as model:
+        for step in MIGRATIONS[: connection.execute("PRAGMA user_version").fetchone()[0]]:
+            for statement in step:
+                model.execute(statement)
+        expected = set(model.execute(listing))
+    try:
+        whole = expected <= set(connection.execute(listing)) and connection.execute(_ID).fetchall()
+    except sqlite3.OperationalError as error:
+        if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) != sqlite3.SQLITE_ERROR:
+            raise
+        whole = False
+    if not whole:
+        raise DamagedError("its tables are not a journal's")

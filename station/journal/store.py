@@ -5,7 +5,7 @@ import logging
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
@@ -22,7 +22,21 @@ log = logging.getLogger(__name__)
 
 
 def is_corruption(error: Exception) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    damaged = isinstance(error, schema.DamagedError) or "unsupported file format" in str(error)
+    return damaged or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+@contextmanager
+def _checked(connection: sqlite3.Connection) -> Iterator[None]:
+    """Closes on any failure. Damage to the tables' own definitions can surface as text that is not text."""
+    try:
+        yield
+    except BaseException as error:
+        connection.close()
+        if isinstance(error, UnicodeDecodeError):
+            raise schema.DamagedError("its tables are unreadable") from error
+        raise
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
@@ -31,15 +45,17 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 
 
 def _connect_to_read(path: Path) -> sqlite3.Connection:
-    # With no log beside it the file is whole, so a reader who may not write in its folder can do without.
+    """Also on a disk that is full or read-only, where SQLite cannot make its index of the log."""
     connection = _connect(path, "mode=ro")
     try:
-        connection.execute("PRAGMA user_version")
+        with _checked(connection):
+            connection.execute("PRAGMA user_version")
     except sqlite3.Error as error:
-        connection.close()
-        if is_corruption(error) or Path(f"{path}-wal").exists():
+        if is_corruption(error):
             raise
-        return _connect(path, "immutable=1")
+        log_file = Path(f"{path}-wal")
+        is_whole = not (log_file.exists() and log_file.stat().st_size)
+        return _connect(path, "immutable=1" if is_whole else "mode=ro&readonly_shm=1")
     return connection
 
 
@@ -57,12 +73,10 @@ class Journal:
         if not path.exists():
             raise StationError(f"{folder}: no journal here yet. `station run` or `station import` makes one.")
         connection = _connect_to_read(path)
-        try:
+        with _checked(connection):
             if not schema.version_of(connection, path):
                 raise StationError(f"{path}: the journal is still empty.")
-        except BaseException:
-            connection.close()
-            raise
+            schema.verify(connection)
         return cls(connection, path)
 
     @classmethod
@@ -73,16 +87,14 @@ class Journal:
             with closing(_connect_to_read(path)) as reader:  # a writer would touch it when it closes
                 schema.version_of(reader, path)
         connection = _connect(path, "mode=rwc")
-        try:
+        with _checked(connection):
             # Each commit rewrites a few pages whole, so small pages spare the card.
             for pragma in ("page_size = 2048", "journal_mode = WAL", "synchronous = FULL"):
                 connection.execute(f"PRAGMA {pragma}")
             connection.execute("PRAGMA journal_size_limit = 4194304")
             if schema.version_of(connection, path) < len(schema.MIGRATIONS):
                 schema.migrate(connection, path)
-        except BaseException:
-            connection.close()
-            raise
+            schema.verify(connection)
         return cls(connection, path)
 
     def __enter__(self) -> Self:
@@ -101,7 +113,7 @@ class Journal:
     @property
     def id(self) -> str:
         """Tells this journal's batches from those of an earlier card."""
-        return bytes(self.value("SELECT value FROM state WHERE key = 'id'")).decode()
+        return bytes(self.value("SELECT value FROM state WHERE key = 'id'")).decode(errors="replace")
 
     @property
     def last_id(self) -> int:

@@ -24,6 +24,16 @@ def _valid_s(record: Levels) -> float:
     return float(isinstance(record, Level) and record.valid)
 
 
+def _share_out(records: list[Levels], low: int, high: int, length: int) -> list[Tile]:
+    """Where the clock went over a time twice, a pass with a doubtful clock gets only what room is left."""
+    tiles, room_s = [], float(length)
+    for record in sorted(records, key=lambda one: ("clock" in one.flags, -one.repeat)):
+        valid_s = min(room_s, _valid_s(record))
+        room_s -= valid_s
+        tiles.append(Tile(low, high, valid_s * (high - low) / length, record))
+    return tiles
+
+
 class Tiler:
     """`too_coarse` says of an interval that finer records are wanted in its place, if there are any."""
 
@@ -63,19 +73,21 @@ class Tiler:
                 continue
             yield from self.tiles(reached, low, rung + 1)
             reached = high
-            # Where the clock went over a time twice, both passes count, but for no more than that time.
-            total_s = sum(map(_valid_s, records))
-            share = (high - low) / length * min(1.0, length / total_s if total_s else 1.0)
-            cut = high - low < length
-            if isinstance(records[0], Interval) and (
-                cut or any(isinstance(one, Interval) and self._too_coarse(one) for one in records)
-            ):
-                finer = list(self.tiles(low, high, rung + 1))
-                whole = sum(tile.valid_s for tile in finer) >= total_s * share - 0.001 * length
-                if (finer and whole) or (cut and (finer or self._has_finer(time, length, rung))):
-                    yield from finer
-                    continue
-            yield from (Tile(low, high, _valid_s(record) * share, record) for record in records)
+            own = _share_out(records, low, high, length)
+            if isinstance(records[0], Interval):
+                # Finer records tell a repeated time's passes apart, and know of imports that filled a hole.
+                tangled = any(
+                    one.repeat or ("imported" in one.flags and _valid_s(one) < length) for one in records
+                )
+                exact = tangled or high - low < length
+                if exact or any(isinstance(one, Interval) and self._too_coarse(one) for one in records):
+                    finer = list(self.tiles(low, high, rung + 1))
+                    missing_s = sum(tile.valid_s for tile in own) - sum(tile.valid_s for tile in finer)
+                    if finer and (exact or missing_s <= 0.001 * length):
+                        own = finer
+                    elif not finer and high - low < length and self._has_finer(time, length, rung):
+                        own = []
+            yield from own
         yield from self.tiles(reached, end, rung + 1)
 
     def _has_finer(self, time: int, length: int, rung: int) -> bool:

@@ -47,8 +47,8 @@ def run_bridge(settings: Settings, path: Path) -> None:
 
     link.subscribe(topic("+", "journal"), on_batch, own.share)
     link.subscribe(topic("+", "status"), on_life)
-    if own.share:  # then some of a station's batches go to the others
-        link.subscribe(topic("+", "health"), on_life)
+    # A station may be alive though its batches go to another bridge, or its disk gives none.
+    link.subscribe(topic("+", "health"), on_life)
     patience_s = 120 + 4 * settings.influxdb.timeout_s
     workers = [
         Worker("writer", bridge.write_good, patience_s),

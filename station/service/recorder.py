@@ -1,12 +1,14 @@
 """The one thread that writes the journal: it commits, ships and prunes, and outlasts a failing disk."""
 
 import logging
+import os
 import shutil
 import sqlite3
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -15,6 +17,7 @@ from station.config.settings import Settings
 from station.delivery.batches import Ack
 from station.delivery.mqtt import Link, Message, topic
 from station.delivery.shipper import Shipper
+from station.errors import StationError
 from station.journal import chunks
 from station.journal.chunks import Chunk
 from station.journal.ledger import Ledger
@@ -26,8 +29,10 @@ from station.service.workers import Worker
 
 # About a day and a half of records wait in memory for a disk that takes nothing.
 MAX_WAITING_BYTES = 16 << 20
+RESERVE_NAME, RESERVE_BYTES = "reserve", 8 << 20
 BACKLOG_ALERT_S = 3600
-NOTICE_S = 600  # how long a one-off loss stays raised as a fault
+# How long a one-off fault stays raised. A full journal loses a little at a time, which is one episode.
+NOTICE_S = {"journal": 600, "rejected": 600, "loss": 86_400}
 log = logging.getLogger(__name__)
 
 
@@ -38,6 +43,8 @@ class Recorder:
         self._link = link
         self._clock_is_right = clock_is_right
         self._journal: Journal | None = None
+        self._journal_id = ""
+        self._writable = False
         self._shipper: Shipper | None = None
         self._ledger = Ledger()
         self._lock = threading.Lock()
@@ -63,7 +70,8 @@ class Recorder:
     def open(self) -> dict[str, bytes]:
         """The state saved with the last commit. A newer journal is refused; any other fault is outlived."""
         state: dict[str, bytes] = {}
-        self._guarded(lambda: state.update(self._opened().state()))
+        self._guarded(self._open_for_writing)
+        self._guarded(lambda: state.update(self._journal.state() if self._journal else {}))
         return state
 
     def hand_over(self, records: list[Record], state: Mapping[str, bytes]) -> None:
@@ -143,7 +151,9 @@ class Recorder:
             self._notice("loss", "The disk has taken nothing for so long that the oldest records are lost.")
 
     def _append(self, state: dict[str, bytes] | None = None) -> None:
-        journal = self._opened()
+        self._open_for_writing()
+        assert self._journal
+        journal = self._journal
         if state is None:
             with self._lock:
                 state = dict(self._state)
@@ -181,8 +191,9 @@ class Recorder:
 
     def _upkeep(self) -> None:
         self.free_bytes = shutil.disk_usage(self._folder).free
-        if self._journal is None:
-            return
+        self._open_for_writing()
+        assert self._journal
+        self._keep_reserve()
         ledger = self._ledger if self._link else None
         pruner = Pruner(self._journal, self._settings.retention, ledger, self._settings.station.id)
         pruned = pruner.step(int(time.time()), self._clock_is_right(), self.free_bytes)
@@ -192,15 +203,30 @@ class Recorder:
             self._notice("loss", "The journal is full: records that were never delivered had to make room.")
         self.journal_bytes = self._journal.used_bytes
 
-    def _opened(self) -> Journal:
-        if self._journal is None:
-            journal = Journal.for_writing(self._folder)
-            self._journal = journal
+    def _open_for_writing(self) -> None:
+        if not self._writable:
+            self._close()
+            self._adopt(Journal.for_writing(self._folder))
+            self._writable = True
+
+    def _adopt(self, journal: Journal) -> None:
+        """What has been delivered is remembered across reopening, as it may not have been saved."""
+        self._journal = journal
+        if journal.id != self._journal_id:
             self._ledger = load_part(journal.state(), "ledger", Ledger, Ledger())
+            self._journal_id = journal.id
             if link := self._link:
                 name = topic(self._settings.station.id, "journal")
                 self._shipper = Shipper(journal, self._ledger, lambda payload: link.publish(name, payload))
-        return self._journal
+        if self._shipper:
+            self._shipper.journal = journal
+
+    def _keep_reserve(self) -> None:
+        """Deleting from the journal takes space too. This file is given up for that when the disk fills."""
+        reserve = self._folder / RESERVE_NAME
+        if not reserve.exists() and (self.free_bytes or 0) > 3 * RESERVE_BYTES:
+            with reserve.open("wb") as file:
+                os.posix_fallocate(file.fileno(), 0, RESERVE_BYTES)
 
     def _guarded(self, action: Callable[[], None]) -> bool:
         try:
@@ -215,8 +241,14 @@ class Recorder:
             if self._disk_problem is None:
                 log.error("%s cannot be written: %s. Measuring goes on.", self._folder, error)
             self._disk_problem = f"{self._folder} cannot be written ({error}). Records wait in memory."
-            if getattr(error, "sqlite_errorcode", None) != sqlite3.SQLITE_FULL:
-                self._close()  # a file opened on a read-only disk stays read-only
+            with suppress(OSError):
+                if shutil.disk_usage(self._folder).free < RESERVE_BYTES:
+                    (self._folder / RESERVE_NAME).unlink()
+                    self._next_upkeep = 0.0
+            # A file opened on a read-only disk stays so. Until it opens anew, its backlog is still shipped.
+            self._close()
+            with suppress(sqlite3.Error, OSError, StationError):
+                self._adopt(Journal.for_reading(self._folder))
             return False
         return True
 
@@ -234,9 +266,9 @@ class Recorder:
         )
 
     def _notice(self, name: str, text: str) -> None:
-        self._notices[name] = (time.monotonic() + NOTICE_S, text)
+        self._notices[name] = (time.monotonic() + NOTICE_S[name], text)
 
     def _close(self) -> None:
         if self._journal:
             self._journal.close()
-        self._journal = self._shipper = None
+        self._journal, self._writable = None, False

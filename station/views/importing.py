@@ -22,6 +22,7 @@ _SLOTS = {"LAeq": meter.A, "LCeq": meter.C, "LZeq": meter.Z} | {
     band: meter.THIRDS.start + n for n, band in enumerate(BANDS)
 }
 _HOUR_S = 3600
+_SHORT_STEP_S = 10  # a row this short may lie across an interval's end
 
 
 @dataclass
@@ -50,7 +51,7 @@ def import_log(log: LevelLog, journal: Journal, settings: Settings, now: int) ->
     result = Imported()
     filled = np.zeros(len(log.times), bool)
     for field, values in log.columns.items():
-        filled |= ~np.isnan(values) & (field == "LAeq" or field in BANDS)
+        filled |= ~np.isnan(values) & (field == "LAeq" or (field in BANDS and "LAeq" not in log.columns))
     result.empty = int((~filled).sum())
     rows = np.flatnonzero(filled)
     if not len(rows):
@@ -98,13 +99,17 @@ def _record(log: LevelLog, row: int) -> Levels:
 def _aggregates(log: LevelLog, rows: list[int], journal: Journal) -> Iterator[Interval]:
     """The usual intervals, where the log's rows fit into them."""
     every = np.array(rows, np.int64)
+    if log.step_s > _SHORT_STEP_S and (log.times[every] % log.step_s).any():
+        return
     for duration_s in DURATIONS_S:
         if not rows or duration_s <= log.step_s or duration_s % log.step_s:
             continue
         for part in np.split(every, np.flatnonzero(np.diff(log.times[every] // duration_s)) + 1):
             time = int(log.times[part[0]]) // duration_s * duration_s
             squares = {field: 10 ** (values[part] / 10) for field, values in log.columns.items()}
-            record = _tally(Totals(time, duration_s, len(part) * log.step_s), squares, log.step_s).record()
+            record = _tally(
+                Totals(time, duration_s, len(part) * log.step_s, events_sought=False), squares, log.step_s
+            ).record()
             record.flags = ("imported", "overload") if log.overload[part].any() else ("imported",)
             for name in PERCENTILES:  # the distribution is of 1 s LAeq, not of LAF
                 setattr(record, name, None)
@@ -117,11 +122,12 @@ def _tally(totals: Totals, squares: dict[str, Floats], step_s: int) -> Tally:
     tally, unknown = Tally(totals), np.array([np.nan])
     tally.exposure[:] = np.nan
     for field in _SLOTS.keys() & squares.keys():
-        tally.exposure[_SLOTS[field]] = squares[field].sum() * step_s
+        if np.isnan(squares[field]).mean() <= 0.05:  # a stray blank does not void the rest
+            tally.exposure[_SLOTS[field]] = np.nanmean(squares[field]) * totals.valid_s
     totals.fast_max, totals.slow_max, totals.peak = (
-        float(squares.get(field, unknown).max()) for field in ("LAFmax", "LASmax", "LCpeak")
+        float(np.fmax.reduce(squares.get(field, unknown))) for field in ("LAFmax", "LASmax", "LCpeak")
     )
-    totals.fast_min = float(squares.get("LAFmin", unknown).min())
+    totals.fast_min = float(np.fmin.reduce(squares.get("LAFmin", unknown)))
     if step_s == 1 and not np.isnan(tally.exposure[meter.A]):
         np.add.at(tally.counts, percentiles.classify(squares["LAeq"]), percentiles.SAMPLES_PER_SECOND)
     return tally

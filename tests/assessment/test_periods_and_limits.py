@@ -206,3 +206,40 @@ def test_a_period_within_its_limit_says_nothing():
         )
         == []
     )
+
+
+def test_a_boot_three_hours_slow_neither_ends_the_open_day_nor_reopens_the_night():
+    assessor, seven = watch({"over": "day", "above_db": 60}), utc("2026-06-01T07:00Z")
+    assess(assessor, seven - 3600, [40] * 3600 + [63] * 600)
+    records = assess(assessor, seven - 3000, [70] * 30) + assess(assessor, seven + 700, [63] * 10)
+    records += assess(assessor, seven + 12 * 3600 - 10, [63] * 10)
+    assert [(one.name, one.LAeq, one.repeat) for one in only(records, "period")] == [("day", 63, 1)]
+
+
+def test_half_a_span_at_the_start_of_the_hours_does_not_pass_for_a_whole_one():
+    limit = {"over": "10min", "above_db": 60, "hours": "12:10-13:00"}
+    assert alerts(assess(watch(limit), NOON, [30] * 600 + [62] * 300 + [30] * 600)) == []
+
+
+def test_an_event_that_a_stop_ends_is_still_judged():
+    assessor = watch({"quantity": "LAE", "above_db": 80}, events={"threshold_db": 65})
+    assess(assessor, NOON, [40] * 5 + [90] * 20)
+    assert alerts(assessor.interrupt()) == [("raised", 24)]
+
+
+def test_a_count_from_under_the_threshold_is_null():
+    assessor = Assessor(settings_of(events={"threshold_db": 65}), {})
+    (day,) = only(assess(assessor, utc("2026-06-01T18:59Z"), [40] * 10 + [72] * 10 + [40] * 40), "period")
+    assert day.counts == {"N60": None, "N65": 1, "N70": 1}
+
+
+def test_changed_settings_end_what_was_saved_under_the_old_ones():
+    before = watch({"over": "day", "above_db": 40})
+    assert alerts(assess(before, NOON, [90] * 20))[0][0] == ":certainraised"
+    after = watch(MINUTE, state=before.state(), periods={"evening": "13:00"})
+    records = assess(after, NOON + 3590, [50] * 10)
+    assert alerts(records) == [(":certaincleared", 3590)]
+    assert [(one.LAeq, one.duration_s, one.repeat) for one in only(records, "period", name="day")] == [
+        (90, 43_200, 0),
+        (50, 21_600, 1),
+    ]

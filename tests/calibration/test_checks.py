@@ -286,3 +286,30 @@ def test_frost_is_outside_class_2_only(grade, alerts):
         assessor.weather.mast.observe(Reading(time, 0, {"temperature": -5.0}))
         records += assessor.assess(steady(time, 50))
     assert len(only(records, "alert", rule="fault:temperature")) == alerts
+
+
+@pytest.mark.parametrize(("full_scale_db", "gain_db", "deviation"), [(130, 0, 10), (126, -6, 0)])
+def test_the_check_is_of_the_level_reported_so_it_follows_the_full_scale(full_scale_db, gain_db, deviation):
+    bench = Bench()
+    bench.run(15)
+    bench.pipeline.checker.sensitivity.settings_db, bench.tones[1000] = full_scale_db, 80 + gain_db
+    assert only(bench.check(), "check")[0].deviation_db == approx(deviation, abs=0.03)
+
+
+def test_a_microphone_that_has_drifted_does_not_become_its_own_reference():
+    bench = Bench()
+    bench.run(15)
+    bench.tones[1000] = 77
+    bench.check()
+    changed = Bench((1000, 4000), bench.pipeline.state(), bench.time)
+    changed.check()
+    assert (only(changed.check(), "check")[0].passed, changed.pipeline.checker.in_doubt) == (True, True)
+
+    late = Bench()
+    late.run(15)
+    late.tones = {}
+    late.pipeline.checker.maintain(2)
+    late.run(7, extra=lambda: sine(94, 1, rate=RATE))
+    late.run(25)
+    late.time, late.tones = late.time + 30 * 86_400, {1000: 77}
+    assert only(late.run(15), "check")[0].deviation_db == approx(-3, abs=0.03)

@@ -64,6 +64,7 @@ def test_every_setting_is_documented():
         ("[calibration]\nat = ['25:00']", "[calibration] at has '25:00'"),
         ("[mqtt]\nurl = 'http://user:hunter2@x'", "[mqtt] url must look like"),
         ("[web]\nlisten = '0.0.0.0:80'", "set a password, or public = true"),
+        ("[web]\nlisten = '127.0.0..1:80'", "listen must be an address and a port"),
         ("a = " + "[" * 5000 + "]" * 5000, "nest"),
         ("#\n" * 600_000, "larger than the 1 MB"),
     ],

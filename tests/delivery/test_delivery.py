@@ -14,7 +14,7 @@ from station.delivery.influx import Influx, RejectedError, UnavailableError
 from station.delivery.lines import lines_of
 from station.delivery.mailbox import Mailbox
 from station.delivery.notifier import Notifier, compose
-from station.delivery.shipper import Shipper
+from station.delivery.shipper import BATCH_BYTES, Shipper
 from station.delivery.silence import SilenceWatch
 from station.journal import chunks
 from station.journal.ledger import Ledger
@@ -242,3 +242,22 @@ def test_home_assistants_templates_pick_the_right_values():
     )
     assert "state_class" not in configs["laeq_1_s"]
     assert not any("." in name for name in discovery_messages(settings, "homeassistant"))
+
+
+def test_a_stations_largest_batch_is_answered_even_if_all_of_it_is_damaged():
+    contents = batches.contents(Batch("j", 1, 96, [b"\x07" + bytes(511)] * (BATCH_BYTES // 512)))
+    assert (contents.records, len(contents.damaged)) == ([], 96)
+
+
+def test_an_alert_is_not_held_back_by_a_journal_that_was_unreadable_for_a_moment(site):
+    hook = site.own(HttpStub())
+    with Journal.for_writing(site.folder / "away") as journal:
+        journal.append(chunks.pack([alert(1)]), NOON)
+    worker = Worker(
+        "notifier", Notifier(settings_of(notify={"urls": [f"json://{hook.address}/"]}), site.data).run
+    )
+    worker.start()
+    time.sleep(1)
+    (site.folder / "away").rename(site.data)
+    assert wait_for(hook.messages)[0]["title"] == "test: loud raised"
+    worker.stop(5)

@@ -1,4 +1,5 @@
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -161,3 +162,39 @@ def test_clips_have_their_pre_roll_and_keep_within_the_quota(tmp_path):
     samples, _ = soundfile.read(tmp_path / "clips" / names[-1])
     assert len(samples) == 7 * RATE
     assert samples[:RATE] == approx(noise(80, 1, seed=NOON + 198), abs=2**-22)
+
+
+def test_the_mixers_capture_gains_pads_and_inputs_are_read_and_its_other_controls_are_not(monkeypatch):
+    """There is no mixer without a card, so these controls stand in for one's."""
+    controls = {
+        "Mic": {
+            "volumecap": ["Capture Volume"],
+            "getvolume": [20],
+            "switchcap": ["Capture Mute"],
+            "getrec": [1],
+        },
+        "Line In 1 Autogain": {"switchcap": ["Capture Mute"], "getrec": [0]},
+        "Line In 1 Level": {"getenum": ("Line", ["Line", "Inst"])},
+        "Autogain Status": {"getenum": ("Stopped", [])},
+        "Speaker": {"volumecap": ["Playback Volume"]},
+    }
+
+    def mixer(name, index, cardindex):
+        if index or name == "Broken":
+            raise alsa.alsaaudio.ALSAAudioError
+        answers = {"volumecap": [], "switchcap": [], "getenum": (), "close": None} | controls[name]
+        return SimpleNamespace(
+            **{method: lambda *_, answer=answer: answer for method, answer in answers.items()}
+        )
+
+    for name, stand_in in (
+        ("PCM", StubbornCard),
+        ("Mixer", mixer),
+        ("mixers", lambda cardindex: ["Broken", *controls]),
+    ):
+        monkeypatch.setattr(alsa.alsaaudio, name, stand_in)
+    assert alsa.AlsaInput(Microphone(device="hw:1")).mixer() == {
+        "Mic,0": "20/1",
+        "Line In 1 Autogain,0": "0",
+        "Line In 1 Level,0": "Line",
+    }

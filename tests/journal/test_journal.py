@@ -1,4 +1,5 @@
 import json
+import shutil
 import sqlite3
 import zlib
 from contextlib import closing
@@ -14,7 +15,7 @@ from station.errors import StationError
 from station.journal import chunks, schema
 from station.journal.ledger import Ledger
 from station.journal.retention import Pruner
-from station.journal.store import FILE_NAME, Journal
+from station.journal.store import FILE_NAME, Journal, is_corruption
 from station.pipeline import Pipeline
 from station.records import BANDS, BROADBAND, KINDS, Alert, Interval, Level, as_json
 from tests.support.site import fill_journal
@@ -48,8 +49,7 @@ def test_junk_is_a_bad_chunk_and_nothing_worse(junk, layout):
 
 def test_a_journal_and_a_batch_of_format_1_still_open_whole(tmp_path):
     """The files were written by the first release, and are never to be made again."""
-    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
-        db.executescript((FORMAT_1 / "journal.sql").read_text())
+    shutil.copy(FORMAT_1 / FILE_NAME, tmp_path)
     expected = [json.loads(line) for line in (FORMAT_1 / "records.jsonl").read_text().splitlines()]
     with Journal.for_writing(tmp_path) as journal:
         stored, state = list(journal.read()), journal.state()
@@ -142,3 +142,24 @@ def test_size_drops_delivered_seconds_first_and_declares_any_other_loss(journal)
         (0, 2000, "retention")
     ]
     assert journal.series() == ["alert", "gap", "interval/60", "level"]
+
+
+def test_old_aggregates_go_before_seconds_that_are_still_to_be_delivered(journal):
+    later = journal.value("SELECT max(stored) FROM chunks") + 4 * 365 * 86_400
+    pruner = Pruner(journal, Retention(max_size_mb=0.001), Ledger([(1, 2)]), "test")
+    assert (pruner.step(later, True, 10**10).undelivered, journal.series()) == (0, ["alert", "level"])
+
+
+def test_any_flipped_bit_at_the_front_leaves_a_journal_that_works_or_is_known_as_corrupt(tmp_path):
+    fill_journal(tmp_path, NOON, 10)
+    whole, outcomes = (tmp_path / FILE_NAME).read_bytes(), set()
+    for at in range(100, 2048, 7):
+        (folder := tmp_path / str(at)).mkdir()
+        (folder / FILE_NAME).write_bytes(whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :])
+        try:
+            with Journal.for_writing(folder) as journal:
+                journal.append(chunks.pack([Level(time=NOON)]), NOON, {"a": journal.id.encode()})
+            outcomes.add("works")
+        except sqlite3.Error as error:
+            outcomes.add(is_corruption(error) or str(error))
+    assert outcomes == {"works", True}

@@ -11,13 +11,15 @@ from pathlib import Path
 from types import SimpleNamespace
 from urllib.request import urlopen
 
+import pytest
+
 from station.config.services import Mqtt
 from station.delivery import batches
 from station.delivery.batches import Batch
 from station.delivery.mqtt import Link
 from station.journal import chunks
 from tests.support import servers
-from tests.support.commands import STATION, refusal
+from tests.support.commands import ROOT, STATION, refusal
 from tests.support.servers import wait_for
 from tests.support.site import fill_journal
 from tests.support.sound import NOON, steady
@@ -257,12 +259,16 @@ def test_a_disk_that_takes_nothing_stops_neither_measuring_nor_alerts_and_loses_
     site.assert_no_second_vanished()
 
 
-def test_a_real_file_system_fills_up_and_then_is_read_only_at_boot(site):
-    site.data.mkdir()
+@pytest.fixture
+def mounts(tmp_path):
     if subprocess.run(
-        ["unshare", "-rm", "mount", "-t", "tmpfs", "none", site.data], capture_output=True
+        ["unshare", "-rm", "mount", "-t", "tmpfs", "none", tmp_path], capture_output=True
     ).returncode:
         servers.missing("a mount namespace of its own (unshare -rm)")
+
+
+def test_a_real_file_system_fills_up_and_then_is_read_only_at_boot(site, mounts):
+    site.data.mkdir()
     broker = site.broker()
     live = site.subscriber(broker)
     for mount, cause in (("size=1m", "disk is full"), ("ro", "cannot be written")):
@@ -373,3 +379,66 @@ def test_a_thread_that_hangs_ends_the_daemon_after_it_has_committed(site):
     assert daemon.process.wait(40) == 1
     assert "the capture thread hangs" in daemon.log
     assert any(level.valid for level in site.journal())
+
+
+def test_a_start_on_a_disk_that_takes_nothing_keeps_its_state_and_ships_its_backlog(site):
+    limits = [{"name": "loud", "quantity": "LAFmax", "above_db": 50}]
+    daemon = site.daemon(limits=limits)
+    site.measure(3)
+    daemon.stop()
+    broker, influx = site.broker(), site.influx()
+    site.bridge(broker, influx)
+    # Its log goes through a pipe, which the limit does not reach.
+    limited = ["bash", "-c", 'exec prlimit --fsize=1:unlimited "$@" &> >(cat)', "-", *STATION]
+    daemon = site.daemon(broker, command=limited, limits=limits)
+    site.delivered(influx)
+    wait_for(lambda: "disk" in (site.status() or {}).get("faults", {}))
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    site.measure(2)
+    site.assert_no_second_vanished()
+    assert len(site.journal("alert", rule="loud")) == 1
+
+
+FILLING = """
+import pathlib, sys, time
+from station.service.recorder import Recorder
+from station.service.workers import Worker
+from tests.support.servers import wait_for
+from tests.support.site import fill_journal
+from tests.support.sound import NOON, settings_of, steady
+folder = pathlib.Path(sys.argv[1])
+fill_journal(folder, NOON, 150_000)
+recorder = Recorder(settings_of(station={"data_dir": str(folder)}), None, lambda: False)
+recorder.open()
+worker = Worker("journal", recorder.run)
+worker.start()
+wait_for((folder / "reserve").exists)
+wait_for(lambda: recorder.journal_bytes)
+try:
+    (folder / "filler").write_bytes(bytes(64 << 20))
+except OSError:
+    for first in range(NOON + 150_000, NOON + 153_000, 10):
+        recorder.hand_over([steady(at, 60).record() for at in range(first, first + 10)], {})
+        time.sleep(0.005)
+    worker.stop(30)
+    from station.journal.store import Journal
+    print(len(list(Journal.for_reading(folder).read("level", NOON + 150_000))))
+"""
+
+
+def test_on_a_disk_that_fills_at_once_old_seconds_make_room_for_new(tmp_path, mounts):
+    script = 'mount -t tmpfs -o size=48m none "$0" && exec "$@" "$0"'
+    command = ["unshare", "-rm", "sh", "-c", script, tmp_path, sys.executable, "-c", FILLING]
+    assert subprocess.run(command, capture_output=True, text=True, cwd=ROOT).stdout == "3000\n"
+
+
+def test_an_error_in_the_main_loop_ends_the_daemon_without_a_silent_hole(site):
+    code = """
+from station.assessment.limits import Limits
+judge, calls = Limits.judge, iter(range(-4, 10**6))
+Limits.judge = lambda *arguments: 1 / next(calls) and judge(*arguments)
+"""
+    assert site.daemon(command=patched(code)).process.wait(60) == 1
+    site.daemon()
+    site.measure(1)
+    site.assert_no_second_vanished()

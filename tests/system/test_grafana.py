@@ -224,7 +224,7 @@ def test_each_zoom_reads_its_own_aggregates_and_they_agree(influx):
     assert values(influx, filled(QUERIES[f"{MAIN}/A"], 1800))[:2] == [[approx(40)], [approx(80)]]
     counts = [
         len(influx.query(filled(QUERIES["station/Percentile levels/A"], step_s)))
-        for step_s in (60, 600, 86_400)
+        for step_s in (900, 1200, 86_400)
     ]
     assert counts == [240, 24, 4]
     assert values(influx, filled(QUERIES[f"{MAIN}/C"], 120)) == [[70]] * 120

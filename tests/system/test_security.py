@@ -26,7 +26,7 @@ def certificate(folder, name, *options):
 def shipped_broker(site, client_certificates=False):
     """deploy/server/mosquitto.conf with only its paths and ports changed."""
     folder, tls_port = site.folder, servers.free_port()
-    certificate(folder, "ca", "-addext", "keyUsage=keyCertSign")
+    certificate(folder, "ca")
     for name in ("server", "test"):
         leaf = ["-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=CA:FALSE"]
         certificate(folder, name, "-CA", "ca.crt", "-CAkey", "ca.key", *leaf)

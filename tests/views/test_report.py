@@ -14,7 +14,7 @@ from station.views.report.document import render
 from station.views.report.happenings import statistics_of_maxima
 from tests.support.commands import refusal, rows, settings_file, station
 from tests.support.servers import program
-from tests.support.sound import NOON, assess, db, settings_of
+from tests.support.sound import NOON, assess, db, settings_of, utc
 
 
 def report(config, *arguments):
@@ -209,3 +209,79 @@ def test_the_pdf_has_all_of_clause_12_and_shows_what_is_missing(figures, tmp_pat
         "there were 1.",
     ):
         assert expected in text.replace("\f", "\n")
+
+
+def imported(folder, lines, *options, **sections):
+    config = settings_file(folder, **sections)
+    (folder / "log.csv").write_text(
+        "time,LAeq,LAFmax\n" + "".join(f"{iso_time(time)},{cells}\n" for time, cells in lines)
+    )
+    station("import", "-c", config, folder / "log.csv", *options)
+    return config
+
+
+def test_a_blank_cell_hides_no_maximum(tmp_path):
+    lines = [(NOON + 60 * n, {5: "50,99", 10: "50,"}.get(n, "50,60")) for n in range(9 * 1440)]
+    whole = report(imported(tmp_path, lines, limits=[{"name": "max", "quantity": "LAFmax", "above_db": 80}]))
+    assert (whole["LAFmax"], whole["limits"][0]["outcome"]) == (99, "exceeded")
+
+
+def test_rows_off_round_times_are_shared_between_their_periods(tmp_path):
+    times = range(NOON + 840, NOON + 840 + 9 * 86_400, 900)
+    whole = report(
+        imported(tmp_path, [(time, "70," if time % 86_400 == 23 * 3600 - 60 else "40,") for time in times])
+    )
+    assert whole["Lnight"] == approx(db((14e7 + 466e4) / 480), abs=0.011)
+
+
+def test_a_night_limit_is_not_met_for_want_of_nights_nor_an_event_limit_for_want_of_looking(tmp_path):
+    lines = [
+        (time, "40,50")
+        for time in range(NOON, NOON + 4 * 86_400, 60)
+        if 7 * 3600 - 60 <= time % 86_400 < 23 * 3600
+    ]
+    limits = [{"over": "night"}, {"over": "1h", "hours": "23:00-07:00"}, {"quantity": "LAE"}, {"over": "day"}]
+    limits = [limit | {"name": str(n), "above_db": 60} for n, limit in enumerate(limits)]
+    whole = report(
+        imported(
+            tmp_path, lines, limits=limits, events={"threshold_db": 65}, report={"source_uncertainty_db": 1}
+        )
+    )
+    assert [one["outcome"] for one in whole["limits"]] == ["undecidable"] * 3 + ["met"]
+
+
+def test_a_log_that_changes_its_step_is_refused(tmp_path):
+    times = [*range(NOON, NOON + 1800, 60), *range(NOON + 1800, NOON + 1900)]
+    (tmp_path / "log.csv").write_text("time,LAeq\n" + "".join(f"{iso_time(time)},50\n" for time in times))
+    assert "60 s apart" in refusal("import", "-c", settings_file(tmp_path), tmp_path / "log.csv")
+
+
+def report_on(folder, records, **sections):
+    with Journal.for_writing(folder) as journal:
+        journal.append(chunks.pack(records), NOON)
+        return build_report(journal, settings_of(**sections), None, None).figures
+
+
+def test_a_slow_clock_does_not_spoil_time_that_was_measured_well(tmp_path):
+    assessor = Assessor(settings_of(), {})
+    records = (
+        assess(assessor, NOON, [40] * 3000) + assess(assessor, NOON + 600, [70] * 600) + assessor.finish()
+    )
+    assert report_on(tmp_path, records)["LAeq"] == 40
+
+
+def test_an_event_goes_with_its_minute_and_counts_for_the_night_it_belongs_to(tmp_path):
+    assessor, saturday = Assessor(settings_of(events={"threshold_db": 65}), {}), utc("2026-06-06T01:00Z")
+    flight = [40] * 29 + [80] * 10 + [40] * 20
+    records = [
+        one
+        for n in range(4)
+        for one in assess(assessor, saturday + 60 * n, [40], *["wind"] * (n == 0))
+        + assess(assessor, saturday + 60 * n + 1, flight)
+    ]
+    limit = {"name": "n", "quantity": "events", "over": "night", "days": ["fri"], "above_count": 2}
+    whole = report_on(
+        tmp_path, records, events={"threshold_db": 65}, source={"kind": "aircraft"}, limits=[limit]
+    )
+    assert (whole["limits"][0]["value"], whole["time"]["left_out_s"]["wind"]) == (3, 60)
+    assert whole["results"]["LAeq"]["residual"] == approx(40, abs=0.01)

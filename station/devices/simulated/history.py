@@ -79,7 +79,7 @@ def write_history(settings: Settings, now: int, days: int, minutes_for_days: int
             records = [record for some in assess_simulated(assessor, detailed, now) for record in some]
             checks = assessor.stamp(_checks(settings, now - days * 86_400, now))
             journal.append(chunks.pack(records + assessor.interrupt() + checks), now)
-        reference = Reference((1000.0,), [CHECK_TONE_DB - FULL_SCALE_DB], confirmed=True)
+        reference = Reference((1000.0,), [CHECK_TONE_DB - FULL_SCALE_DB], True, FULL_SCALE_DB)
         history = History(FULL_SCALE_DB, now, now, now, reference=reference)
         journal.append([], now, assessor.state() | {"checks": msgspec.msgpack.encode(history)})
 

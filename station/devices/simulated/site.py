@@ -37,7 +37,7 @@ _SETTINGS = {
     },
     "weather": {"sensors": [{"name": "mast", "port": "simulated", "protocol": "text"}]},
     "calibration": {"at": ["03:00", "15:00"], "actuator": {"kind": "tone", "device": "simulated"}},
-    "events": {"threshold_db": 62, "min_duration_s": 5},
+    "events": {"threshold_db": 60, "min_duration_s": 5},
     "aircraft": {"source": "simulated"},
     "limits": [
         {"name": "loud minute", "over": "1min", "above_db": 72},

@@ -1,16 +1,15 @@
 """Each limit as met, exceeded, or undecidable within the uncertainty."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from math import ceil
 
 import numpy as np
 
 from station.acoustics.decibels import LOWEST_BAND_DB, energy, level
 from station.assessment import uncertainty
-from station.assessment.daytime import NAMES
 from station.assessment.episodes import WEEKDAYS, applies, bound_of, subject_of
 from station.assessment.periods import Sums
-from station.assessment.rules import LEAST_COVERAGE
+from station.assessment.rules import LEAST_COVERAGE, covers
 from station.config.assessing import DAILY_QUANTITIES, Limit
 from station.config.settings import Settings
 from station.records import iso_time
@@ -44,15 +43,31 @@ class Compliance:
         }
         if limit.quantity in ("LAE", "events"):
             entry |= self._of_events(limit)
+            if self._survey.unwatched_s and entry["outcome"] != "exceeded":
+                entry |= {"outcome": "undecidable", "note": "events were not looked for in all of this span"}
         else:
             entry |= self._of_period(limit) if limit.period else self._of_rolling(limit)
-        coverage = self._survey.valid_s / (self._selection.end - self._selection.start)
+        coverage = self._coverage(limit)
         if entry["outcome"] == "met" and coverage < LEAST_COVERAGE:
             entry |= {
                 "outcome": "undecidable",
-                "note": f"not passed, but only {coverage:.0%} of the span counts",
+                "note": f"not passed, but only {coverage:.0%} of its time counts",
             }
         return entry
+
+    def _coverage(self, limit: Limit) -> float:
+        """Of the limit's own hours. For Lden and its like, of the worst of day, evening and night."""
+        hours, selection = self._survey.hours, self._selection
+        valid_s, whole_s = defaultdict[str, float](float), defaultdict[str, float](float)
+        for index, seconds in enumerate(hours.valid_s.tolist()):
+            start = max(selection.start, hours.start + index * HOUR_S)
+            end = min(selection.end, hours.start + (index + 1) * HOUR_S)
+            for time in (start, (start + end) // 2, end - 1):
+                day = selection.calendar.day_at(time)
+                if covers(limit, day, self._settings.station.zone, time):
+                    part = day.parts_at(time)[0] if limit.quantity in DAILY_QUANTITIES else ""
+                    valid_s[part], whole_s[part] = valid_s[part] + seconds, whole_s[part] + end - start
+        return min((valid_s[part] / whole_s[part] for part in whole_s), default=0.0)
 
     def _of_period(self, limit: Limit) -> Json:
         key = limit.quantity if limit.quantity in DAILY_QUANTITIES else limit.period
@@ -89,19 +104,12 @@ class Compliance:
     def _of_events(self, limit: Limit) -> Json:
         times, exposures = (np.array(values) for values in self._events.by_limit[limit.name])
         bound = bound_of(limit)
-        if not self._survey.valid_s or "imported" in self._survey.flagged_s:
-            return {"note": "events were not looked for in all of this span"}
         if limit.quantity == "LAE":
             if not len(times):
                 return {"outcome": "met", "note": "there was no event"}
             return self._worst(float(exposures.max()), int(times[exposures.argmax()]), bound)
         if limit.period:
-            days = [(self._selection.calendar.day_at(time), time) for time in times.tolist()]
-            counted = Counter(
-                day.date
-                for day, time in days
-                if day.parts_at(time)[0] in (NAMES if limit.period == "24h" else (limit.period,))
-            )
+            counted = Counter(self._selection.calendar.day_at(time).date for time in times.tolist())
             most = max(counted.values(), default=0)
         else:
             times = np.sort(times)
@@ -153,8 +161,12 @@ class Compliance:
         if (value := level(best, LOWEST_BAND_DB)) is None:
             return {}
         entry = self._worst(value, best_time, bound)
+        unknown = limit.quantity not in MAXIMA and self._survey.mean(limit.band_key or limit.quantity) is None
+        coarse |= unknown or limit.span_s > self._selection.end - self._selection.start
         if entry["outcome"] == "met" and (coarse or unsearched > energy(bound - self._single_db)):
-            why = "the records kept are too coarse" if coarse else "the span is too long to search whole"
+            why = (
+                "the records are too coarse or too few" if coarse else "the span is too long to search whole"
+            )
             entry |= {"outcome": "undecidable", "note": f"no excess was found, but {why}"}
         return entry
 
@@ -169,15 +181,21 @@ class Compliance:
         ):
             record = tile.record
             value = record.bands.get(limit.band_key) if limit.band_key else getattr(record, limit.quantity)
-            ignored = self._selection.cause(tile.start, tile.end, record.flags) or not set(
-                limit.ignore
-            ).isdisjoint(record.flags)
+            ignored = self._selection.cause_of(tile) or not set(limit.ignore).isdisjoint(record.flags)
             if value is not None and tile.valid_s and not ignored and applies(limit, zone, tile.start):
                 own = slice(tile.start - start, tile.end - start)
                 valid[own] = 1.0 if limit.quantity in MAXIMA else tile.valid_s / (tile.end - tile.start)
                 squares[own] = energy(value) * valid[own]
                 rough |= limit.quantity not in MAXIMA and tile.end - tile.start > max(1, span_s // 4)
+        # As on the station, time outside the hours (or the report) is silence rather than missing data.
+        for minute in range(start - start % 60, hour + HOUR_S, 60):
+            if not applies(limit, zone, minute):
+                valid[max(0, minute - start) : minute + 60 - start] = 1.0
+        valid[: max(0, self._selection.start - start)] = valid[max(0, self._selection.end - start) :] = 1.0
         exposure, seconds = (np.cumsum(np.append(0, values)) for values in (squares, valid))
         exposure, seconds = exposure[span_s:] - exposure[:-span_s], seconds[span_s:] - seconds[:-span_s]
         means = exposure / np.where(seconds >= LEAST_COVERAGE * span_s, seconds, span_s)
+        means[(seconds < LEAST_COVERAGE * span_s) & (means <= energy(bound_of(limit)))] = (
+            0.0  # that tells nothing
+        )
         return float(means.max()), start + int(means.argmax()), rough

@@ -74,7 +74,8 @@ def build_report(journal: Journal, settings: Settings, start: int | None, end: i
         raise StationError("A report covers at most 11 years. Narrow it with --from and --to.")
     selection = Selection(journal, settings, start, end)
     weather = happenings.weather_summary(selection)
-    survey, events = Survey(selection), EventLog(selection, settings)
+    survey = Survey(selection)
+    events = EventLog(survey, settings)
     results = Results(survey, events, weather, settings)
     compliance = Compliance(survey, events, results, settings)
     levels = {name: results.result(name) for name in QUANTITIES}
@@ -95,7 +96,7 @@ def build_report(journal: Journal, settings: Settings, start: int | None, end: i
         "residual_origin": results.residual_origin,
         **_levels(survey, settings),
         "time": _time(survey),
-        "events": events.summary(settings.events.count_above_db if settings.events else ()),
+        "events": events.summary(settings.events),
         "tones": happenings.tone_summary(selection) | {"annex_d_s": dict(survey.tonal_bands.most_common())},
         "weather": weather,
         "long_term": _long_term(survey, weather, settings),
@@ -171,6 +172,10 @@ def _warnings(survey: Survey, events: EventLog, calibration: Json, settings: Set
         found.append(f"A calibration check failed. The time that it puts in doubt {treated}.")
     if not calibration["after"] and "imported" not in survey.flagged_s:
         found.append("No calibration check follows the end of this span yet (clause 5.2).")
+    if survey.unwatched_s and (settings.events or len(events.times)):
+        found.append(
+            f"Events were not looked for in {duration_words(survey.unwatched_s)} of the time counted."
+        )
     if survey.valid_s < 600:
         found.append("Less than the 10 minutes of valid sound that clause 8.4.2 asks for.")
     distance_m = settings.source.distance_m if settings.source else None

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import stats
 
 from station.acoustics.decibels import Floats, energy, level
-from station.assessment.episodes import applies
 from station.assessment.periods import Sums
-from station.assessment.rules import counts
+from station.assessment.rules import counts, covers
+from station.config.assessing import Events
 from station.config.settings import Settings
 from station.records import Adjustment, Check, Event, Gap, Tone, as_dict, rounded
 from station.views.report.selection import Selection
+from station.views.report.survey import Survey
 
 Json = dict[str, Any]
 ROSE_SECTORS, ROSE_SPEEDS = 16, (2.0, 5.0)
@@ -21,7 +22,8 @@ _WEATHER = ("wind_speed", "wind_gust", "temperature", "humidity", "pressure", "r
 
 
 class EventLog:
-    def __init__(self, selection: Selection, settings: Settings) -> None:
+    def __init__(self, survey: Survey, settings: Settings) -> None:
+        selection = survey.selection
         self.times, self._maxima, self._exposures = array("q"), array("d"), array("d")
         self.sums = Sums()  # their exposure, and the time that it was taken over
         self.types: Counter[str] = Counter()
@@ -32,7 +34,7 @@ class EventLog:
             if limit.quantity in ("LAE", "events")
         }
         for event in selection.journal.of(Event, selection.start, selection.end):
-            if selection.cause(event.time, event.time + event.duration_s, event.flags):
+            if survey.leaves_out(event.peak_time):
                 continue
             if event.gust:
                 self.gusts += 1
@@ -40,7 +42,8 @@ class EventLog:
             self.times.append(event.peak_time)
             self._maxima.append(event.LASmax or np.nan)
             self._exposures.append(event.LAE)
-            parts = selection.calendar.day_at(event.peak_time).parts_at(event.peak_time)
+            day = selection.calendar.day_at(event.peak_time)
+            parts = day.parts_at(event.peak_time)
             self.sums.add(parts, energy(event.LAE), event.exposure_s)
             if event.aircraft:
                 self.types[event.aircraft.type or "type unknown"] += 1
@@ -48,7 +51,7 @@ class EventLog:
                 if (
                     limit.name in self.by_limit
                     and counts(limit, event)
-                    and applies(limit, settings.station.zone, event.peak_time)
+                    and covers(limit, day, settings.station.zone, event.peak_time)
                 ):
                     self.by_limit[limit.name][0].append(event.peak_time)
                     self.by_limit[limit.name][1].append(event.LAE)
@@ -57,11 +60,12 @@ class EventLog:
     def maxima(self) -> Floats:
         return np.array(self._maxima)
 
-    def summary(self, count_above_db: tuple[int, ...]) -> Json:
+    def summary(self, settings: Events | None) -> Json:
+        levels = [db for db in settings.count_above_db if settings.can_count(db)] if settings else []
         return {
             "count": len(self.times),
             "gusts_left_out": self.gusts,
-            "counts": {f"N{db}": int((self.maxima > db).sum()) for db in count_above_db},
+            "counts": {f"N{db}": int((self.maxima > db).sum()) for db in levels},
             "types": dict(self.types.most_common(30)),
             "LASmax": statistics_of_maxima(self.maxima),
             "LAE": statistics_of_maxima(np.array(self._exposures)),

@@ -48,7 +48,10 @@ class Results:
     def _without_events(self) -> Sums | None:
         """Only where the source is heard as events is the rest residual sound."""
         source = self._settings.source
-        if not (source and source.kind in ("aircraft", "rail") and len(self._events.times)):
+        if (
+            not (source and source.kind in ("aircraft", "rail") and len(self._events.times))
+            or self._survey.unwatched_s
+        ):
             return None
         rest = Sums()
         for name, part in self._survey.whole.parts.items():

@@ -9,7 +9,7 @@ from station.errors import StationError
 from station.files.times import to_utc
 from station.journal.store import Journal
 from station.journal.tiles import Tile, Tiler
-from station.records import Interval, Verdict, Window
+from station.records import Interval, Level, Verdict, Window
 from station.views.hindsight import suspect_spans
 
 WINDOW_S = 600
@@ -37,6 +37,7 @@ class Selection:
             next((cause for low, high, cause in spans if low <= edge < high), None) for edge in self._edges
         ]
         self.verdicts: dict[int, Verdict] = {}
+        self._minute: tuple[int | None, tuple[str, ...]] = None, ()
 
     def windows(self) -> Iterator[Window]:
         for window in self.journal.of(Window, self.start - WINDOW_S + 1, self.end):
@@ -49,6 +50,20 @@ class Selection:
         return spanned or next(
             (flag for flag in ("suspect", "rain", "wind") if flag in flags and flag in self._leave_out), None
         )
+
+    def cause_of(self, tile: Tile) -> str | None:
+        """A second shares the fate of its minute, so that a short report agrees with a long one."""
+        flags = tile.record.flags
+        if isinstance(tile.record, Level):
+            minute = tile.start - tile.start % 60
+            if self._minute[0] != minute:
+                found = self.journal.read_series("interval/60", minute, minute + 1)
+                self._minute = (
+                    minute,
+                    tuple(flag for one in found for flag in one.flags if flag in ("wind", "rain")),
+                )
+            flags += self._minute[1]
+        return self.cause(tile.start, tile.end, flags)
 
     def verdict(self, tile: Tile) -> Verdict:
         found = {

@@ -1,5 +1,7 @@
 """One pass over the sound of a span, into the sums that a report needs. Memory grows only by the hour."""
 
+from array import array
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from math import ceil
@@ -78,6 +80,8 @@ class Survey:
         self.flagged_s: dict[str, float] = defaultdict(float)
         self.tonal_bands: Counter[str] = Counter()
         self.lengths: set[int] = set()
+        self.unwatched_s = 0.0  # for events
+        self._left_out = array("q")  # starts and ends in turn
         for tile in selection.tiles(start, end, min(step_s, HOUR_S)):
             self._add(tile)
 
@@ -92,6 +96,9 @@ class Survey:
             return None
         return level(self.hours.exposure[:, index].sum() / self.known_s[index], -100)
 
+    def leaves_out(self, time: int) -> bool:
+        return bisect_right(self._left_out, time) % 2 == 1
+
     def maximum(self, name: str) -> float | None:
         return level(self.hours.maxima[:, MAXIMA.index(name)].max())
 
@@ -105,7 +112,11 @@ class Survey:
             self.left_out_s["calibration"] += "calibration" in record.flags
         if not tile.valid_s or record.LAeq is None:
             return
-        if cause := selection.cause(tile.start, tile.end, record.flags):
+        if cause := selection.cause_of(tile):
+            if self._left_out and self._left_out[-1] == tile.start:
+                self._left_out[-1] = tile.end
+            elif not self._left_out or self._left_out[-1] < tile.start:
+                self._left_out.extend((tile.start, tile.end))
             self.left_out_s[cause] += tile.valid_s
             for index, seconds in self.history.shares(tile):
                 self.history.left_out_s[index] += seconds
@@ -128,6 +139,9 @@ class Survey:
         for flag in record.flags:
             self.flagged_s[flag] += tile.valid_s
         self.lengths.add(getattr(record, "duration_s", 1))
+        self.unwatched_s += tile.valid_s * (
+            not getattr(record, "events_sought", "imported" not in record.flags)
+        )
         if isinstance(record, Interval):
             self.tonal_bands.update(dict.fromkeys(record.tonal_bands, round(tile.valid_s)))
             if record.distribution:

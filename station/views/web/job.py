@@ -5,6 +5,8 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+from collections import deque
 from collections.abc import Generator
 from contextlib import suppress
 from pathlib import Path
@@ -33,20 +35,24 @@ def run_job(job: Job) -> Generator[bytes, None, None]:
     """Raises StationError at the first step if the job fails before it has written anything."""
     job.settings = replace(job.settings, web=None, influxdb=None, notify=Notify())
     pipe = subprocess.PIPE
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__], stdin=pipe, stdout=pipe, stderr=pipe
-    ) as process:
+    command = [sys.executable, "-P", "-m", __name__]
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as process:
         assert process.stdin and process.stdout and process.stderr
+        complaints: deque[bytes] = deque(maxlen=1)  # read all the while, or a full pipe would stall the job
+        reader = threading.Thread(target=complaints.extend, args=(process.stderr,), daemon=True)
+        reader.start()
         try:
             process.stdin.write(msgspec.json.encode(job))
             process.stdin.close()
             while block := process.stdout.read(_BLOCK):
                 yield block
             if code := process.wait():
-                last_line = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
+                reader.join()
+                last_line = b"".join(complaints).decode(errors="replace").strip()
                 raise StationError(last_line if code == 2 else "The download could not be made.")
         finally:
             process.kill()
+            reader.join()
 
 
 def _work() -> None:
