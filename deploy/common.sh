@@ -40,7 +40,7 @@ need_venv() {
     [ -x "$venv/bin/pip" ] || make_venv "$venv"
     if ! cmp -s "$repo/pyproject.toml" "$venv/installed-$1"; then
         say "Installing noise-station and its libraries into $venv"
-        "$venv/bin/pip" install --quiet --disable-pip-version-check --editable "${repo}[$1]" >&2
+        "$venv/bin/pip" install --quiet --disable-pip-version-check --use-pep517 --editable "${repo}[$1]" >&2
         cp "$repo/pyproject.toml" "$venv/installed-$1"
     fi
 }
