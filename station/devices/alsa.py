@@ -1,5 +1,6 @@
 """Capture through pyalsaaudio."""
 
+import ctypes
 import re
 from contextlib import closing, suppress
 from typing import Any, get_args
@@ -14,6 +15,12 @@ from station.errors import StationError
 
 SAMPLE_BYTES = {"S16_LE": 2, "S24_3LE": 3, "S24_LE": 4, "S32_LE": 4, "FLOAT_LE": 4}
 _PERIODS = 10
+
+# libasound prints several lines at each failed attempt to open a device, which would fill the log for as
+# long as a microphone is away. The error that it returns says the same.
+_say_nothing = ctypes.CFUNCTYPE(None)(lambda: None)
+with suppress(OSError):
+    ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(_say_nothing)
 
 
 def decode(data: bytes, sample_format: str, channels: int, channel: int) -> Floats:

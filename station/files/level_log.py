@@ -126,7 +126,8 @@ def read_level_log(path: Path, options: LogOptions) -> LevelLog:
     columns = _level_columns(table, options.column, is_xl2)
     marks = {plain_name(heading): index for index, heading in enumerate(table.headings)}
     stamps, cells_read, overload = array("q"), array("f"), array("b")
-    for line, time_ms, cells in TimedRows(table, times, lambda line: is_xl2 and line.startswith("#")):
+    rows = TimedRows(table, times, lambda line: is_xl2 and line.startswith("#"))
+    for line, time_ms, cells in rows:
         flags = set(cells[marks["flags"]].split()) if "flags" in marks else set()
         unusable = bool(flags & INVALID_FLAGS) or (
             is_xl2 and "pause" in marks and bool(cells[marks["pause"]])
@@ -145,6 +146,8 @@ def read_level_log(path: Path, options: LogOptions) -> LevelLog:
     log = LevelLog(
         np.array(stamps), 0, dict(zip(columns, matrix.T, strict=True)), np.array(overload, bool), []
     )
+    if rows.assumed_zone and not times.zone_is_stated:
+        log.notes.append(f"its times name no zone, and are read as {rows.assumed_zone} (--timezone)")
     _screen(log)
     return _on_whole_seconds(log, path, stamp, options.step_s)
 

@@ -50,6 +50,7 @@ class TimedRows:
         self._columns = time_columns(table.headings, options.column)
         in_utc = any("utc" in table.headings[index].lower() for index in self._columns)
         self._zone = UTC if in_utc and not options.zone_is_stated else options.zone
+        self.assumed_zone: tzinfo | None = None  # set once a time without a zone has been read
         self._order = options.order or self._find_order()
         first = [moment.replace(tzinfo=None) for _, moment, _ in islice(self._moments(), 100)]
         self._backwards = sum((b < a) - (b > a) for a, b in pairwise(first)) > 0
@@ -88,6 +89,7 @@ class TimedRows:
             if moment.tzinfo:
                 time = moment.timestamp()
             else:
+                self.assumed_zone = self._zone
                 time, later = (moment.replace(tzinfo=self._zone, fold=fold).timestamp() for fold in (0, 1))
                 if later < time:
                     raise self._table.error(
