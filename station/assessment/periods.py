@@ -40,6 +40,10 @@ class Sums(Struct):
             part.exposure += exposure
             part.valid_s += valid_s
 
+    def merge(self, other: "Sums") -> None:
+        for name, part in other.parts.items():
+            self.add([name], part.exposure, part.valid_s)
+
     def total(self, names: Iterable[str]) -> tuple[float, float]:
         """Exposure and valid seconds."""
         parts = [self.parts[name] for name in names if name in self.parts]

@@ -66,6 +66,7 @@ class Journal:
         self.db = connection
         self.path = path
         self._written: dict[str, bytes] = {}
+        self._unpacked: dict[str, tuple[bytes, Sequence[Record]]] = {}
 
     @classmethod
     def for_reading(cls, folder: Path) -> Self:
@@ -202,7 +203,9 @@ class Journal:
 
     def unpack(self, series: str, first: int, data: bytes) -> Sequence[Record]:
         try:
-            return chunks.unpack(data)
+            if self._unpacked.get(series, (None,))[0] != data:  # short reads in a row often meet one chunk
+                self._unpacked[series] = data, chunks.unpack(data)
+            return self._unpacked[series][1]
         except BadChunkError as error:
             log.error("%s: %s records from %s are unreadable: %s", self.path, series, iso_time(first), error)
             return []

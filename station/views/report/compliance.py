@@ -77,8 +77,7 @@ class Compliance:
         for start, sums in self._survey.days.days.items():
             if not limit.days or WEEKDAYS[calendar.day_at(start).date.weekday()] in limit.days:
                 daily.append(sums.level(weights))
-                for name, part in sums.parts.items():
-                    chosen.add([name], part.exposure, part.valid_s)
+                chosen.merge(sums)
         measured = chosen.level(weights)
         if result is None or measured is None:
             return {}

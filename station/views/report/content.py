@@ -1,5 +1,6 @@
 """The report's figures. This is the JSON report, and all that the HTML and PDF ones say."""
 
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from importlib.metadata import version
 
@@ -104,7 +105,8 @@ def build_report(journal: Journal, settings: Settings, start: int | None, end: i
         "other_traffic": _other_traffic(levels["LAeq"], settings),
         "calibration": calibration,
         "site": _site(settings),
-        "days": _days(survey),
+        "months": _by_date(survey, "%Y-%m"),
+        "days": _by_date(survey, "%Y-%m-%d"),
     }
     return Report(figures, survey, events)
 
@@ -150,14 +152,25 @@ def _time(survey: Survey) -> Json:
     }
 
 
-def _days(survey: Survey) -> list[Json]:
-    calendar, days = survey.selection.calendar, []
+def _by_date(survey: Survey, spelling: str) -> list[Json]:
+    """The levels of the days whose dates are spelt alike: each day, or each month."""
+    calendar = survey.selection.calendar
+    groups, lengths_s = defaultdict[str, Sums](Sums), Counter[str]()
     for start, sums in sorted(survey.days.days.items()):
-        day = calendar.day_at(start)
-        levels = {name: sums.level(calendar.weights[key]) for name, key in QUANTITIES.items()}
-        coverage = round(min(1.0, sums.total(NAMES)[1] / (day.edges[-1] - start)), 4)
-        days.append({"date": day.date.isoformat(), **levels, "coverage": coverage})
-    return days
+        groups[calendar.day_at(start).date.strftime(spelling)].merge(sums)
+    time = survey.selection.start
+    while time < survey.selection.end:
+        day = calendar.day_at(time)
+        lengths_s[day.date.strftime(spelling)] += day.edges[-1] - day.edges[0]
+        time = day.edges[-1]
+    return [
+        {
+            "date": date,
+            **{name: sums.level(calendar.weights[key]) for name, key in QUANTITIES.items()},
+            "coverage": round(min(1.0, sums.total(NAMES)[1] / lengths_s[date]), 4),
+        }
+        for date, sums in groups.items()
+    ]
 
 
 def _warnings(survey: Survey, events: EventLog, calibration: Json, settings: Settings) -> list[str]:

@@ -4,13 +4,13 @@ import base64
 import io
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
+from math import ceil, floor
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import matplotlib
 import numpy as np
 from matplotlib import dates
-from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -119,17 +119,28 @@ def _calendar(axes: Axes, report: Report) -> bool:
     monday = min(days) - timedelta(days=min(days).weekday())
     weeks = (max(days) - monday).days // 7 + 1
     grid = np.full((weeks, 7), np.nan)
-    norm = BoundaryNorm(np.arange(45, 80, 5), 256, extend="both")
+    levels = [day["Lden"] for day in days.values()]
+    low, high = floor(min(levels)) - 2, ceil(max(levels)) + 2
     for when, day in days.items():
         week, weekday = divmod((when - monday).days, 7)
         grid[week, weekday] = day["Lden"]
         if weeks <= 6:
             text = f"{when.day}: {day['Lden']:.1f}{'*' * (day['coverage'] < 0.9)}"
             axes.text(
-                weekday, week, text, ha="center", va="center", color="white" if day["Lden"] >= 65 else INK
+                weekday,
+                week,
+                text,
+                ha="center",
+                va="center",
+                color="white" if day["Lden"] > low + 0.65 * (high - low) else INK,
             )
     image = axes.imshow(
-        grid if weeks <= 6 else grid.T, cmap="YlOrBr", norm=norm, aspect="auto", interpolation="none"
+        grid if weeks <= 6 else grid.T,
+        cmap="YlOrBr",
+        vmin=low,
+        vmax=high,
+        aspect="auto",
+        interpolation="none",
     )
     across, along = (axes.xaxis, axes.yaxis) if weeks <= 6 else (axes.yaxis, axes.xaxis)
     across.set_ticks(range(7), ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
