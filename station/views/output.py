@@ -9,7 +9,6 @@ import msgspec
 
 from station.records import BANDS, KINDS, Aircraft, Record, as_dict
 
-FORMATS = ("table", "csv", "jsonl")
 _LEVELS = ("LAeq", "LCeq", "LZeq", "LAFmax", "LAFmin", "LASmax", "LCpeak", "LAF10", "LAF50", "LAF90")
 _TABLE_COLUMNS = {
     "level": _LEVELS,

@@ -1,5 +1,7 @@
 import csv
 import io
+import os
+import subprocess
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from pytest import approx
 from station.journal import chunks
 from station.journal.store import Journal
 from station.records import BANDS, Alert, Suspect
-from tests.support.commands import refusal, rows, settings_file, station
+from tests.support.commands import STATION, refusal, rows, settings_file, station
 from tests.support.site import fill_journal
 from tests.support.sound import NOON, RATE, noise, sine
 
@@ -155,3 +157,12 @@ def test_the_indoor_mean_of_recordings_and_logs(tmp_path):
         "LAeq": 43.02,
     }
     assert "three positions" in refusal("indoor", *files[:2])
+
+
+def test_a_terminal_gets_a_progress_bar_and_the_results_stay_clean(tmp_path):
+    soundfile.write(wav := tmp_path / "a.wav", noise(60, 5), RATE)
+    terminal, other_end = os.openpty()
+    command = [*STATION, "analyze", wav, "--full-scale", "120", "--format", "csv"]
+    table = subprocess.check_output(command, stderr=other_end, env=os.environ | {"TERM": "xterm"}, text=True)
+    assert b"Analysing" in os.read(terminal, 65_536)
+    assert [row["kind"] for row in csv.DictReader(io.StringIO(table))] == ["level"] * 5

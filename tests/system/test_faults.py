@@ -11,8 +11,6 @@ from pathlib import Path
 from types import SimpleNamespace
 from urllib.request import urlopen
 
-import pytest
-
 from station.config.services import Mqtt
 from station.delivery import batches
 from station.delivery.batches import Batch
@@ -257,14 +255,6 @@ def test_a_disk_that_takes_nothing_stops_neither_measuring_nor_alerts_and_loses_
     assert [message["title"] for message in hook.messages()] == ["test: disk raised", "test: disk cleared"]
     assert site.journal("gap") == []
     site.assert_no_second_vanished()
-
-
-@pytest.fixture
-def mounts(tmp_path):
-    if subprocess.run(
-        ["unshare", "-rm", "mount", "-t", "tmpfs", "none", tmp_path], capture_output=True
-    ).returncode:
-        servers.missing("a mount namespace of its own (unshare -rm)")
 
 
 def test_a_real_file_system_fills_up_and_then_is_read_only_at_boot(site, mounts):

@@ -24,6 +24,7 @@ from station.records import (
     Suspect,
     Window,
 )
+from tests.support import dashboards
 from tests.support.servers import wait_for
 from tests.support.site import Site
 from tests.support.sound import db, steady
@@ -114,31 +115,10 @@ def influx(tmp_path_factory):
 
 
 def filled(query, step_s=3600, start=START, end=END):
-    macros = {
-        "$timeFilter": f"time >= {start}000ms and time <= {end * 1000 - 1}ms",
-        "$__interval_ms": f"{step_s}000",
-        "$__interval": f"{step_s}s",
-        "${__from}": f"{start}000",
-        "${__to}": f"{end}000",
-        "$station": "one",
-    }
-    return re.sub("|".join(map(re.escape, macros)), lambda match: macros[match[0]], query)
+    return dashboards.filled(query, step_s, start, end)
 
 
-def all_queries():
-    for path in sorted((generate.FOLDER / "dashboards").glob("*.json")):
-        board = json.loads(path.read_text())
-        for panel in board["panels"]:
-            yield from (
-                (f"{path.stem}/{panel['title']}/{one['refId']}", one["query"]) for one in panel["targets"]
-            )
-        yield from (
-            (one["name"], one["query"]) for one in board["templating"]["list"] if one["type"] == "query"
-        )
-        yield from ((one["name"], one["target"]["query"]) for one in board["annotations"].get("list", []))
-
-
-QUERIES = dict(all_queries())
+QUERIES = dict(dashboards.all_queries())
 MAIN = "station/Levels, limits and favourable windows"
 LAST_HEARD = [[1, 52.3, 4.7, 2, "one"], [240, 52.3, 4.7, 2, "two"]]
 EXPECTED = {

@@ -10,7 +10,7 @@ from pytest import approx
 from station.errors import StationError
 from station.service.control import ask
 from tests.support import servers
-from tests.support.commands import refusal, rows, settings_file, station
+from tests.support.commands import STATION, refusal, rows, settings_file, station
 from tests.support.servers import wait_for
 from tests.support.site import FakePort, alsa_config, encode, nmea
 from tests.support.sound import sine
@@ -256,3 +256,31 @@ def test_the_demo_flags_everything_and_never_mixes_with_real_data(site):
     assert {one["aircraft_match"] for one in stored if one["kind"] == "event"} == {"matched"}
     assert any(one.get("LAeq") for one in live)
     assert "never mixed" in refusal("run", "-c", config)
+
+
+JOURNALD = """
+import os, socket, subprocess, sys
+os.makedirs("/run/systemd/journal")
+journald = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+journald.bind("/run/systemd/journal/socket")
+journald.settimeout(60)
+own = os.fstat(2)
+with subprocess.Popen(sys.argv[1:], env=os.environ | {"JOURNAL_STREAM": f"{own.st_dev}:{own.st_ino}"}) as daemon:
+    try:
+        while b"ALERT_RULE" not in (entry := journald.recv(65536)):
+            pass
+        print(entry.decode())
+    finally:
+        journald.close()
+        daemon.terminate()
+"""
+
+
+def test_under_systemd_the_log_goes_to_the_journal_with_fields(site, mounts):
+    private_run = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs none /run && exec "$@"', "-"]
+    limits = [{"name": "loud", "quantity": "LAFmax", "above_db": 50}]
+    listener = site.daemon(command=[*private_run, sys.executable, "-c", JOURNALD, *STATION], limits=limits)
+    assert listener.process.wait(90) == 0
+    assert {"ALERT_RULE=loud", "ALERT_STATE=raised", "STATION_ID=test", "PRIORITY=4"} <= set(
+        listener.log.split()
+    )
