@@ -10,7 +10,7 @@ from station.records import iso_time
 from station.views.hindsight import suspect_spans
 
 MOST_POINTS = 750
-_STEPS_S = (1, 5, 60, 120, 600, 1200, 3600, 6 * 3600, 12 * 3600, 86_400)
+_STEPS_S = (1, 5, 60, 300, 600, 1200, 3600, 6 * 3600, 12 * 3600, 86_400)
 
 
 def history(journal: Journal, start: int, end: int) -> dict[str, Any]:

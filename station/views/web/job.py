@@ -56,7 +56,7 @@ def run_job(job: Job) -> Generator[bytes, None, None]:
 
 
 def _work() -> None:
-    os.nice(19)
+    os.nice(15)
     signal.alarm(TIME_LIMIT_S)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text(

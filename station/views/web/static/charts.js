@@ -1,6 +1,7 @@
-import { $, CLOCK, DAY, SECOND, figure, local, svg } from "./dom.js";
+import { $, CLOCK, DAY, SECOND, figure, local, svg, zoneOffset } from "./dom.js";
 
 const LEFT = 28, BOTTOM = 20;
+const TICK_MINUTES = [1, 2, 5, 10, 15, 30, 60, 180, 360, 720, ...[1, 2, 4, 7, 14, 30, 61, 122, 400].map((days) => days * 1440), Infinity];
 
 function frame(chart, low, high) {
   const { width, height } = chart.getBoundingClientRect();
@@ -60,10 +61,11 @@ export function drawHistory(data) {
     const [from, to] = span.map((time) => x((Date.parse(time) - start) / stepMs));
     chart.append(svg("rect", { class: "doubt", x: from, width: to - from, height: floor }), svg("text", { x: from + 4, y: 12 }, "suspect"));
   }
-  const labels = width > 600 ? 7 : 3;
-  for (let label = 0.5; label < labels; label++) {
-    const index = Math.round((count * label) / labels), parts = count * data.step_s > 2 * 86400 ? DAY : CLOCK;
-    chart.append(svg("text", { x: x(index), y: floor + 15, "text-anchor": "middle" }, local(start + index * stepMs, parts)));
+  const tickMs = 60000 * TICK_MINUTES.find((minutes) => (count * data.step_s) / 60 / minutes <= width / 90);
+  const offset = zoneOffset(start), parts = tickMs >= 86400000 ? DAY : CLOCK;
+  for (let time = Math.ceil((start + offset) / tickMs) * tickMs - offset; time < start + count * stepMs; time += tickMs) {
+    const label = local(time + offset - zoneOffset(time), parts);
+    chart.append(svg("text", { x: x((time - start) / stepMs), y: floor + 15, "text-anchor": "middle" }, label));
   }
 
   const cursor = svg("line", { class: "mark", y2: floor, visibility: "hidden" });

@@ -25,3 +25,4 @@ export const DAY = { day: "numeric", month: "short" };
 export const SECOND = { ...CLOCK, second: "2-digit" };
 export const local = (time, parts) => new Date(time).toLocaleString("en-GB", { timeZone, ...parts });
 export const localDate = (time) => new Date(time).toLocaleDateString("sv-SE", { timeZone });
+export const zoneOffset = (time) => Date.parse(`${new Date(time).toLocaleString("sv-SE", { timeZone }).replace(" ", "T")}Z`) - time;
