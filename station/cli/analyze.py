@@ -65,10 +65,14 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
         # A bar would tear through rows that go to the same terminal, which show the progress themselves.
         hidden = not sys.stderr.isatty() or (sys.stdout.isatty() and kind in (None, "level"))
         pieces = seconds_of(recordings, start)
-        for piece in track(
-            pieces, "Analysing", duration_s, console=Console(stderr=True), transient=True, disable=hidden
-        ):
-            yield from pipeline.process(piece)
+        try:
+            for piece in track(
+                pieces, "Analysing", duration_s, console=Console(stderr=True), transient=True, disable=hidden
+            ):
+                yield from pipeline.process(piece)
+        except StationError:  # a damaged file: what was read before the damage still counts
+            yield from pipeline.finish()
+            raise
         yield from pipeline.finish()
 
     found = awaiting_verdicts(records()) if pipeline.assessor.weather.has_windows else records()

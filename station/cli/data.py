@@ -60,6 +60,12 @@ def import_(logs: tuple[Path, ...], config: Path, **given: Any) -> None:
                 f"{iso_time(int(log.times[0]))} to {iso_time(int(log.times[-1]) + log.step_s)}, every {log.step_s} s: "
                 f"{done.added} rows added, {done.known} already in the journal, {done.empty} empty."
             )
+            if done.differing:
+                click.echo(
+                    f"WARNING: for {done.differing} rows the journal has another level, and keeps it. If an earlier "
+                    "import had the wrong zone or column, import again into an empty data_dir.",
+                    err=True,
+                )
 
 
 @click.command()

@@ -1,6 +1,7 @@
 """Audio files, read a second at a time."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, groupby
@@ -27,7 +28,9 @@ class Recording:
     @classmethod
     def open(cls, path: Path, channel: int) -> "Recording":
         if not path.is_file():
-            raise StationError(f"{path}: no such file.")
+            raise StationError(
+                f"{path}: {'not a plain file: save it first' if path.exists() else 'no such file'}."
+            )
         try:
             info = soundfile.info(path)
         except (soundfile.SoundFileError, TypeError) as error:
@@ -35,14 +38,20 @@ class Recording:
             raise StationError(f"{path}: not a WAV, FLAC or OGG file that can be read. {cause}") from error
         if not LOWEST_RATE <= info.samplerate <= HIGHEST_RATE:
             raise StationError(
-                f"{path}: its rate of {info.samplerate} Hz is outside {LOWEST_RATE} to {HIGHEST_RATE}."
+                f"{path}: its rate of {info.samplerate} Hz is outside {LOWEST_RATE} to {HIGHEST_RATE}. Resample it."
             )
         if channel > info.channels:
             raise StationError(f"{path}: there is no channel {channel}, as it has {info.channels}.")
+        if re.search(r"data : \d+ \(should be", info.extra_info):
+            log.warning(
+                "%s: its header's length is wrong. It is read as the %.1f s that it holds.",
+                path,
+                info.duration,
+            )
         return cls(path, info.samplerate, info.duration, channel)
 
     def blocks(self) -> Iterator[Floats]:
-        hinted = False
+        hinted, count = False, 0
         try:
             with soundfile.SoundFile(self.path) as file:
                 length = min(self.rate, (1 << 20) // file.channels)
@@ -54,14 +63,16 @@ class Recording:
                             "%s: channel %d is silent but channel %d has sound. Use --channel %d.",
                             *(self.path, self.channel, live[0] + 1, live[0] + 1),
                         )
+                    count += len(samples)
                     yield samples
         except soundfile.SoundFileError as error:
-            raise StationError(f"{self.path}: damaged part of the way through: {error}") from error
+            raise StationError(f"{self.path}: damaged after {count / self.rate:.0f} s: {error}") from error
 
 
 def seconds_of(recordings: Sequence[Recording], start: int) -> Iterator[Slice]:
     """The files one after another. Where the rate changes, the next file starts a new second."""
-    for rate, group in groupby(recordings, lambda recording: recording.rate):
+    groups = [(rate, list(group)) for rate, group in groupby(recordings, lambda recording: recording.rate)]
+    for number, (rate, group) in enumerate(groups, 1):
         for piece in cut_recording(chain.from_iterable(one.blocks() for one in group), rate, start):
             start = piece.time + 1
-            yield piece
+            yield Slice(piece.time, flags={"gap"}) if piece.share < 1 and number < len(groups) else piece

@@ -5,7 +5,7 @@ import re
 from array import array
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import nan
+from math import inf, nan
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,7 @@ MAX_CELLS = 40_000_000
 LEAST_STEP_MS, GREATEST_STEP_MS = 100, 3_600_000
 PLAUSIBLE_DB = (-40.0, 200.0)
 _RUN = 10
+_RANGE_MARK = re.compile(r"(?i)over(load)?|ovl?d?|under|ol|ur")
 _TAIL = r"(db|dt|t|\d+(ms|s|sec|min|m|h))*"
 _HEADINGS = {
     "LAeq": rf"(laeq|leq|leqa){_TAIL}a?{_TAIL}",
@@ -133,7 +134,10 @@ def read_level_log(path: Path, options: LogOptions) -> LevelLog:
             is_xl2 and "pause" in marks and bool(cells[marks["pause"]])
         )
         try:
-            values = [to_number(cells[index]) for index in columns.values()]
+            values = [
+                inf if _RANGE_MARK.fullmatch(cells[index]) else to_number(cells[index])
+                for index in columns.values()
+            ]
         except ValueError as error:
             raise table.error(line, error) from error
         stamps.append(time_ms)
@@ -162,7 +166,9 @@ def _screen(log: LevelLog) -> None:
         values[wrong] = nan
         dropped += int(wrong.sum())
     if dropped:
-        log.notes.append(f"{dropped} values that are no sound level were left out")
+        log.notes.append(
+            f"{dropped} values that are no sound level, or out of the meter's range, were left out"
+        )
 
 
 def _select(log: LevelLog, rows: NDArray[np.int64] | NDArray[np.bool_]) -> None:

@@ -63,7 +63,10 @@ class TimedRows:
             text = " ".join(parts).strip()
             filled = [cell for cell in cells if cell]
             has_data = any(re.match(r"[-+']?\d", cell) for cell in filled)
-            if has_data and not _SUMMARIES.match(filled[0]):  # else a row of units, a note or a footer
+            is_label = bool(text) and not re.search(r"\d", text)
+            if has_data and not (
+                is_label or _SUMMARIES.match(filled[0])
+            ):  # else a row of units, a note or a footer
                 yield number, text, cells
 
     def _find_order(self) -> Order | None:

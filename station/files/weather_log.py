@@ -10,6 +10,7 @@ from station.files.table import Table, plain_name, to_number
 from station.files.timed_rows import TimedRows, TimeOptions, time_columns
 from station.meteo.log import COLUMNS, WeatherLog
 from station.meteo.readings import PLAUSIBLE, Values, is_plausible
+from station.meteo.window import WINDOW_S
 
 MAX_ROWS = 5_000_000
 _NAMES = {plain_name(name): name for name in COLUMNS} | {"winddir": "wind_direction", "gust": "wind_gust"}
@@ -60,6 +61,10 @@ def read_weather_log(path: Path, settings: Settings, times: TimeOptions, wind_he
     if dropped:
         log.warning("%s: %d implausible values were left out", path, dropped)
     weather.seal()
+    if weather.spacing_s > 1.5 * WINDOW_S:
+        log.warning(
+            "%s: a row speaks for ten minutes only, so the windows between its rows are unknown", path
+        )
     return weather
 
 

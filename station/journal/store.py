@@ -89,8 +89,8 @@ class Journal:
                 schema.version_of(reader, path)
         connection = _connect(path, "mode=rwc")
         with _checked(connection):
-            # Each commit rewrites a few pages whole, so small pages spare the card.
-            for pragma in ("page_size = 2048", "journal_mode = WAL", "synchronous = FULL"):
+            # Each commit rewrites a few pages whole, and leaves one part empty, so small pages spare the card.
+            for pragma in ("page_size = 512", "journal_mode = WAL", "synchronous = FULL"):
                 connection.execute(f"PRAGMA {pragma}")
             connection.execute("PRAGMA journal_size_limit = 4194304")
             if schema.version_of(connection, path) < len(schema.MIGRATIONS):

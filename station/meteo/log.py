@@ -31,7 +31,7 @@ class WeatherLog:
         self._wind_height_m = wind_height_m
         self._times = array("q")
         self._values = array("d")
-        self._step_s = WINDOW_S
+        self._step_s = self.spacing_s = WINDOW_S
 
     def __len__(self) -> int:
         return len(self._times)
@@ -46,7 +46,8 @@ class WeatherLog:
         self._values = array("d", np.frombuffer(self._values).reshape(-1, len(COLUMNS))[order].tobytes())
         self._times = array("q", times.tobytes())
         if len(times) > 1:
-            self._step_s = min(WINDOW_S, int(np.quantile(np.diff(times), 0.5, method="lower")))
+            self.spacing_s = int(np.quantile(np.diff(times), 0.5, method="lower"))
+            self._step_s = min(WINDOW_S, self.spacing_s)
 
     def _end_of(self, row: int) -> int:
         start = self._times[row]

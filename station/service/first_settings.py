@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import socket
 from contextlib import closing, suppress
 from pathlib import Path
@@ -14,16 +15,22 @@ from station.config.types import STATION_ID
 from station.devices.alsa import AlsaInput, capture_devices
 from station.errors import StationError
 
+OPEN_TIMEOUT_S = 5
+
 
 def find_microphone(device: str | None) -> Microphone | None:
     """The first device that really opens: a card, or else a name from the user's ALSA settings."""
+    signal.signal(signal.SIGALRM, lambda *_: None)  # it makes an open that hangs fail instead
     for name in [device] if device else [*capture_devices(), "mic", "default"]:
+        signal.alarm(OPEN_TIMEOUT_S)
         try:
             with closing(AlsaInput(Microphone(device=name))) as found:
                 return Microphone(device=name, rate=found.rate, channels=found.channels)
         except StationError:
             if device:
                 raise
+        finally:
+            signal.alarm(0)
     return None
 
 

@@ -29,6 +29,7 @@ _SHORT_STEP_S = 10  # a row this short may lie across an interval's end
 class Imported:
     added: int = 0
     known: int = 0  # rows for a time that the journal has already
+    differing: int = 0  # of those, rows whose level there is another
     empty: int = 0
 
 
@@ -59,10 +60,11 @@ def import_log(log: LevelLog, journal: Journal, settings: Settings, now: int) ->
     for hour_rows in np.split(rows, np.flatnonzero(np.diff(log.times[rows] // _HOUR_S)) + 1):
         with journal.db:
             journal.db.execute("BEGIN IMMEDIATE")
-            fresh = _not_yet_known(log, hour_rows.tolist(), journal)
+            fresh, differing = _not_yet_known(log, hour_rows.tolist(), journal)
             records: list[Record] = [*(_record(log, row) for row in fresh), *_aggregates(log, fresh, journal)]
             journal.append(chunks.pack(_stamped(records, settings)), now)
         result.added, result.known = result.added + len(fresh), result.known + len(hour_rows) - len(fresh)
+        result.differing += differing
     periods = _periods(int(log.times[rows[0]]), int(log.times[rows[-1]]), journal, settings)
     journal.append(chunks.pack(_stamped(list(periods), settings)), now)
     return result
@@ -74,13 +76,22 @@ def _stamped(records: list[Record], settings: Settings) -> list[Record]:
     return records
 
 
-def _not_yet_known(log: LevelLog, rows: list[int], journal: Journal) -> list[int]:
+def _not_yet_known(log: LevelLog, rows: list[int], journal: Journal) -> tuple[list[int], int]:
+    """The rows whose time is free, and how many of the others disagree with what is there."""
     start, end = int(log.times[rows[0]]), int(log.times[rows[-1]]) + log.step_s
-    taken = np.zeros(end - start, bool)
-    for tile in Tiler(journal, lambda interval: interval.coverage < 1).tiles(start, end):
+    taken, there = np.zeros(end - start, bool), np.full(end - start, np.nan)
+    tiler = Tiler(journal, lambda interval: interval.coverage < 1 or interval.duration_s > log.step_s)
+    for tile in tiler.tiles(start, end):
         taken[tile.start - start : tile.end - start] = True
+        if tile.end - tile.start == log.step_s and tile.record.LAeq is not None:
+            there[tile.start - start : tile.end - start] = tile.record.LAeq
     middles = log.times[rows] - start + log.step_s // 2
-    return [row for row, known in zip(rows, taken[middles].tolist(), strict=True) if not known]
+    differing = (
+        int((np.abs(there[middles] - log.columns["LAeq"][rows]) > 0.011).sum())
+        if "LAeq" in log.columns
+        else 0
+    )
+    return [row for row, known in zip(rows, taken[middles].tolist(), strict=True) if not known], differing
 
 
 def _record(log: LevelLog, row: int) -> Levels:

@@ -12,7 +12,7 @@ from station.journal import chunks
 from station.journal.store import Journal
 from station.records import BANDS, Alert, Suspect
 from tests.support.commands import STATION, refusal, rows, settings_file, station
-from tests.support.site import fill_journal
+from tests.support.site import alsa_config, fill_journal
 from tests.support.sound import NOON, RATE, noise, sine
 
 ROAD = {
@@ -166,3 +166,33 @@ def test_a_terminal_gets_a_progress_bar_and_the_results_stay_clean(tmp_path):
     table = subprocess.check_output(command, stderr=other_end, env=os.environ | {"TERM": "xterm"}, text=True)
     assert b"Analysing" in os.read(terminal, 65_536)
     assert [row["kind"] for row in csv.DictReader(io.StringIO(table))] == ["level"] * 5
+
+
+def test_damage_and_a_change_of_rate_are_declared(tmp_path):
+    for name, rate in (("a.wav", RATE), ("b.wav", 22_050), ("c.flac", RATE)):
+        soundfile.write(tmp_path / name, noise(80, 5.5, rate), rate)
+    joined = rows("analyze", tmp_path / "a.wav", tmp_path / "b.wav", "--full-scale", 120, "--kind", "level")
+    assert [one["flags"] for one in joined] == [[]] * 5 + [["gap"]] + [[]] * 5
+    for name, code, words in (("a.wav", 0, "the 3.7 s that it holds"), ("c.flac", 1, "damaged after")):
+        data = (tmp_path / name).read_bytes()
+        (tmp_path / name).write_bytes(data[: len(data) * 2 // 3])
+        assert words in station("analyze", tmp_path / name, "--full-scale", 120, code=code).stderr
+
+
+def test_an_import_says_what_it_left_out_and_where_it_disagrees_with_the_journal(tmp_path):
+    config, log = settings_file(tmp_path), tmp_path / "log.csv"
+    log.write_text(
+        "Zeit;LAeq\n13.06.2026 12:00;50\n13.06.2026 13:00;60\n13.06.2026 14:00;OVER\nGesamt;57,4\n"
+    )
+    assert "1 values that are no sound level" in station("import", "-c", config, log).stderr
+    assert "another level" not in station("import", "-c", config, log).stderr
+    assert (
+        "for 1 rows the journal has another level"
+        in station("import", "-c", config, log, "--timezone", "+01:00").stderr
+    )
+
+
+def test_init_gives_up_on_a_device_that_never_opens(tmp_path):
+    os.mkfifo(tmp_path / "fifo")
+    env = os.environ | {"ALSA_CONFIG_PATH": str(alsa_config(tmp_path, tmp_path / "fifo"))}
+    assert "mic cannot be opened" in refusal("init", "-o", tmp_path / "s.toml", "--device", "mic", env=env)

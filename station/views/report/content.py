@@ -189,6 +189,10 @@ def _warnings(survey: Survey, events: EventLog, calibration: Json, settings: Set
         found.append(
             f"Events were not looked for in {duration_words(survey.unwatched_s)} of the time counted."
         )
+    if survey.cuts_a_record:
+        found.append(
+            "The span or an exclusion cuts through a record. Its part has the level of the whole record."
+        )
     if survey.valid_s < 600:
         found.append("Less than the 10 minutes of valid sound that clause 8.4.2 asks for.")
     distance_m = settings.source.distance_m if settings.source else None

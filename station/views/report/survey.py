@@ -80,6 +80,7 @@ class Survey:
         self.flagged_s: dict[str, float] = defaultdict(float)
         self.tonal_bands: Counter[str] = Counter()
         self.lengths: set[int] = set()
+        self.cuts_a_record = False
         self.unwatched_s = 0.0  # for events
         self._left_out = array("q")  # starts and ends in turn
         for tile in selection.tiles(start, end, min(step_s, HOUR_S)):
@@ -138,7 +139,9 @@ class Survey:
                 sums.add(day.parts_at(time), exposure * share, tile.valid_s * share)
         for flag in record.flags:
             self.flagged_s[flag] += tile.valid_s
-        self.lengths.add(getattr(record, "duration_s", 1))
+        length_s = getattr(record, "duration_s", 1)
+        self.lengths.add(length_s)
+        self.cuts_a_record |= tile.end - tile.start < length_s
         self.unwatched_s += tile.valid_s * (
             not getattr(record, "events_sought", "imported" not in record.flags)
         )
