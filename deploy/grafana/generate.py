@@ -89,7 +89,7 @@ def station() -> Any:
     levels = lines(
         "Levels, limits and favourable windows",
         "dB",
-        q.energy_means({"LAeq": "LAeq"}),
+        q.energy_mean("LAeq"),
         f'SELECT max("LAFmax") AS "LAFmax" {q.INTERVALS} {q.STEPS} fill(null)',
         f'SELECT last(/^limits_/) FROM "health" WHERE {q.HERE} AND $__interval_ms < 3600000 {q.STEPS} fill(none)',
         f'SELECT sum("duration_s") * 1000.0 / $__interval_ms AS "favourable" {q.INTERVALS} '
@@ -107,8 +107,8 @@ def station() -> Any:
         "station",
         "24h",
         [
-            number("LAeq", "dB", q.energy_means({"LAeq": "LAeq"}, grouping=""), 6),
-            number("LAeq in favourable windows", "dB", q.energy_means({"LAeq": "LAeq"}, favourable, ""), 6),
+            number("LAeq", "dB", q.energy_mean("LAeq", grouping=""), 6),
+            number("LAeq in favourable windows", "dB", q.energy_mean("LAeq", favourable, ""), 6),
             number("LAFmax", "dB", f'SELECT max("LAFmax") {q.INTERVALS}', 6),
             number("Coverage", "percentunit", coverage, 6),
             restyled(restyled(levels, "C", DASHED), "D", SHADING),
@@ -122,7 +122,7 @@ def station() -> Any:
             ).time_from("15m"),
             # Percentiles cannot be averaged, so these are the intervals' own.
             dots("Percentile levels", "dB", f"SELECT {q.columns('LAF10', 'LAF50', 'LAF90')} {q.INTERVALS}"),
-            spectrogram("Third-octaves", q.energy_means({f"bands_{band}": band for band in BANDS})),
+            spectrogram("Third-octaves", *(q.energy_mean(f"bands_{band}") for band in BANDS)),
             dots(
                 "Lden and Lnight by day",
                 "dB",
@@ -259,7 +259,7 @@ def fleet() -> Any:
         [
             fleet_map("Stations, in red where silent", last_heard, "minutes silent", SILENT_MINUTES),
             rows("Last heard", last_heard, 12),
-            rows("LAeq", q.energy_means({"LAeq": "LAeq"}, hours, 'GROUP BY "station"'), 12),
+            rows("LAeq", q.energy_mean("LAeq", hours, 'GROUP BY "station"'), 12),
         ],
         of_one_station=False,
     )

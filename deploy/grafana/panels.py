@@ -37,7 +37,8 @@ def _panel(
     builder: Any, title: str, queries: tuple[str, ...], width: int, height: int, form: str = "time_series"
 ) -> Any:
     builder.title(title).datasource(SOURCE).span(width).height(height)
-    for name, query in zip("ABCDEF", queries, strict=False):
+    for number, query in enumerate(queries):
+        name = "A" * (number // 26) + chr(ord("A") + number % 26)
         builder.with_target(influxql(query, name, form))
     return builder
 
@@ -79,11 +80,11 @@ def rows(title: str, query: str, width: int = 24) -> Any:
     return _panel(table.Panel(), title, (query,), width, 9, "table")
 
 
-def spectrogram(title: str, query: str) -> Any:
+def spectrogram(title: str, *queries: str) -> Any:
     colours = (
         heatmap.HeatmapColorOptions().mode(HeatmapColorMode.SCHEME).scheme("Magma").steps(64).min(10).max(80)
     )
-    panel = _panel(heatmap.Panel(), title, (query,), 24, 10).interval("1m").max_data_points(400)
+    panel = _panel(heatmap.Panel(), title, queries, 24, 10).interval("1m").max_data_points(400)
     return panel.calculate(False).color(colours).cell_gap(0)
 
 

@@ -12,18 +12,14 @@ RESOLUTION = (
 INTERVALS = f'FROM "interval" WHERE {HERE} AND {RESOLUTION}'
 
 
-def energy_means(
-    fields: dict[str, str], source: str = INTERVALS, grouping: str = f"{STEPS} fill(null)"
-) -> str:
-    """Each field under its label. `x * 0 + coverage` is null where x is, so that time has no weight."""
-    inner = ", ".join(
-        f'pow(10, "{field}" / 10) * "coverage" AS "e{n}", "{field}" * 0 + "coverage" AS "w{n}"'
-        for n, field in enumerate(fields)
-    )
-    outer = ", ".join(
-        f'10 * log10(sum("e{n}") / sum("w{n}")) AS "{label}"' for n, label in enumerate(fields.values())
-    )
-    return f"SELECT {outer} FROM (SELECT {inner} {source}) WHERE $timeFilter {grouping}".strip()
+def energy_mean(field: str, source: str = INTERVALS, grouping: str = f"{STEPS} fill(null)") -> str:
+    """`x * 0 + coverage` is null where x is, so that time has no weight.
+
+    One field to a query: InfluxDB runs the whole subquery again for each sum outside it.
+    """
+    inner = f'SELECT pow(10, "{field}" / 10) * "coverage" AS "e", "{field}" * 0 + "coverage" AS "w" {source}'
+    outer = f'SELECT 10 * log10(sum("e") / sum("w")) AS "{field.removeprefix("bands_")}"'
+    return f"{outer} FROM ({inner}) WHERE $timeFilter {grouping}".strip()
 
 
 def columns(*names: str) -> str:

@@ -109,7 +109,7 @@ class _World:
                 if record.repeat
                 else self.points[index] or mark
             )
-            self.outcome.conflicts += before != mark
+            self.outcome.conflicts += bool(before != mark)
             if not record.repeat:
                 self.points[index] = mark
 

@@ -3,6 +3,7 @@
 import json
 import re
 import time
+from string import ascii_uppercase
 
 import pytest
 from pytest import approx
@@ -120,6 +121,7 @@ def filled(query, step_s=3600, start=START, end=END):
 
 QUERIES = dict(dashboards.all_queries())
 MAIN = "station/Levels, limits and favourable windows"
+THIRDS = [prefix + letter for prefix in ("", "A") for letter in ascii_uppercase][: len(BANDS)]
 LAST_HEARD = [[1, 52.3, 4.7, 2, "one"], [240, 52.3, 4.7, 2, "two"]]
 EXPECTED = {
     "station": [["station", "one"], ["station", "two"]],
@@ -136,7 +138,7 @@ EXPECTED = {
     "station/The last 15 minutes/A": [[None, None]] * (4 * 3600 - 120)
     + ([[80, 80]] * 20 + [[None, None]] * 40) * 2,
     "station/Percentile levels/A": [[80, 40, 40]] * 4,
-    "station/Third-octaves/A": [[LEQ] * len(BANDS)] * 4,
+    **{f"station/Third-octaves/{name}": [[LEQ]] * 4 for name in THIRDS},
     "station/Lden and Lnight by day/A": [[59]],
     "station/Lden and Lnight by day/B": [[48]],
     "station/Alerts/A": [
