@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from station.acoustics.decibels import Floats
 from station.config.measuring import Microphone
@@ -36,14 +37,16 @@ class Equaliser:
     """The inverse of the responses as a minimum-phase filter, so that peaks and maxima are corrected too."""
 
     def __init__(self, responses: Responses, rate: int) -> None:
-        self._size = 1 << (rate * 5 // 4).bit_length()
-        frequency = np.asarray(np.fft.rfftfreq(self._size, 1 / rate), np.float64)
+        size = 1 << (rate * 5 // 4).bit_length()
+        frequency = np.asarray(np.fft.rfftfreq(size, 1 / rate), np.float64)
         wanted_db = -gain_db(responses.microphone, frequency) - gain_db(responses.windscreen, frequency)
         cepstrum = np.fft.irfft(wanted_db * np.log(10) / 20)
-        cepstrum[1 : self._size // 2] *= 2
-        cepstrum[self._size // 2 + 1 :] = 0
+        cepstrum[1 : size // 2] *= 2
+        cepstrum[size // 2 + 1 :] = 0
         taps = np.fft.irfft(np.exp(np.fft.rfft(cepstrum)))[: rate // 5]
         self.dc_gain = float(taps.sum())
+        # Two short transforms a second are quicker than one long one, most of all at these lengths.
+        self._size = min(odd << (rate * 3 // 4 // odd).bit_length() for odd in (1, 3, 5, 9))
         self._spectrum = np.fft.rfft(taps, self._size)
         self._history: Floats = np.zeros(len(taps) - 1)
 
@@ -53,10 +56,12 @@ class Equaliser:
     def __call__(self, samples: Floats) -> Floats:
         """Filter about a second of sound."""
         kept = len(self._history)
-        joined = np.concatenate([self._history, samples])
-        self._history = joined[-kept:].copy()
-        filtered = np.fft.irfft(np.fft.rfft(joined, self._size) * self._spectrum)
-        return np.asarray(filtered[kept : len(joined)], np.float64)
+        hop = self._size - kept
+        joined = np.concatenate([self._history, samples, np.zeros(-len(samples) % hop)])
+        self._history = joined[len(samples) : len(samples) + kept].copy()
+        frames = sliding_window_view(joined, self._size)[::hop]
+        filtered = np.fft.irfft(np.fft.rfft(frames) * self._spectrum)
+        return np.asarray(filtered[:, kept:].ravel()[: len(samples)], np.float64)
 
 
 def position_warnings(microphone: Microphone, source_distance_m: float | None) -> list[str]:

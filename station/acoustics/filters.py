@@ -18,6 +18,7 @@ Samples = NDArray[np.floating[Any]]
 
 # Smaller terms are dropped: they change nothing, and would breed slow denormal numbers.
 _NEGLIGIBLE = {np.float32: 1e-12, np.float64: 1e-24}
+_FEW_ROWS = 300  # below this, taking rows in pairs costs more in calls than it saves in sums
 
 
 class System(NamedTuple):
@@ -70,6 +71,19 @@ def cascade(sections: Sequence[System], unity_at: float) -> System:
 def bilinear(pole: complex) -> complex:
     """An analogue pole, in radians per sample, as a digital one."""
     return (2 + pole) / (2 - pole)
+
+
+def _carry_forward(states: Samples, leaps: Sequence[Samples]) -> None:
+    """Add to each row what is left of all before it. `leaps[k]` takes a state 2**k rows on."""
+    if len(states) > _FEW_ROWS and len(leaps) > 2:
+        pairs = states[:-1:2] @ leaps[0] + states[1::2]
+        _carry_forward(pairs, leaps[1:])
+        states[1::2] = pairs
+        states[2::2] += pairs[: (len(states) - 1) // 2] @ leaps[0]
+        return
+    for doubling, leap in enumerate(leaps[: (len(states) - 1).bit_length()]):
+        reach = 1 << doubling
+        states[reach:] += states[:-reach] @ leap
 
 
 class BlockFilter:
@@ -128,9 +142,7 @@ class BlockFilter:
         states = np.empty((whole + 1, len(self._state)), self._dtype)
         states[0] = self._state
         np.matmul(work[:whole, :block], self._to_state, out=states[1:])
-        for doubling, leap in enumerate(self._leaps[: whole.bit_length()]):
-            reach = 1 << doubling
-            states[reach:] += states[:-reach] @ leap
+        _carry_forward(states, self._leaps)
         work[:, block:] = states
 
         self._state = states[whole] @ self._powers[rest] + work[whole, :rest] @ self._to_state[block - rest :]

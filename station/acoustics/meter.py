@@ -18,6 +18,7 @@ LOWEST_RATE, HIGHEST_RATE = 16_000, 192_000
 # The places in `Measurement.mean_squares`.
 A, C, Z, THIRDS, G = 0, 1, 2, slice(3, 37), 37
 QUANTITIES = 38
+_ROW = 8
 _JOINT = 8  # samples for which the C filter still rings from the joint with the made-up past
 
 
@@ -44,19 +45,26 @@ class Measurement:
 
 
 class Detector:
-    """Exponential time weighting at every sample, as a running sum of squares that grow with time."""
+    """Exponential time weighting at every sample.
+
+    Within a short row of samples it is a matrix product. From row to row it is a running sum of
+    terms that grow with time.
+    """
 
     def __init__(self, time_constant_s: float, rate: int) -> None:
-        steps = np.arange(1, rate * 21 // 20) / (rate * time_constant_s)
-        self._decay = np.exp(-steps)
-        self._growth = np.exp(steps) * -np.expm1(-steps[0])
+        step = 1 / (rate * time_constant_s)
+        lag = np.arange(_ROW) - np.arange(_ROW)[:, None]
+        self._within = np.where(lag >= 0, np.exp(-step * lag), 0) * -np.expm1(-step)
+        self._growth = np.exp(step * _ROW * np.arange(rate * 21 // 20 // _ROW + 1))
+        # A reading is carried into a row as that much more in the row's first sample.
+        self._as_sample = 1 / np.expm1(step) / self._growth
         self.value = 0.0
 
     def __call__(self, squares: Floats) -> Floats:
-        trace: Floats = squares * self._growth[: len(squares)]
-        trace[0] += self.value
-        np.cumsum(trace, out=trace)
-        trace *= self._decay[: len(squares)]
+        rows = np.concatenate([squares, np.zeros(-len(squares) % _ROW)]).reshape(-1, _ROW)
+        added = np.concatenate([[self.value], rows[:-1] @ self._within[:, -1]])
+        rows[:, 0] += np.cumsum(added * self._growth[: len(rows)]) * self._as_sample[: len(rows)]
+        trace: Floats = (rows @ self._within).ravel()[: len(squares)]
         self.value = float(trace[-1])
         return trace
 

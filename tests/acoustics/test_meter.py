@@ -6,9 +6,10 @@ from pytest import approx
 from scipy import signal
 
 from station.acoustics import bands
-from station.acoustics.corrections import Responses, position_warnings
+from station.acoustics.corrections import Equaliser, Responses, position_warnings
 from station.acoustics.decibels import energy_mean
 from station.acoustics.filters import BlockFilter
+from station.acoustics.meter import FAST_S, SLOW_S, Detector
 from station.acoustics.weightings import a_weighting
 from station.records import BANDS, BROADBAND, as_json
 from tests.support.sound import RATE, analyze, noise, only, settings_of, sine
@@ -22,6 +23,32 @@ def test_a_block_filter_equals_scipys_sample_by_sample_one_however_it_is_cut(len
     result = np.hstack([ours(part) for part in np.split(samples, np.cumsum(lengths)[:-1])])
     for row, (a, b, c, d) in zip(result, systems, strict=True):
         assert row == approx(signal.dlsim((a, b[:, None], c[None], [[d]], 1), samples)[1][:, 0], abs=1e-10)
+
+
+@pytest.mark.parametrize("length", [16 * 300, 16 * 301 + 5, 16 * 1203])
+def test_a_block_filter_equals_scipys_on_a_long_signal(length):
+    a, b, c, d = system = a_weighting(RATE)
+    samples = noise(100, 1)[:length]
+    expected = signal.dlsim((a, b[:, None], c[None], [[d]], 1), samples)[1][:, 0]
+    assert BlockFilter([system], 16, np.float64)(samples)[0] == approx(expected, abs=1e-10)
+
+
+@given(st.lists(st.integers(1, RATE * 21 // 20), min_size=1, max_size=3), st.sampled_from([FAST_S, SLOW_S]))
+def test_a_detector_equals_the_exponential_recursion_however_it_is_cut(lengths, time_constant_s):
+    squares = np.random.default_rng(1).random(sum(lengths)) * np.logspace(0, -12, sum(lengths))
+    detector, kept = Detector(time_constant_s, RATE), np.exp(-1 / (RATE * time_constant_s))
+    trace = np.hstack([detector(part) for part in np.split(squares, np.cumsum(lengths)[:-1])])
+    np.testing.assert_allclose(trace, signal.lfilter([1 - kept], [1, -kept], squares), rtol=1e-9)
+
+
+@pytest.mark.parametrize("rate", [16_000, 44_100, 48_000, 192_000])
+def test_the_equaliser_leaves_no_joint_within_or_between_seconds(rate):
+    responses = Responses([(10, -7), (100, 0), (20_000, 2)])
+    samples = np.random.default_rng(1).normal(size=3 * rate)
+    taps = Equaliser(responses, rate)(signal.unit_impulse(rate // 4))
+    equaliser = Equaliser(responses, rate)
+    result = np.hstack([equaliser(part) for part in np.split(samples, [7, rate + 9, 2 * rate - 3])])
+    np.testing.assert_allclose(result, signal.fftconvolve(samples, taps)[: len(samples)], atol=1e-10)
 
 
 def test_the_halving_filter_is_scipys_elliptic_design():
