@@ -44,6 +44,7 @@ class Assessor:
         self._impulsive_db = IMPULSIVE_ADJUSTMENT_DB[settings.source.impulsive if settings.source else "none"]
         self._continuity = load_part(state, "continuity", Continuity, Continuity())
         self._skip_cause = "stopped"
+        self._clock_in_doubt = False
         self._flatness = load_part(state, "flatness", Flatness, Flatness())
         self._tonality = Tonality(settings.tones)
         self._intervals = Intervals(self._impulsive_db)
@@ -101,6 +102,7 @@ class Assessor:
         self._skip_cause = "clock"
         air = self.weather.add(time)
         self._qualify(second, air)
+        self._clock_in_doubt = "clock" in second.flags
         level, sound = second.record(), second.valid_sound
         records: list[Record] = [gap] if gap else []
         if second.share == 1:
@@ -141,6 +143,8 @@ class Assessor:
             record.station = self._settings.station.id
             if self._flags:
                 add_flags(record, self._flags)
+            if self._clock_in_doubt:
+                add_flags(record, ["clock"])
             self._continuity.number(record)
         return records
 

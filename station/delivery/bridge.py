@@ -4,7 +4,7 @@ import base64
 import logging
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import msgspec
@@ -12,11 +12,12 @@ import msgspec
 from station.config.types import STATION_ID
 from station.delivery import batches
 from station.delivery.batches import Ack, BadBatchError
+from station.delivery.holes import gaps_before
 from station.delivery.influx import Influx, RejectedError, UnavailableError
 from station.delivery.lines import lines_of
 from station.delivery.mailbox import Mailbox
 from station.delivery.mqtt import Message, topic
-from station.records import Record
+from station.records import Level, Record
 from station.service.logs import Throttle
 from station.service.workers import Worker
 
@@ -31,13 +32,14 @@ class _Parcel:
     station: str
     ack: Ack | None
     lines: list[str]
+    begins: int | None = None  # the first second of a new journal
 
 
 class Bridge:
     """Keeps no state that matters: what it drops or forgets is not acknowledged, and so comes again.
 
     Good batches of many stations share a write. One that InfluxDB rejects goes to a second thread to be
-    split, so that it holds up nobody else.
+    split, so that it holds up nobody else. So does a journal's first, for the search for what came before.
     """
 
     def __init__(
@@ -85,6 +87,7 @@ class Bridge:
             if taken := self._doubtful.take(0.5):
                 station, parcel = taken
                 rejected = self._sift(station, parcel.lines, worker)
+                rejected += self._sift(station, self._gap_lines(parcel), worker)
                 if not rejected:
                     self._troubled.pop(station, None)
                 if worker.running():
@@ -109,13 +112,31 @@ class Bridge:
             except ValueError as error:
                 ack.rejected += 1
                 self._set_aside(station, str(error), msgspec.json.encode(record).decode())
-        return _Parcel(station, ack, lines)
+        seconds = (record.time for record in contents.records if isinstance(record, Level))
+        return _Parcel(station, ack, lines, min(seconds, default=None) if batch.first == 1 else None)
+
+    def _gap_lines(self, parcel: _Parcel) -> list[str]:
+        if parcel.begins is None:
+            return []
+        try:
+            gaps = gaps_before(self._influx.ask, parcel.station, parcel.begins)
+        except UnavailableError as error:
+            self._throttle.warn(
+                f"holes {parcel.station}",
+                f"{parcel.station} began a new journal. If it lost an earlier one, "
+                f"no gap will show that. InfluxDB: {error}",
+            )
+            return []
+        return [line for gap in gaps for line in lines_of(gap, parcel.station)]
 
     def _write_together(self, parcels: Sequence[_Parcel], worker: Worker) -> None:
         lines = [line for parcel in parcels for line in parcel.lines]
         if not lines or self._try(lines, worker) is None:
             for parcel in parcels:
-                self._acknowledge(parcel, 0)
+                if parcel.begins is None:
+                    self._acknowledge(parcel, 0)
+                else:
+                    self._doubtful.put(parcel.station, replace(parcel, lines=[]), 0)
         elif len(parcels) == 1:
             self._doubt(parcels[0])
         elif worker.running():

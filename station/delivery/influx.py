@@ -1,4 +1,4 @@
-"""Writes lines to InfluxDB 1.x, 2 or 3, and tells a bad record from a bad moment."""
+"""Talks to InfluxDB 1.x, 2 or 3, and tells a bad record from a bad moment."""
 
 import logging
 import time
@@ -7,6 +7,7 @@ from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from urllib.parse import urlencode
 
+import msgspec
 import urllib3
 from influxdb_client import InfluxDBClient
 from influxdb_client.client.write_api import SYNCHRONOUS
@@ -37,6 +38,19 @@ class UnavailableError(Exception):
         self.retry_after_s = retry_after_s
 
 
+class _Series(msgspec.Struct):
+    values: list[tuple[int, bool | int]] = []
+
+
+class _Result(msgspec.Struct):
+    series: list[_Series] = []
+    error: str | None = None
+
+
+class _Answer(msgspec.Struct):
+    results: tuple[_Result]
+
+
 def _retry_after_s(text: str | None) -> float | None:
     with suppress(ValueError, TypeError):
         wait_s = (
@@ -60,17 +74,36 @@ class Influx:
         if settings.version == 1:
             login = f"{settings.username}:{password}" if settings.username else None
             headers = urllib3.make_headers(basic_auth=login, basic_auth_encoding="utf-8")
-            self._http = urllib3.PoolManager(
-                maxsize=2,
-                headers=headers,
-                retries=False,
-                timeout=settings.timeout_s,
-                ca_certs=settings.ca_file,
-            )
         else:
+            headers = {"Authorization": f"Token {token}"} if token else {}
             self._api = InfluxDBClient(
                 self._url, token, timeout=int(settings.timeout_s * 1000), ssl_ca_cert=settings.ca_file
             ).write_api(SYNCHRONOUS)
+        self._http = urllib3.PoolManager(
+            maxsize=2, headers=headers, retries=False, timeout=settings.timeout_s, ca_certs=settings.ca_file
+        )
+
+    def ask(self, query: str) -> list[tuple[int, int]]:
+        """Times in seconds, each with the one whole number that this InfluxQL selects."""
+        settings = self._settings
+        database = settings.database if settings.version == 1 else settings.bucket or settings.database
+        url = f"{self._url}/query?{urlencode({'db': database, 'epoch': 's', 'q': query})}"
+        try:
+            reply = self._http.request("GET", url)
+        except (urllib3.exceptions.HTTPError, OSError) as error:
+            raise UnavailableError(f"cannot be reached: {error}") from error
+        with suppress(ValueError):
+            (result,) = msgspec.json.decode(reply.data, type=_Answer).results
+            if result.error is None:
+                return [row for series in result.series for row in series.values]
+        raise UnavailableError(
+            f"it does not answer queries ({reply.status} {self._loggable(reply.data.decode(errors='replace'))})"
+        )
+
+    def _loggable(self, text: str) -> str:
+        for value in self._secrets:
+            text = text.replace(value, "…")
+        return " ".join(text[:300].split())
 
     def write(self, lines: Sequence[str]) -> None:
         body = "\n".join(lines).encode()
@@ -82,9 +115,7 @@ class Influx:
             raise UnavailableError(f"cannot be reached: {error}") from error
         if status == 204:
             return
-        for value in self._secrets:
-            text = text.replace(value, "…")
-        text = " ".join(text[:300].split())
+        text = self._loggable(text)
         if status in (400, 413, 422):
             raise RejectedError(f"{status} {text}")
         raise UnavailableError(

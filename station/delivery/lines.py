@@ -79,6 +79,8 @@ def lines_of(record: Record, station: str) -> list[str]:
     if len(fields) > MAX_FIELDS:
         raise ValueError(f"more than {MAX_FIELDS} fields")
     tags = (f",repeat={record.repeat}" if record.repeat else "") + f",station={_name(station)}"
+    if "clock" in record.flags:  # a new card cannot know which seconds its stale clock would overwrite
+        tags = f",clock=doubtful{tags}"
     if isinstance(record, Alert):
         tags = f",phase={record.state}{tags}"
     variant = _variant(record)

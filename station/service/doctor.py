@@ -199,11 +199,18 @@ def _influxdb(settings: Settings) -> Iterator[Finding]:
     if settings.influxdb:
         from station.delivery.influx import Influx, RejectedError, UnavailableError
 
+        influx = Influx(settings.influxdb)
         try:
-            Influx(settings.influxdb).write([f"bridge doctor=true {int(time.time())}"])
+            influx.write([f"bridge doctor=true {int(time.time())}"])
         except (RejectedError, UnavailableError) as error:
             raise StationError(f"{settings.influxdb.url}: {error}") from error
         yield Finding("influxdb", "ok", f"{settings.influxdb.url} takes writes.")
+        try:
+            influx.ask('SELECT "doctor" FROM "bridge" WHERE time > now() - 1h LIMIT 1')
+        except UnavailableError as error:
+            yield Finding(
+                "influxdb", "note", f"Let the bridge read too, or a lost journal leaves no gap: {error}"
+            )
 
 
 def _notify(settings: Settings) -> Iterator[Finding]:

@@ -10,6 +10,7 @@ from station.config.services import InfluxDb
 from station.delivery import batches
 from station.delivery.batches import Ack, BadBatchError, Batch
 from station.delivery.discovery import discovery_messages
+from station.delivery.holes import gaps_before
 from station.delivery.influx import Influx, RejectedError, UnavailableError
 from station.delivery.lines import lines_of
 from station.delivery.mailbox import Mailbox
@@ -19,7 +20,7 @@ from station.delivery.silence import SilenceWatch
 from station.journal import chunks
 from station.journal.ledger import Ledger
 from station.journal.store import Journal
-from station.records import Alert, Interval, Weather, Window, as_dict
+from station.records import Alert, Gap, Interval, Level, Weather, Window, as_dict
 from station.service.workers import Worker
 from tests.support.servers import HttpStub, wait_for
 from tests.support.simulation import simulate
@@ -144,6 +145,33 @@ def test_real_influxdb_keeps_text_as_text_and_overwrites_nothing(site):
     assert server.query("SELECT * FROM level") == []
     intervals = server.query('SELECT duration_s, verdict FROM "interval" WHERE coverage > 0')
     assert {(row["duration_s"], row["verdict"]) for row in intervals} == {(60, "favourable"), (600, None)}
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_holes_before_a_new_journal_are_found_and_declared_once(site, version):
+    server, old = site.influx(), NOON - 30 * 86_400
+    writer = Influx(InfluxDb(url=server.url))
+    ask = Influx(InfluxDb(url=server.url, version=version, bucket="noise", org="o", token="t")).ask
+    there = [*range(old, old + 10), *range(NOON, NOON + 10), *range(NOON + 20, NOON + 30), NOON + 40]
+    records = [
+        *(Level(time=time, flags=("clock",) if time % 3 else ()) for time in there),
+        Level(time=NOON + 5, repeat=1),
+        Gap(time=NOON + 10, duration_s=10, cause="stopped"),
+        Gap(time=NOON + 33, duration_s=2, cause="retention"),
+        Level(time=NOON + 100),
+    ]
+    writer.write([line for record in records for line in lines_of(record, "s")])
+    writer.write(lines_of(Level(time=NOON + 60), "other"))
+    gaps = gaps_before(ask, "s", NOON + 100)
+    assert [(gap.time, gap.time + gap.duration_s) for gap in gaps] == [
+        (old + 10, NOON),
+        (NOON + 30, NOON + 33),
+        (NOON + 35, NOON + 40),
+        (NOON + 41, NOON + 100),
+    ]
+    writer.write([line for gap in gaps for line in lines_of(gap, "s")])
+    assert gaps_before(ask, "s", NOON + 100) == gaps_before(ask, "new", NOON) == []
+    assert gaps_before(ask, "other", NOON + 61) == []
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])

@@ -17,7 +17,7 @@ from station.delivery.batches import Batch
 from station.delivery.mqtt import Link
 from station.journal import chunks
 from tests.support import servers
-from tests.support.commands import ROOT, STATION, refusal
+from tests.support.commands import ROOT, STATION, refusal, station
 from tests.support.servers import wait_for
 from tests.support.site import fill_journal
 from tests.support.sound import NOON, steady
@@ -165,13 +165,83 @@ def test_a_new_card_under_the_same_id(site):
     daemon = site.daemon(broker)
     site.measure(3)
     daemon.stop()
-    old = len(site.journal())
+    old = site.journal()
     site.data.rename(site.folder / "old card")
     daemon.start()
     site.measure(3)
     daemon.stop()
     site.delivered(influx)
-    assert influx.count() == old + len(site.journal())
+    new = site.journal()
+    assert influx.count() == len(old) + len(new)
+    (gap,) = wait_for(lambda: influx.query("SELECT * FROM gap"))
+    assert (gap["time"], gap["end_ms"], gap["cause"]) == (old[-1].time + 1, new[0].time * 1000, "journal")
+
+
+def test_what_a_corrupt_journal_had_not_delivered_becomes_a_gap(site):
+    start = int(time.time()) - 600
+    broker, influx = site.broker(), site.influx()
+    fill_journal(site.data, start, 100)
+    site.bridge(broker, influx)
+    daemon = site.daemon(broker)
+    site.measure(2)
+    site.delivered(influx)
+    daemon.stop()
+    fill_journal(site.data, site.journal()[-1].time + 1, 10)
+    path = site.data / "journal.sqlite"
+    path.write_bytes(path.read_bytes()[:100] + bytes(range(256)) * 40)
+    time.sleep(2)
+    daemon.start()
+    wait_for(lambda: influx.count("gap", where="WHERE cause = 'journal'"))
+    daemon.stop()
+    times = [row["time"] for row in influx.query("SELECT valid FROM level")]
+    for gap in influx.query("SELECT duration_s FROM gap"):
+        times += range(gap["time"], gap["time"] + gap["duration_s"])
+    assert sorted(times) == list(range(start, max(times) + 1))
+
+
+def test_a_bridge_that_may_not_read_says_so_and_delivers(site):
+    broker, influx = site.broker(), site.influx(auth=True)
+    influx.query("CREATE USER admin WITH PASSWORD 'right' WITH ALL PRIVILEGES")
+    influx.login = {"u": "admin", "p": "right"}
+    for statement in (
+        "CREATE DATABASE noise",
+        "CREATE USER w WITH PASSWORD 'hunter2'",
+        "GRANT WRITE ON noise TO w",
+    ):
+        influx.query(statement)
+    bridge = site.bridge(broker, influx, influxdb={"username": "w", "password": "hunter2"})
+    acks = site.subscriber(broker, "noise/test/ack")
+    site.daemon(broker)
+    wait_for(lambda: any(ack["first"] == 1 for ack in acks.records("ack")))
+    assert "no gap will show that" in bridge.log and "requires READ" in bridge.log
+    assert "Let the bridge read too" in station("doctor", "-c", site.folder / "bridge.toml").stdout
+
+
+def test_a_journal_that_begins_at_an_impossible_time_is_answered(site):
+    broker, influx = site.broker(), site.influx()
+    bridge, acks = site.bridge(broker, influx), site.subscriber(broker, "noise/other/ack")
+    acks.client.publish("noise/other/journal", batch_of(2**40))
+    assert [ack["rejected"] for ack in wait_for(lambda: acks.records("ack"))] == [1]
+    assert "Traceback" not in bridge.log
+
+
+def test_a_spare_card_with_a_stale_clock_overwrites_nothing(site):
+    broker, influx = site.broker(), site.influx()
+    now = int(time.time())
+    kinds = ("level", "health")
+    influx.write(
+        "\n".join(f"{kind},station=test sure=true {at}" for kind in kinds for at in range(now, now + 90))
+    )
+    site.bridge(broker, influx)
+    site.daemon(
+        broker,
+        command=patched("station.service.clock.is_synchronised = lambda: False"),
+        station={"trust_clock": False},
+    )
+    wait_for(lambda: all(influx.count(kind) for kind in kinds))
+    for kind in kinds:
+        assert influx.count(kind, where="WHERE sure = true") == 0
+        assert influx.count(kind, "sure") == 90
 
 
 def test_a_backlog_with_a_hole_drains_while_current_data_flows(site):

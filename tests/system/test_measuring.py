@@ -236,7 +236,8 @@ def test_init_and_doctor_really_try_the_parts(site):
     site.bridge(broker, influx)
     site.configure(broker, weather={"sensors": [{"port": port.path, "protocol": "nmea"}]})
     assert "A bridge answers" in station("doctor", "-c", site.config, env=env).stdout
-    assert "takes writes" in station("doctor", "-c", site.folder / "bridge.toml").stdout
+    findings = station("doctor", "-c", site.folder / "bridge.toml").stdout
+    assert "takes writes" in findings and "read too" not in findings
     port.kill()
     broker.kill()
     site.player.sound = lambda: 0 * sine(0, 0.1)
