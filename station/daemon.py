@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from station.calibration.electrical import SWITCH_TIMEOUT_S
+from station.calibration.electrical import SWITCH_TIMEOUT_S, Phase
 from station.config.load import load_settings
 from station.config.settings import Settings
 from station.delivery.discovery import discovery_messages
@@ -208,6 +208,8 @@ class Daemon:
             raise
         if self._actuation:
             self._actuation.want(checker.electrical.wanted)
+        if checker.electrical.phase is Phase.SWITCHING_ON:  # a start after a kill must know of the tone
+            self._unflushed_s = self._settings.station.flush_seconds
 
         full_scale_db = checker.sensitivity.full_scale_db
         own = checker.announce(piece.time)

@@ -4,7 +4,7 @@ import numpy as np
 
 from station.acoustics.corrections import Response, gain_db
 from station.calibration.calibrator import NEAR_DB, Presence, Recogniser
-from station.calibration.electrical import Electrical, Phase, Trial
+from station.calibration.electrical import Electrical, Trial
 from station.calibration.history import History, Reference, latest_scheduled, overdue_after_s
 from station.calibration.sensitivity import Adjusted, Sensitivity
 from station.calibration.tone import Heard
@@ -48,6 +48,9 @@ class Checker:
             history.reference = None
             if message := history.failures.pop("electrical", None):
                 history.failures.setdefault("acoustic", message)  # a new reference cannot clear it
+        history.may_sound &= self._own.actuator is not None
+        if history.may_sound:
+            self.electrical.await_silence(self.expected_dbfs)
 
     def maintain(self, seconds: int, calibrator_db: float | None = None, anew: bool = False) -> None:
         """Open, prolong or shorten the maintenance window. With `anew`, a tone that is on is checked again."""
@@ -116,15 +119,17 @@ class Checker:
             history.last_good = history.last_done = piece.time
         if not 0 <= piece.time - history.last_good <= RETAKE_WITHIN_S:
             history.retake_with_db = None
-        if self.electrical.phase is not Phase.IDLE:
+        if self.electrical.busy:
             self._maintenance_s = max(0, self._maintenance_s - 1)
             trial = self.electrical.listen(piece)
+            history.may_sound = self.electrical.busy
             return Presence.YES, self._enter(self._judge_electrical(trial)) if trial else []
 
         presence, records = self._listen_for_calibrator(piece)
         self._wait_s = max(0, self._wait_s - 1)
         if presence is Presence.NO and piece.samples is not None and self._is_due(piece.time):
             self.electrical.begin(piece.time + 1)
+            history.may_sound = True
         return presence, records
 
     def faults(self) -> dict[str, str | None]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from math import log10
+from math import inf, log10
 
 from station.calibration.tone import Heard, hear
 from station.config.measuring import Calibration
@@ -81,6 +81,10 @@ class Electrical:
         self._tone_dbfs: list[float] | None = None
 
     @property
+    def busy(self) -> bool:
+        return self.phase is not Phase.IDLE
+
+    @property
     def wanted(self) -> bool:
         return self.phase in (Phase.SWITCHING_ON, Phase.MEASURING)
 
@@ -122,14 +126,17 @@ class Electrical:
 
     def _see_it_go(self, piece: Slice) -> None:
         """The ear decides, not the switch: a relay can stick, and an `off` command can fail and yet work."""
-        sounding = self.switched_on and self._elapsed_s <= SWITCH_TIMEOUT_S
-        if self._tone_dbfs and piece.samples is not None:
-            tones = hear(piece.samples, piece.rate, self._settings.frequencies)
+        patient, frequencies = self._elapsed_s <= SWITCH_TIMEOUT_S, self._settings.frequencies
+        sounding = self.switched_on and patient
+        # With no level to go by, any tone counts, but not for ever: it may belong to the site.
+        levels = self._tone_dbfs or ([-inf] * len(frequencies) if patient else None)
+        if levels and piece.samples is not None:
+            tones = hear(piece.samples, piece.rate, frequencies)
             sounding |= any(
                 tone.signal_to_noise_db >= AUDIBLE_DB and tone.dbfs > before - 15
-                for tone, before in zip(tones, self._tone_dbfs, strict=True)
+                for tone, before in zip(tones, levels, strict=True)
             )
-        self._quiet_s = 0 if sounding else self._quiet_s + (piece.samples is not None or not self._tone_dbfs)
+        self._quiet_s = 0 if sounding else self._quiet_s + (piece.samples is not None or not levels)
         if self._quiet_s >= _TAIL_S or (
             piece.samples is None and "no_signal" in piece.flags and not self.switched_on
         ):

@@ -38,6 +38,7 @@ class History(Struct):
     reference: Reference | None = None
     retake_with_db: float | None = None  # take a new reference; the station is known to be off by this
     mixer: dict[str, str] | None = None
+    may_sound: bool = False  # a check has begun, and its tone has not been heard to stop
 
     def enter(self, check: Check, now: int) -> list[Record]:
         """A failure casts doubt back to the last good check, and on until the next good one."""

@@ -203,6 +203,19 @@ def test_a_stuck_actuator_spoils_no_level_and_is_reported():
     assert only(bench.run(5), "level")[-1].valid
 
 
+@pytest.mark.parametrize("has_reference", [False, True])
+def test_a_tone_that_outlasts_a_restart_spoils_no_level(has_reference):
+    before = Bench()
+    before.run(15 * has_reference)
+    before.pipeline.checker.request_check()
+    before.run(3)
+    after = Bench(state=before.pipeline.state(), time=before.time + 5, at=[])
+    assert {one.flags for one in only(after.run(10, stuck=True), "level")} == {("calibration",)}
+    assert [one.valid for one in only(after.run(4), "level")] == [False, False, True, True]
+    again = Bench(state=after.pipeline.state(), time=after.time + 5, at=[])
+    assert [one.valid for one in only(again.run(2), "level")] == [True, True]
+
+
 def test_several_frequencies_show_a_changed_response():
     bench = Bench((250, 1000, 4000))
     bench.run(15)

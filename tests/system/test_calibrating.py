@@ -66,6 +66,22 @@ def test_the_actuator_is_switched_off_on_sigterm_and_after_a_kill(site, actuator
     assert max(level.LASmax for level in site.journal() if level.valid) < 46
 
 
+def test_a_relay_that_sticks_through_a_kill_spoils_no_level(site, actuator):
+    mark, _, calibration = actuator
+    calibration["actuator"]["off"] = ["true"]
+    daemon = site.daemon(calibration=calibration | {"settle_s": 30}, station={"flush_seconds": 30})
+    wait_for(mark.exists)
+    wait_for(site.journal, 10, "the commit at the start of the check")
+    daemon.kill()
+    before = len(site.journal())
+    site.configure(calibration=calibration | {"at": []})
+    daemon.start()
+    wait_for(lambda: len(site.journal()) >= before + 6)
+    mark.unlink()
+    site.measure(2)
+    assert max(level.LASmax for level in site.journal() if level.valid) < 46
+
+
 def test_a_new_station_reports_no_level_until_it_is_adjusted_and_then_keeps_that(site):
     site.player.tone(60, 2000)
     daemon = site.daemon(microphone={"full_scale_db": None})
