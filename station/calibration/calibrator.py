@@ -4,9 +4,9 @@ from collections import deque
 from enum import Enum, auto
 from math import log10
 
+from station.acoustics.audio import Slice
 from station.acoustics.decibels import Floats
 from station.calibration.tone import Heard, fluctuation_db, hear
-from station.timeline import Slice
 
 FREQUENCIES_HZ = (1000.0, 250.0)
 NEAR_DB = 3.0

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from station.acoustics.audio import Slice
 from station.acoustics.corrections import Response, gain_db
 from station.calibration.calibrator import NEAR_DB, Presence, Recogniser
 from station.calibration.electrical import Electrical, Trial
@@ -11,7 +12,6 @@ from station.calibration.tone import Heard
 from station.config.settings import Settings
 from station.errors import StationError
 from station.records import Adjustment, Check, Record, iso_time, rounded
-from station.timeline import Slice
 
 MAX_TRIES = 10
 LEFT_ON_S = 1800

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from math import inf, log10
 
+from station.acoustics.audio import Slice
 from station.calibration.tone import Heard, hear
 from station.config.measuring import Calibration
-from station.timeline import Slice
 
 # Noise this far below the tone adds 0.04 dB to it.
 CLEAR_DB = 20.0

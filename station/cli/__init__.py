@@ -10,7 +10,7 @@ import click
 
 from station.cli import analyze, calibrate, data, running, setup, weather
 from station.errors import StationError
-from station.service.logs import set_up_logging
+from station.runtime.logs import set_up_logging
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 

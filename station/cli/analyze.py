@@ -39,13 +39,13 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     from rich.console import Console
     from rich.progress import track
 
-    from station.devices.recordings import Recording, seconds_of
-    from station.files.responses import read_corrections
-    from station.files.times import to_utc
-    from station.files.weather_log import read_weather_log
-    from station.pipeline import Pipeline
-    from station.views.hindsight import awaiting_verdicts
-    from station.views.output import Printer
+    from station.formats.printer import Printer
+    from station.formats.recordings import Recording, seconds_of
+    from station.formats.responses import read_corrections
+    from station.formats.times import to_utc
+    from station.formats.weather_log import read_weather_log
+    from station.journal.annotations import awaiting_verdicts
+    from station.pipeline.audio_pipeline import Pipeline
 
     settings = settings_for_recordings(config, given["full_scale"])
     recordings = [Recording.open(path, given["channel"] or settings.microphone.channel) for path in audio]
@@ -88,7 +88,7 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
 
 def settings_for_recordings(config: Path | None, full_scale_db: float | None) -> Settings:
     from station.calibration.sensitivity import Sensitivity
-    from station.service.data_folder import read_adjustment
+    from station.journal.data_folder import read_adjustment
 
     settings = load_settings(config) if config else Settings()
     if config and full_scale_db is None:

@@ -11,7 +11,7 @@ import click
 from station.cli import options
 from station.config.load import load_settings
 from station.errors import StationError
-from station.service.control import Json, ask
+from station.runtime.control_socket import Json, ask
 
 # If this command dies, the maintenance window closes by itself this long after.
 _LEASE_S = 30

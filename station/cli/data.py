@@ -37,11 +37,11 @@ def _log_options(command: Any) -> Any:
 @_log_options
 def import_(logs: tuple[Path, ...], config: Path, **given: Any) -> None:
     """Put another meter's level logs into the journal."""
-    from station.files.level_log import LogOptions, read_level_log
+    from station.formats.level_log import LogOptions, read_level_log
+    from station.importing.levels import import_log, joined
+    from station.journal.data_folder import refuse_mixing
     from station.journal.store import Journal
     from station.records import iso_time
-    from station.service.data_folder import refuse_mixing
-    from station.views.importing import import_log, joined
 
     settings = load_settings(config)
     how = LogOptions(options.time_options(settings, given), given["column"], given["stamp"], given["step"])
@@ -85,7 +85,7 @@ def export(
     bom: bool,
 ) -> None:
     """Print the journal. The daemon may be running."""
-    from station.views.export import export_records
+    from station.report.export import export_records
 
     settings = load_settings(config)
     span = options.span_in_utc(settings, start, end)
@@ -126,8 +126,8 @@ def report(
     if output is None and form != "json" and sys.stdout.isatty():
         raise click.UsageError("Name the file to write with -o.")
     with Journal.for_reading(Path(settings.station.data_dir)) as journal:
-        from station.views.report.content import build_report
-        from station.views.report.document import render
+        from station.report.content import build_report
+        from station.report.document import render
 
         content = render(build_report(journal, settings, *span), form)
     if output:
@@ -148,12 +148,12 @@ def indoor(
     positions: tuple[Path, ...], config: Path | None, empty_room: bool, form: str, **given: Any
 ) -> None:
     """The indoor mean (clause 9.5) of a recording or a log from each position."""
-    from station.assessment.extrapolation import indoor_level
     from station.cli.analyze import settings_for_recordings
     from station.config.settings import Settings
-    from station.files.level_log import LogOptions
-    from station.views.output import Printer
-    from station.views.positions import level_of_log, level_of_recording
+    from station.formats.level_log import LogOptions
+    from station.formats.printer import Printer
+    from station.importing.overall_level import level_of_log, level_of_recording
+    from station.rating.extrapolation import indoor_level
 
     if len(positions) < 3:
         raise StationError("Clause 9.5 asks for at least three positions.")

@@ -12,7 +12,7 @@ from station.errors import StationError
 from station.records import KINDS
 
 if TYPE_CHECKING:
-    from station.files.timed_rows import TimeOptions
+    from station.formats.timed_rows import TimeOptions
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
@@ -79,15 +79,15 @@ def log_times(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def time_options(settings: Settings, given: dict[str, Any]) -> "TimeOptions":
-    from station.files.timed_rows import TimeOptions
-    from station.files.times import zone_named
+    from station.formats.timed_rows import TimeOptions
+    from station.formats.times import zone_named
 
     zone = zone_named(given["timezone"]) if given["timezone"] else settings.station.zone
     return TimeOptions(zone, bool(given["timezone"]), given["date_order"], given["time_column"])
 
 
 def span_in_utc(settings: Settings, start: str | None, end: str | None) -> tuple[int | None, int | None]:
-    from station.files.times import to_utc
+    from station.formats.times import to_utc
 
     first = None if start is None else to_utc(start, settings.station.zone, "--from")
     last = None if end is None else to_utc(end, settings.station.zone, "--to")

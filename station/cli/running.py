@@ -25,11 +25,11 @@ def run(config: Path, live: bool, form: str, duration: float | None) -> None:
     settings = load_settings(config)
     if settings.microphone.device is None:
         raise StationError(f"{config}: [microphone] device is missing. `station init` finds yours.")
-    from station.daemon import Daemon
-    from station.service.data_folder import locked
-    from station.service.logs import set_up_logging
-    from station.service.rig import real_rig
-    from station.views.live import live_printer
+    from station.cli.live import live_printer
+    from station.daemon.main import Daemon
+    from station.devices.device_set import real_rig
+    from station.journal.data_folder import locked
+    from station.runtime.logs import set_up_logging
 
     set_up_logging(settings.station.id)
     with (
@@ -44,7 +44,7 @@ def run(config: Path, live: bool, form: str, duration: float | None) -> None:
 def bridge(config: Path) -> None:
     """Write the stations' journals from MQTT into InfluxDB."""
     settings = load_settings(config)
-    from station.service.bridging import run_bridge
+    from station.bridge.main import run_bridge
 
     run_bridge(settings, config)
 
@@ -66,11 +66,11 @@ def demo(config: Path | None, data_dir: Path | None, days: int, form: str, durat
     """
     from tempfile import TemporaryDirectory
 
-    from station.daemon import Daemon
-    from station.devices.simulated.history import write_history
-    from station.devices.simulated.site import demo_settings, simulated_rig
-    from station.service.data_folder import locked, refuse_mixing
-    from station.views.live import live_printer
+    from station.cli.live import live_printer
+    from station.daemon.main import Daemon
+    from station.journal.data_folder import locked, refuse_mixing
+    from station.simulation.history import write_history
+    from station.simulation.site import demo_settings, simulated_rig
 
     with TemporaryDirectory(prefix="station-demo-") as temporary:
         settings = demo_settings(load_settings(config) if config else None, data_dir, Path(temporary))
@@ -87,8 +87,8 @@ def demo(config: Path | None, data_dir: Path | None, days: int, form: str, durat
 @options.output_format
 def status(config: Path, form: str) -> None:
     """Show what the running daemon is doing."""
-    from station.service.control import ask
-    from station.views.status import print_status
+    from station.cli.status import print_status
+    from station.runtime.control_socket import ask
 
     print_status(sys.stdout, ask(Path(load_settings(config).station.data_dir), "status"), form)
 

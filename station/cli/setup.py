@@ -22,7 +22,7 @@ def init(
     output: Path, station_id: str | None, device: str | None, data_dir: str, require_microphone: bool
 ) -> None:
     """Find the devices and write a settings file."""
-    from station.service.first_settings import find_microphone, first_settings
+    from station.cli.first_settings import find_microphone, first_settings
 
     if output.exists():
         raise StationError(f"{output} exists already, and is left as it is. Name another file with -o.")
@@ -41,8 +41,8 @@ def init(
 @options.output_format
 def doctor(config: Path, form: str) -> None:
     """Try the microphone, sensors, clock, disk and broker, and say how to mend each."""
-    from station.service.doctor import examine
-    from station.views.output import Printer
+    from station.cli.doctor import examine
+    from station.formats.printer import Printer
 
     settings = load_settings(config)
     printer = None if form == "table" else Printer(sys.stdout, form, ("part", "state", "message"))

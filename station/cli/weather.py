@@ -23,11 +23,11 @@ def decode(capture: Path, protocol: Protocol, preset: Any, config: Path | None, 
 
     With a settings file, the fields, registers and offsets of its sensors apply.
     """
-    from station.devices.captures import read_capture
-    from station.devices.protocols.decoder import Decoder
-    from station.meteo.readings import PLAUSIBLE
+    from station.formats.captures import read_capture
+    from station.formats.printer import Printer
+    from station.formats.protocols.decoder import Decoder
     from station.records import iso_time, rounded
-    from station.views.output import Printer
+    from station.weather.readings import PLAUSIBLE
 
     sensors = (
         [one for one in load_settings(config).weather.sensors if one.protocol == protocol] if config else []
@@ -60,8 +60,8 @@ def decode(capture: Path, protocol: Protocol, preset: Any, config: Path | None, 
 @options.log_times
 def window(log: Path, config: Path, form: str, wind_height: float, **given: Any) -> None:
     """Judge each ten minutes of a weather log by annex A."""
-    from station.files.weather_log import read_weather_log
-    from station.views.output import Printer
+    from station.formats.printer import Printer
+    from station.formats.weather_log import read_weather_log
 
     settings = load_settings(config)
     if settings.source is None or settings.source.distance_m is None:

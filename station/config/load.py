@@ -16,7 +16,7 @@ from msgspec import inspect
 
 from station.config.settings import Settings
 from station.errors import StationError
-from station.files.text import is_in_a_code_page, read_text
+from station.text_files import is_in_a_code_page, read_text
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 8

@@ -1,1 +1,1 @@
-"""MQTT, the bridge, InfluxDB and notifications."""
+"""The station's side of MQTT, and notifications."""

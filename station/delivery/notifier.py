@@ -14,14 +14,14 @@ from typing import Any
 
 import msgspec
 
-from station.assessment.faults import FAULT_PREFIX
+from station.alerts.faults import FAULT_PREFIX
 from station.config.load import secret
 from station.config.settings import Settings
 from station.errors import StationError
 from station.journal.store import Journal
+from station.pipeline.saved_state import load_part
 from station.records import Alert
-from station.saved import load_part
-from station.service.workers import Worker
+from station.runtime.workers import Worker
 
 PAUSE_S, LONGEST_PAUSE_S = 3.0, 300.0
 DIGEST_LINES = 20

@@ -1,1 +1,1 @@
-"""Microphones, sensors, actuators and feeds, real and simulated."""
+"""Microphones, sensors, actuators and feeds."""

@@ -4,11 +4,11 @@ import time
 
 import msgspec
 
-from station.assessment.aircraft import Fix
 from station.config.assessing import AircraftFeed
 from station.devices.feeds import Deliver, FeedState, Positions, fetch
 from station.errors import StationError
-from station.service.workers import Worker
+from station.runtime.workers import Worker
+from station.sources.aircraft import Fix
 
 MAX_BYTES = 4 << 20
 FOOT_M = 0.3048

@@ -12,8 +12,8 @@ from metar.Metar import Metar
 from station.config.weather import Cloud
 from station.devices.feeds import CloudReport, Deliver, FeedState, fetch
 from station.errors import StationError
-from station.meteo.readings import Cover
-from station.service.workers import Worker
+from station.runtime.workers import Worker
+from station.weather.readings import Cover
 
 MAX_BYTES = 1 << 20
 _OKTAS = {

@@ -8,11 +8,11 @@ from typing import NamedTuple, Protocol
 from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
-from station.assessment.aircraft import Fix
 from station.errors import StationError
-from station.files.text import read_text
-from station.meteo.readings import Cover, Reading
-from station.service.workers import Worker
+from station.runtime.workers import Worker
+from station.sources.aircraft import Fix
+from station.text_files import read_text
+from station.weather.readings import Cover, Reading
 
 _FETCH_S = 10
 

@@ -10,11 +10,11 @@ import serial
 
 from station.config.weather import Sensor, WeatherSettings
 from station.devices.feeds import FeedState
-from station.devices.protocols import modbus, vaisala
-from station.devices.protocols.decoder import Decoder
-from station.devices.protocols.frames import LineSplitter
-from station.meteo.readings import Reading, Values
-from station.service.workers import Worker
+from station.formats.protocols import modbus, vaisala
+from station.formats.protocols.decoder import Decoder
+from station.formats.protocols.frames import LineSplitter
+from station.runtime.workers import Worker
+from station.weather.readings import Reading, Values
 
 _BAUD = {"nmea": 4800, "gill": 9600, "vaisala": 19_200, "text": 9600, "modbus": 9600}
 # With this pause between reads, a port that floods costs no more than 80 kB of parsing a second.

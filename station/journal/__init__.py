@@ -1,1 +1,1 @@
-"""The append-only SQLite store."""
+"""The append-only store, and queries on it."""

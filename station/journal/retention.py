@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from station.config.services import Retention
 from station.journal import chunks
-from station.journal.ledger import Ledger, Range
+from station.journal.ranges import Ledger, Range
 from station.journal.store import LATEST, Journal
 from station.records import Gap
 

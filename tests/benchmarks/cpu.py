@@ -11,11 +11,11 @@ from msgspec.structs import replace
 from station.acoustics.corrections import Responses
 from station.cli import tune_process
 from station.devices.alsa import decode
-from station.devices.simulated.site import SimulatedMicrophone, demo_settings
 from station.journal import chunks
-from station.pipeline import Pipeline
+from station.pipeline.audio_pipeline import Pipeline
+from station.pipeline.timeline import NS, Block, Timeline
 from station.records import as_json
-from station.timeline import NS, Block, Timeline
+from station.simulation.site import SimulatedMicrophone, demo_settings
 from tests.support.site import encode
 from tests.support.sound import NOON, RATE, settings_of
 

@@ -4,11 +4,11 @@ import json
 import time
 from pathlib import Path
 
-from station.assessment.assessor import Assessor
 from station.delivery import batches
-from station.devices.simulated.history import assess_simulated
-from station.devices.simulated.site import demo_settings
 from station.journal import chunks
+from station.pipeline.assessor import Assessor
+from station.simulation.history import assess_simulated
+from station.simulation.site import demo_settings
 from tests.benchmarks.measuring import cpu_s, peak_mb, scratch_site
 from tests.support.sound import NOON
 

@@ -6,13 +6,13 @@ from itertools import chain, islice
 
 import msgspec
 
+from station.bridge.influx import Influx
+from station.bridge.line_protocol import lines_of
 from station.config.services import InfluxDb
-from station.delivery.influx import Influx
-from station.delivery.lines import lines_of
-from station.devices.simulated.history import write_history
-from station.devices.simulated.site import demo_settings
 from station.journal.store import Journal
 from station.records import Health, iso_time
+from station.simulation.history import write_history
+from station.simulation.site import demo_settings
 from tests.benchmarks.measuring import scratch_site, timed
 from tests.support import dashboards
 from tests.support.commands import STATION, settings_file

@@ -6,14 +6,14 @@ import time
 import numpy as np
 from msgspec.structs import replace
 
+from station.acoustics.audio import Slice
 from station.config.measuring import Calibration
 from station.config.services import Mqtt
-from station.daemon import Daemon
-from station.devices.simulated import scenario
-from station.devices.simulated.site import SimulatedMicrophone, demo_settings, observations, simulated_rig
+from station.daemon.main import Daemon
 from station.journal.store import Journal
-from station.service.workers import Worker
-from station.timeline import Slice
+from station.runtime.workers import Worker
+from station.simulation import scenario
+from station.simulation.site import SimulatedMicrophone, demo_settings, observations, simulated_rig
 from tests.benchmarks.measuring import proc, scratch_site
 from tests.support.servers import Relay, wait_for
 from tests.support.sound import NOON, RATE

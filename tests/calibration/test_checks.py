@@ -3,13 +3,13 @@ import pytest
 import soundfile
 from pytest import approx
 
+from station.acoustics.audio import Slice
 from station.acoustics.corrections import Responses
-from station.assessment.assessor import Assessor
 from station.calibration.sensitivity import Sensitivity
 from station.errors import StationError
-from station.meteo.readings import Reading
-from station.pipeline import Pipeline
-from station.timeline import Slice
+from station.pipeline.assessor import Assessor
+from station.pipeline.audio_pipeline import Pipeline
+from station.weather.readings import Reading
 from tests.support.sound import (
     FULL_SCALE,
     NOON,

@@ -6,22 +6,22 @@ from itertools import pairwise
 import pytest
 from jinja2 import Template
 
+from station.bridge.fair_queue import Mailbox
+from station.bridge.influx import Influx, RejectedError, UnavailableError
+from station.bridge.line_protocol import lines_of
+from station.bridge.lost_spans import gaps_before
+from station.bridge.silence import SilenceWatch
 from station.config.services import InfluxDb
 from station.delivery import batches
 from station.delivery.batches import Ack, BadBatchError, Batch
 from station.delivery.discovery import discovery_messages
-from station.delivery.holes import gaps_before
-from station.delivery.influx import Influx, RejectedError, UnavailableError
-from station.delivery.lines import lines_of
-from station.delivery.mailbox import Mailbox
 from station.delivery.notifier import Notifier, compose
-from station.delivery.shipper import BATCH_BYTES, Shipper
-from station.delivery.silence import SilenceWatch
+from station.delivery.sender import BATCH_BYTES, Shipper
 from station.journal import chunks
-from station.journal.ledger import Ledger
+from station.journal.ranges import Ledger
 from station.journal.store import Journal
 from station.records import Alert, Gap, Interval, Level, Weather, Window, as_dict
-from station.service.workers import Worker
+from station.runtime.workers import Worker
 from tests.support.servers import HttpStub, wait_for
 from tests.support.simulation import simulate
 from tests.support.site import fill_journal

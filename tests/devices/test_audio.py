@@ -6,15 +6,15 @@ import pytest
 import soundfile
 from pytest import approx
 
+from station.acoustics.audio import Slice
 from station.config.assessing import Clips
 from station.config.measuring import Actuator, Calibration, Microphone
 from station.devices import actuators, alsa
+from station.devices.actuation import Actuation
 from station.errors import StationError
+from station.journal.clips import ClipKeeper
 from station.records import Event
-from station.service.actuation import Actuation
-from station.service.clips import ClipKeeper
-from station.service.workers import Worker
-from station.timeline import Slice
+from station.runtime.workers import Worker
 from tests.support.servers import wait_for
 from tests.support.site import alsa_config, encode
 from tests.support.sound import FULL_SCALE, NOON, RATE, db, noise, sine

@@ -13,10 +13,10 @@ from station.config.services import Retention
 from station.delivery import batches
 from station.errors import StationError
 from station.journal import chunks, schema
-from station.journal.ledger import Ledger
+from station.journal.ranges import Ledger
 from station.journal.retention import Pruner
 from station.journal.store import FILE_NAME, Journal, is_corruption
-from station.pipeline import Pipeline
+from station.pipeline.audio_pipeline import Pipeline
 from station.records import BANDS, BROADBAND, KINDS, Alert, Interval, Level, as_json
 from tests.support.site import fill_journal
 from tests.support.sound import NOON, only, settings_of

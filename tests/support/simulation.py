@@ -11,19 +11,19 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 
-from station.assessment.assessor import Assessor
-from station.assessment.second import Second
 from station.delivery import batches
 from station.delivery.batches import Ack
-from station.delivery.shipper import Shipper
-from station.devices.simulated import scenario
-from station.devices.simulated.history import simulated_seconds
-from station.devices.simulated.site import demo_settings
+from station.delivery.sender import Shipper
 from station.journal import chunks
-from station.journal.ledger import Ledger
+from station.journal.ranges import Ledger
 from station.journal.store import Journal
-from station.meteo.readings import Reading
-from station.saved import load_part
+from station.levels.second import Second
+from station.pipeline.assessor import Assessor
+from station.pipeline.saved_state import load_part
+from station.simulation import scenario
+from station.simulation.history import simulated_seconds
+from station.simulation.site import demo_settings
+from station.weather.readings import Reading
 from tests.support.sound import NOON
 
 FAULTS = (

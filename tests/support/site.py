@@ -16,7 +16,7 @@ import numpy as np
 from station.errors import StationError
 from station.journal import chunks
 from station.journal.store import Journal
-from station.service.control import ask
+from station.runtime.control_socket import ask
 from tests.support import servers
 from tests.support.commands import STATION, settings_file
 from tests.support.sound import FULL_SCALE, RATE, sine, steady

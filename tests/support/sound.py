@@ -7,10 +7,10 @@ import numpy as np
 
 from station.acoustics import meter
 from station.acoustics.meter import Measurement
-from station.assessment.second import Second
 from station.config.settings import Settings
-from station.pipeline import Pipeline
-from station.timeline import cut_recording
+from station.levels.second import Second
+from station.pipeline.audio_pipeline import Pipeline
+from station.pipeline.timeline import cut_recording
 
 RATE = 48_000
 FULL_SCALE = 120.0

@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from station.service.control import ask
+from station.runtime.control_socket import ask
 from tests.support.commands import rows, station
 from tests.support.servers import wait_for
 from tests.support.sound import noise, sine

@@ -235,7 +235,7 @@ def test_a_spare_card_with_a_stale_clock_overwrites_nothing(site):
     site.bridge(broker, influx)
     site.daemon(
         broker,
-        command=patched("station.service.clock.is_synchronised = lambda: False"),
+        command=patched("station.runtime.clock.is_synchronised = lambda: False"),
         station={"trust_clock": False},
     )
     wait_for(lambda: all(influx.count(kind) for kind in kinds))
@@ -405,13 +405,13 @@ def patched(code):
     return [
         sys.executable,
         "-c",
-        f"import time, station.cli, station.daemon, station.service.clock\n{code}\nstation.cli.main()",
+        f"import time, station.cli, station.daemon.main, station.runtime.clock\n{code}\nstation.cli.main()",
     ]
 
 
 def test_an_unsynchronised_clock_flags_its_seconds(site):
     site.daemon(
-        command=patched("station.service.clock.is_synchronised = lambda: False"),
+        command=patched("station.runtime.clock.is_synchronised = lambda: False"),
         station={"trust_clock": False},
     )
     site.measure(2)
@@ -432,7 +432,7 @@ AlsaInput.read = lambda self: 1 / next(calls) and read(self)
 
 def test_a_thread_that_hangs_ends_the_daemon_after_it_has_committed(site):
     daemon = site.daemon(
-        command=patched("station.daemon.CAPTURE_PATIENCE_S = 5"), station={"flush_seconds": 600}
+        command=patched("station.daemon.main.CAPTURE_PATIENCE_S = 5"), station={"flush_seconds": 600}
     )
     wait_for(lambda: (site.status() or {}).get("latest", {}).get("level", {}).get("LAeq"))
     site.player.stalled = True
@@ -461,8 +461,8 @@ def test_a_start_on_a_disk_that_takes_nothing_keeps_its_state_and_ships_its_back
 
 FILLING = """
 import pathlib, sys, time
-from station.service.recorder import Recorder
-from station.service.workers import Worker
+from station.daemon.journal_writer import Recorder
+from station.runtime.workers import Worker
 from tests.support.servers import wait_for
 from tests.support.site import fill_journal
 from tests.support.sound import NOON, settings_of, steady
@@ -494,7 +494,7 @@ def test_on_a_disk_that_fills_at_once_old_seconds_make_room_for_new(tmp_path, mo
 
 def test_an_error_in_the_main_loop_ends_the_daemon_without_a_silent_hole(site):
     code = """
-from station.assessment.limits import Limits
+from station.alerts.limits import Limits
 judge, calls = Limits.judge, iter(range(-4, 10**6))
 Limits.judge = lambda *arguments: 1 / next(calls) and judge(*arguments)
 """

@@ -9,9 +9,9 @@ import pytest
 from pytest import approx
 
 from deploy.grafana import generate
-from station.assessment.intervals import Intervals
 from station.delivery import batches
 from station.journal import chunks
+from station.levels.intervals import Intervals
 from station.records import (
     BANDS,
     Adjustment,

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from station.errors import StationError
-from station.service.control import ask
+from station.runtime.control_socket import ask
 from tests.support import servers
 from tests.support.commands import STATION, refusal, rows, settings_file, station
 from tests.support.servers import wait_for

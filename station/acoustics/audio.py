@@ -1,0 +1,17 @@
+"""A second of samples, before it is measured."""
+
+from dataclasses import dataclass, field
+
+from station.acoustics.decibels import Floats
+
+
+@dataclass(slots=True)
+class Slice:
+    """One UTC second, without samples where they are not to be trusted."""
+
+    time: int
+    rate: int = 0
+    samples: Floats | None = None
+    ahead: Floats | None = None
+    flags: set[str] = field(default_factory=set)
+    share: float = 1.0  # less for the end of a recording

@@ -1,0 +1,1 @@
+"""Limits and faults. Pure: no device, thread, file or clock."""

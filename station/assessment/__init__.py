@@ -1,1 +1,0 @@
-"""Intervals, events, periods, limits and uncertainty. Pure: no device, thread, file or clock."""

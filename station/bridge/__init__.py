@@ -1,0 +1,1 @@
+"""The program that takes stations' batches from MQTT into InfluxDB."""

@@ -1,0 +1,216 @@
+"""Takes batches from MQTT, writes them to InfluxDB, and only then acknowledges them."""
+
+import base64
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import msgspec
+
+from station.bridge.fair_queue import Mailbox
+from station.bridge.influx import Influx, RejectedError, UnavailableError
+from station.bridge.line_protocol import lines_of
+from station.bridge.lost_spans import gaps_before
+from station.config.types import STATION_ID
+from station.delivery import batches
+from station.delivery.batches import Ack, BadBatchError
+from station.delivery.mqtt import Message, topic
+from station.records import Level, Record
+from station.runtime.logs import Throttle
+from station.runtime.workers import Worker
+
+LINES_PER_WRITE = 3000
+GATHER_S = 0.2
+MAX_REJECTED_FILE_BYTES = 100 << 20
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Parcel:
+    station: str
+    ack: Ack | None
+    lines: list[str]
+    begins: int | None = None  # the first second of a new journal
+
+
+class Bridge:
+    """Keeps no state that matters: what it drops or forgets is not acknowledged, and so comes again.
+
+    Good batches of many stations share a write. One that InfluxDB rejects goes to a second thread to be
+    split, so that it holds up nobody else. So does a journal's first, for the search for what came before.
+    """
+
+    def __init__(
+        self, influx: Influx, publish: Callable[[str, bytes], bool], rejected_file: Path | None
+    ) -> None:
+        self._influx = influx
+        self._publish = publish
+        self._rejected_file = rejected_file
+        self._inbox: Mailbox[bytes | Record] = Mailbox(64 << 20, 2 << 20)
+        self._doubtful: Mailbox[_Parcel] = Mailbox(64 << 20, 16 << 20)
+        self._troubled: dict[str, None] = {}  # stations whose last batch was rejected
+        self._throttle = Throttle(log)
+        self.written = self.rejected = self.refused = 0
+        self.problem: str | None = None
+
+    def receive(self, message: Message) -> None:
+        """The station is who the topic says, which the broker's ACL vouches for."""
+        station, payload = message.topic.split("/")[1], message.payload
+        if not STATION_ID.fullmatch(station):
+            self._refuse("?", f"{station[:80]!r} is not a station id")
+        elif len(payload) > batches.MAX_BYTES:
+            self._refuse(station, f"larger than {batches.MAX_BYTES} bytes")
+        elif not self._inbox.put(station, payload, len(payload)):
+            self._refuse(station, "the queue is full, so it will have to come again")
+
+    def record(self, record: Record) -> None:
+        """Store a record of the bridge's own making."""
+        self._inbox.put(record.station, record, 0)
+
+    def write_good(self, worker: Worker) -> None:
+        while worker.running():
+            parcels: list[_Parcel] = []
+            count, deadline = 0, time.monotonic() + GATHER_S
+            while count < LINES_PER_WRITE and (left_s := deadline - time.monotonic()) > 0:
+                if (taken := self._inbox.take(left_s)) and (parcel := self._open(*taken)):
+                    if parcel.station in self._troubled:
+                        self._doubt(parcel)
+                    else:
+                        parcels.append(parcel)
+                        count += len(parcel.lines)
+            self._write_together(parcels, worker)
+
+    def write_doubtful(self, worker: Worker) -> None:
+        while worker.running():
+            if taken := self._doubtful.take(0.5):
+                station, parcel = taken
+                rejected = self._sift(station, parcel.lines, worker)
+                rejected += self._sift(station, self._gap_lines(parcel), worker)
+                if not rejected:
+                    self._troubled.pop(station, None)
+                if worker.running():
+                    self._acknowledge(parcel, rejected)
+
+    def _open(self, station: str, item: bytes | Record) -> _Parcel | None:
+        if isinstance(item, Record):
+            return _Parcel(station, None, lines_of(item, station))
+        try:
+            batch = batches.decode(item)
+            contents = batches.contents(batch)
+        except BadBatchError as error:
+            self._refuse(station, str(error))
+            return None
+        ack = Ack(batch.journal, batch.first, batch.last, len(contents.damaged))
+        for cause, chunk in contents.damaged:
+            self._set_aside(station, f"a damaged chunk: {cause}", base64.b64encode(chunk).decode())
+        lines = []
+        for record in contents.records:
+            try:
+                lines += lines_of(record, station)
+            except ValueError as error:
+                ack.rejected += 1
+                self._set_aside(station, str(error), msgspec.json.encode(record).decode())
+        seconds = (record.time for record in contents.records if isinstance(record, Level))
+        return _Parcel(station, ack, lines, min(seconds, default=None) if batch.first == 1 else None)
+
+    def _gap_lines(self, parcel: _Parcel) -> list[str]:
+        if parcel.begins is None:
+            return []
+        try:
+            gaps = gaps_before(self._influx.ask, parcel.station, parcel.begins)
+        except UnavailableError as error:
+            self._throttle.warn(
+                f"holes {parcel.station}",
+                f"{parcel.station} began a new journal. If it lost an earlier one, "
+                f"no gap will show that. InfluxDB: {error}",
+            )
+            return []
+        return [line for gap in gaps for line in lines_of(gap, parcel.station)]
+
+    def _write_together(self, parcels: Sequence[_Parcel], worker: Worker) -> None:
+        lines = [line for parcel in parcels for line in parcel.lines]
+        if not lines or self._try(lines, worker) is None:
+            for parcel in parcels:
+                if parcel.begins is None:
+                    self._acknowledge(parcel, 0)
+                else:
+                    self._doubtful.put(parcel.station, replace(parcel, lines=[]), 0)
+        elif len(parcels) == 1:
+            self._doubt(parcels[0])
+        elif worker.running():
+            self._write_together(parcels[: len(parcels) // 2], worker)
+            self._write_together(parcels[len(parcels) // 2 :], worker)
+
+    def _doubt(self, parcel: _Parcel) -> None:
+        if self._doubtful.put(parcel.station, parcel, sum(map(len, parcel.lines))):
+            self._troubled[parcel.station] = None
+
+    def _sift(self, station: str, lines: Sequence[str], worker: Worker) -> int:
+        """Write all that InfluxDB takes, and count the rest."""
+        cause = self._try(lines, worker) if lines else None
+        if cause is None or not worker.running():
+            return 0
+        if len(lines) > 1:
+            half = len(lines) // 2
+            return self._sift(station, lines[:half], worker) + self._sift(station, lines[half:], worker)
+        # A proxy or a wrong setting can answer 400 to everything. That is no reason to give up a record.
+        probe = f"bridge rejected={self.rejected + 1}i {int(time.time())}"
+        while (refusal := self._try([probe], worker)) is not None and worker.running():
+            self._trouble(f"it rejects every line ({refusal})")
+            worker.sleep(5)
+            cause = None
+        if cause is None:
+            return self._sift(station, lines, worker)
+        self._set_aside(station, cause, lines[0])
+        return 1
+
+    def _try(self, lines: Sequence[str], worker: Worker) -> str | None:
+        """None once written, else why the lines were rejected. Waits out a database that is away."""
+        pause_s = 0.5
+        while worker.running():
+            try:
+                self._influx.write(lines)
+            except RejectedError as error:
+                return str(error)
+            except UnavailableError as error:
+                self._trouble(str(error))
+                worker.sleep(max(pause_s, error.retry_after_s or 0))
+                pause_s = min(30.0, 2 * pause_s)
+            else:
+                if self.problem:
+                    log.info("InfluxDB takes writes again")
+                self.problem = None
+                self.written += len(lines)
+                return None
+        return "the bridge is stopping"
+
+    def _trouble(self, problem: str) -> None:
+        self.problem = problem
+        self._throttle.warn("influx", f"InfluxDB: {problem}. The stations keep their data meanwhile.")
+
+    def _acknowledge(self, parcel: _Parcel, rejected: int) -> None:
+        if parcel.ack:
+            parcel.ack.rejected += rejected
+            self._publish(topic(parcel.station, "ack"), msgspec.json.encode(parcel.ack))
+
+    def _refuse(self, station: str, cause: str) -> None:
+        self.refused += 1
+        self._throttle.warn(f"refused {station}", f"{station}: batch refused: {cause!r}")
+
+    def _set_aside(self, station: str, cause: str, content: str) -> None:
+        self.rejected += 1
+        self._throttle.warn(f"aside {station}", f"{station}: set aside {content[:200]!r}: {cause!r}")
+        if self._rejected_file is None:
+            return
+        entry = msgspec.json.encode({"station": station, "cause": cause, "content": content})
+        try:
+            with self._rejected_file.open("ab") as file:
+                if file.tell() > MAX_REJECTED_FILE_BYTES:
+                    raise OSError("it is full: move it away")
+                file.write(entry + b"\n")
+        except OSError as error:
+            self._throttle.warn(
+                "file", f"{self._rejected_file}: {error}. The station's journal has the record."
+            )

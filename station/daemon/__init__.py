@@ -1,0 +1,1 @@
+"""The program that measures: threads around the pipeline."""

@@ -1,0 +1,105 @@
+"""What the daemon tells, and lets be done, through its control socket and its page."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from station.errors import StationError
+from station.journal.data_folder import write_adjustment
+from station.levels.periods import SPANS
+from station.pipeline.audio_pipeline import Pipeline
+from station.records import Interval, Level, Record, as_dict, rounded
+from station.runtime.control_socket import Json
+
+MAX_WINDOW_S = 900
+
+
+class _Request(Struct, forbid_unknown_fields=True):
+    command: Literal["status", "maintain", "propose", "adjust", "check", "watch"]
+    seconds: Annotated[int, Meta(ge=1, le=MAX_WINDOW_S)] = 60
+    calibrator_db: Annotated[float, Meta(ge=70, le=130)] | None = None
+    full_scale_db: float | None = None
+    anew: bool = False
+
+
+class Desk:
+    """Used on the main thread only. Other threads read `snapshot`, which is replaced and never changed."""
+
+    def __init__(self, pipeline: Pipeline, folder: Path, emit: Callable[[list[Record]], None]) -> None:
+        self._pipeline = pipeline
+        self._folder = folder
+        self._emit = emit
+        self._latest: dict[str, Record] = {}
+        self.snapshot: Json = {}
+
+    def note(self, record: Record) -> None:
+        if not isinstance(record, Interval) or record.duration_s == 60:
+            self._latest[record.kind] = record
+
+    def refresh(self, facts: Json) -> None:
+        assessor, checker = self._pipeline.assessor, self._pipeline.checker
+        periods = []
+        if assessor.next_time is not None:
+            day = assessor.periods.calendar.day_at(assessor.next_time - 1)
+            if sums := assessor.periods.days.get(day.edges[0]):
+                periods = [assessor.periods.record(day, sums, name) for name in SPANS]
+        self.snapshot = facts | {
+            "full_scale_db": checker.sensitivity.full_scale_db,
+            "sensitivity": str(checker.sensitivity),
+            "suspect": checker.in_doubt,
+            "faults": dict(assessor.faults.active),
+            "raised": assessor.limits.raised,
+            "latest": dict(self._latest),
+            "periods": periods,
+        }
+
+    def status(self) -> Json:
+        now = self.snapshot
+        latest = {kind: as_dict(record) for kind, record in now.get("latest", {}).items()}
+        return now | {"latest": latest, "periods": [as_dict(period) for period in now.get("periods", [])]}
+
+    def line(self) -> str:
+        level, faults = self._latest.get("level"), self.snapshot.get("faults")
+        if not isinstance(level, Level):
+            state = "starting"
+        elif level.valid:
+            state = f"LAeq {level.LAeq} dB"
+        else:
+            state = f"NOT MEASURING ({', '.join(level.flags)})"
+        backlog = f"; {self.snapshot['backlog']} records waiting" if self.snapshot.get("backlog") else ""
+        return state + backlog + (f"; faults: {', '.join(faults)}" if faults else "")
+
+    def handle(self, fields: Json) -> Json:
+        try:
+            request = msgspec.convert(fields, _Request)
+        except msgspec.ValidationError as error:
+            raise StationError(f"The request is not understood: {error}") from error
+        checker = self._pipeline.checker
+        if request.command == "status":
+            return self.status()
+        if request.command == "check":
+            checker.request_check()
+        elif request.command == "maintain":
+            checker.maintain(request.seconds, request.calibrator_db, request.anew)
+        elif request.command in ("propose", "adjust"):
+            old, proposal = str(checker.sensitivity), checker.proposal()
+            if request.command == "adjust":
+                if request.full_scale_db is None or abs(request.full_scale_db - proposal.full_scale_db) > 0.1:
+                    raise StationError("The tone has changed since that full scale was shown. Try again.")
+                proposal = msgspec.structs.replace(proposal, full_scale_db=request.full_scale_db)
+                write_adjustment(self._folder, proposal)
+                self._emit(self._pipeline.assessor.stamp(checker.adjust(proposal)))
+            return {"old": old, "full_scale_db": proposal.full_scale_db}
+        tone = checker.recogniser.latest
+        return {
+            "time": checker.time,
+            "tone_hz": rounded(tone.frequency if tone else None, 1),
+            "tone_dbfs": rounded(tone.dbfs if tone else None),
+            "tone_db": rounded(checker.level_of(tone) if tone else None),
+            "steady": checker.recogniser.steady is not None,
+            "overload": checker.overloaded,
+            "check": checker.latest and as_dict(checker.latest),
+        }

@@ -1,0 +1,274 @@
+"""The one thread that writes the journal: it commits, ships and prunes, and outlasts a failing disk."""
+
+import logging
+import os
+import shutil
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from station.config.settings import Settings
+from station.delivery.batches import Ack
+from station.delivery.mqtt import Link, Message, topic
+from station.delivery.sender import Shipper
+from station.errors import StationError
+from station.journal import chunks
+from station.journal.chunks import Chunk
+from station.journal.ranges import Ledger
+from station.journal.retention import Pruner, spans_as_gaps
+from station.journal.store import FILE_NAME, Journal, is_corruption
+from station.pipeline.saved_state import load_part
+from station.records import Alert, Record, iso_time
+from station.runtime.workers import Worker
+
+# About a day and a half of records wait in memory for a disk that takes nothing.
+MAX_WAITING_BYTES = 16 << 20
+RESERVE_NAME, RESERVE_BYTES = "reserve", 8 << 20
+BACKLOG_ALERT_S = 3600
+# How long a one-off fault stays raised. A full journal loses a little at a time, which is one episode.
+NOTICE_S = {"journal": 600, "rejected": 600, "loss": 86_400}
+log = logging.getLogger(__name__)
+
+
+class Recorder:
+    def __init__(self, settings: Settings, link: Link | None, clock_is_right: Callable[[], bool]) -> None:
+        self._settings = settings
+        self._folder = Path(settings.station.data_dir)
+        self._link = link
+        self._clock_is_right = clock_is_right
+        self._journal: Journal | None = None
+        self._journal_id = ""
+        self._writable = False
+        self._shipper: Shipper | None = None
+        self._ledger = Ledger()
+        self._lock = threading.Lock()
+        self._wake = threading.Event()
+        self._handed: list[Record] = []
+        self._state: dict[str, bytes] = {}
+        self._acks: deque[Ack] = deque(maxlen=1000)
+        self._waiting: deque[Chunk] = deque()
+        self._waiting_bytes = 0
+        self._lost = Ledger()  # seconds given up while the disk was away
+        self._notices: dict[str, tuple[float, str]] = {}
+        self._disk_problem: str | None = None
+        self._connections = 0
+        self._next_upkeep = 0.0
+        self._oldest_undelivered: int | None = None
+        self.on_alerts: Callable[[list[Alert], bool], None] = lambda alerts, journalled: None
+        self.backlog: int | None = None
+        self.journal_bytes: int | None = None
+        self.free_bytes: int | None = None
+        if link:
+            link.subscribe(topic(settings.station.id, "ack"), self._take_ack)
+
+    def open(self) -> dict[str, bytes]:
+        """The state saved with the last commit. A newer journal is refused; any other fault is outlived."""
+        state: dict[str, bytes] = {}
+        self._guarded(self._open_for_writing)
+        self._guarded(lambda: state.update(self._journal.state() if self._journal else {}))
+        return state
+
+    def hand_over(self, records: list[Record], state: Mapping[str, bytes]) -> None:
+        """Never waits for the disk."""
+        with self._lock:
+            self._handed += records
+            self._state |= state
+        self._wake.set()
+
+    def faults(self) -> dict[str, str | None]:
+        now = time.monotonic()
+        faults: dict[str, str | None] = dict.fromkeys(("journal", "loss", "rejected", "backlog"))
+        faults |= {name: text for name, (until, text) in list(self._notices.items()) if now < until}
+        faults["disk"] = self._disk_problem
+        least_mb = self._settings.retention.min_free_mb
+        if not self._disk_problem and self.free_bytes is not None and self.free_bytes < least_mb * 1e6:
+            faults["disk"] = f"{self._folder} has under {least_mb:g} MB free: old seconds make room for new."
+        oldest = self._oldest_undelivered
+        if oldest is not None and time.time() - oldest > BACKLOG_ALERT_S:
+            faults["backlog"] = (
+                f"Records since {iso_time(oldest)} have not reached the database. They are kept."
+            )
+        return faults
+
+    def run(self, worker: Worker) -> None:
+        while worker.running():
+            self._wake.wait(0.5)
+            self._wake.clear()
+            self._commit()
+            self._guarded(self._ship)
+            if time.monotonic() >= self._next_upkeep:
+                self._next_upkeep = time.monotonic() + 60
+                self._guarded(self._upkeep)
+        self._finish()
+
+    def _finish(self) -> None:
+        self._commit()
+        deadline = time.monotonic() + 2
+        while self._link and self._link.connected and time.monotonic() < deadline:
+            self._guarded(self._ship)
+            if not self.backlog:
+                break
+            time.sleep(0.05)
+        self._guarded(self._append)
+        if self._waiting:
+            count = sum(chunk.size for chunk in self._waiting)
+            log.error("%d records could not be written and are lost. The next start declares the gap.", count)
+        self._close()
+
+    def _commit(self) -> None:
+        with self._lock:
+            records, self._handed = self._handed, []
+            state, self._state = self._state, {}
+        if not records:
+            self._restore(state)
+            return
+        self._queue(chunks.pack(records))
+        journalled = self._guarded(lambda: self._append(state))
+        if not journalled:
+            self._restore(state)
+        if alerts := [record for record in records if isinstance(record, Alert)]:
+            self.on_alerts(alerts, journalled)
+
+    def _restore(self, state: dict[str, bytes]) -> None:
+        with self._lock:
+            self._state = state | self._state
+
+    def _queue(self, new: list[Chunk]) -> None:
+        self._waiting += new
+        self._waiting_bytes += sum(len(chunk.data) + 200 for chunk in new)
+        while self._waiting_bytes > MAX_WAITING_BYTES:
+            chunk = next((chunk for chunk in self._waiting if chunk.series == "level"), self._waiting[0])
+            self._waiting.remove(chunk)
+            self._waiting_bytes -= len(chunk.data) + 200
+            if chunk.series == "level":
+                self._lost.add(chunk.first, chunk.last)
+            self._notice("loss", "The disk has taken nothing for so long that the oldest records are lost.")
+
+    def _append(self, state: dict[str, bytes] | None = None) -> None:
+        self._open_for_writing()
+        assert self._journal
+        journal = self._journal
+        if state is None:
+            with self._lock:
+                state = dict(self._state)
+        gaps = spans_as_gaps(self._lost.delivered, "disk", self._settings.station.id)
+        state = state | {"ledger": msgspec.msgpack.encode(self._ledger)}
+        journal.append([*chunks.pack(gaps), *self._waiting], int(time.time()), state)
+        self._waiting.clear()
+        self._waiting_bytes, self._lost = 0, Ledger()
+        if self._disk_problem:
+            log.info("%s takes writes again", self._folder)
+        self._disk_problem = None
+
+    def _take_ack(self, message: Message) -> None:
+        try:
+            self._acks.append(msgspec.json.decode(message.payload[:1000], type=Ack))
+        except (ValueError, RecursionError):
+            return
+        self._wake.set()
+
+    def _ship(self) -> None:
+        if not (self._link and self._shipper and self._journal):
+            return
+        shipper, now = self._shipper, time.monotonic()
+        while self._acks:
+            shipper.acknowledge(self._acks.popleft(), now)
+        if shipper.rejected:
+            self._notice("rejected", f"The bridge set aside {shipper.rejected} records. Its log says why.")
+            shipper.rejected = 0
+        if self._connections != self._link.connections:
+            self._connections = self._link.connections
+            shipper.reconnected()
+        if self._link.connected:
+            shipper.ship(now)
+        self.backlog, self._oldest_undelivered = self._ledger.backlog(self._journal)
+
+    def _upkeep(self) -> None:
+        self.free_bytes = shutil.disk_usage(self._folder).free
+        self._open_for_writing()
+        assert self._journal
+        self._keep_reserve()
+        ledger = self._ledger if self._link else None
+        pruner = Pruner(self._journal, self._settings.retention, ledger, self._settings.station.id)
+        pruned = pruner.step(int(time.time()), self._clock_is_right(), self.free_bytes)
+        if pruned.chunks:
+            self._next_upkeep = 0.0
+        if pruned.undelivered:
+            self._notice("loss", "The journal is full: records that were never delivered had to make room.")
+        self.journal_bytes = self._journal.used_bytes
+
+    def _open_for_writing(self) -> None:
+        if not self._writable:
+            self._close()
+            self._adopt(Journal.for_writing(self._folder))
+            self._writable = True
+
+    def _adopt(self, journal: Journal) -> None:
+        """What has been delivered is remembered across reopening, as it may not have been saved."""
+        self._journal = journal
+        if journal.id != self._journal_id:
+            self._ledger = load_part(journal.state(), "ledger", Ledger, Ledger())
+            self._journal_id = journal.id
+            if link := self._link:
+                name = topic(self._settings.station.id, "journal")
+                self._shipper = Shipper(journal, self._ledger, lambda payload: link.publish(name, payload))
+        if self._shipper:
+            self._shipper.journal = journal
+
+    def _keep_reserve(self) -> None:
+        """Deleting from the journal takes space too. This file is given up for that when the disk fills."""
+        reserve = self._folder / RESERVE_NAME
+        if not reserve.exists() and (self.free_bytes or 0) > 3 * RESERVE_BYTES:
+            with reserve.open("wb") as file:
+                os.posix_fallocate(file.fileno(), 0, RESERVE_BYTES)
+
+    def _guarded(self, action: Callable[[], None]) -> bool:
+        try:
+            try:
+                action()
+            except sqlite3.DatabaseError as error:
+                if not is_corruption(error):
+                    raise
+                self._set_aside(error)
+                action()
+        except (sqlite3.Error, OSError) as error:
+            if self._disk_problem is None:
+                log.error("%s cannot be written: %s. Measuring goes on.", self._folder, error)
+            self._disk_problem = f"{self._folder} cannot be written ({error}). Records wait in memory."
+            with suppress(OSError):
+                if shutil.disk_usage(self._folder).free < RESERVE_BYTES:
+                    (self._folder / RESERVE_NAME).unlink()
+                    self._next_upkeep = 0.0
+            # A file opened on a read-only disk stays so. Until it opens anew, its backlog is still shipped.
+            self._close()
+            with suppress(sqlite3.Error, OSError, StationError):
+                self._adopt(Journal.for_reading(self._folder))
+            return False
+        return True
+
+    def _set_aside(self, error: Exception) -> None:
+        stamp = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{time.monotonic_ns() % 10**6:06d}"
+        aside = self._folder / f"{FILE_NAME}.corrupt-{stamp}"
+        for suffix in ("-wal", "-shm", ""):  # before closing, which would delete the log
+            if (part := self._folder / (FILE_NAME + suffix)).exists():
+                part.rename(f"{aside}{suffix}")
+        self._close()
+        self._notice(
+            "journal",
+            f"The journal was corrupt ({error}) and a new one was begun. The old one is kept as {aside.name}; "
+            "whatever it had not delivered is missing from the database.",
+        )
+
+    def _notice(self, name: str, text: str) -> None:
+        self._notices[name] = (time.monotonic() + NOTICE_S[name], text)
+
+    def _close(self) -> None:
+        if self._journal:
+            self._journal.close()
+        self._journal, self._writable = None, False

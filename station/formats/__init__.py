@@ -1,0 +1,1 @@
+"""Bytes to values and back: tables, times, logs, recordings and serial protocols."""

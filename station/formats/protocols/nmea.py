@@ -1,0 +1,64 @@
+"""NMEA 0183: MWV, MWD, MDA and XDR."""
+
+import re
+
+import pynmea2
+
+from station.config.weather import Sensor
+from station.formats.protocols import frames
+from station.formats.protocols.frames import BadFrameError, celsius, converted, from_north_mark, number
+from station.weather.readings import Values
+
+_SENTENCE = re.compile(rb"\$[A-Z]{2}(MWV|MWD|MDA|XDR),[^$*]*(\*[0-9A-Fa-f]{2})?")
+_SPEEDS = {"M": 1.0, "N": frames.KNOT, "K": frames.KILOMETRE_PER_HOUR, "S": frames.MILE_PER_HOUR}
+_PRESSURES = {"B": 1000.0, "P": 0.01, "H": 1.0, "I": frames.INCH_OF_MERCURY}
+
+
+def parse(line: bytes, sensor: Sensor) -> Values | None:
+    found = list(_SENTENCE.finditer(line))
+    if not found:
+        return None
+    try:
+        data: list[str] = list(pynmea2.parse(found[-1][0].decode("ascii"), check=True).data)
+    except ValueError as error:
+        raise BadFrameError("the checksum is wrong or missing") from error
+    kind = found[-1][1]
+    if kind == b"XDR":
+        return _transducers(data, sensor)
+    data += [""] * 20
+    if kind == b"MWV":
+        if data[4] != "A":
+            raise BadFrameError("the sensor marks its data as void")
+        values = {"wind_speed": converted(data[2], data[3], _SPEEDS)} if data[2] else {}
+        return values | ({"wind_direction": from_north_mark(number(data[0]), sensor)} if data[0] else {})
+    if kind == b"MWD":
+        return _true_wind(data[:8])
+    values = _true_wind(data[12:20])
+    if data[2] or data[0]:
+        values["pressure"] = number(data[2]) * 1000 if data[2] else number(data[0]) * frames.INCH_OF_MERCURY
+    if data[4]:
+        values["temperature"] = celsius(number(data[4]), data[5] or "C")
+    return values | ({"humidity": number(data[8])} if data[8] else {})
+
+
+def _true_wind(data: list[str]) -> Values:
+    """The sensor has referred this direction to north itself, so no offset applies."""
+    values = {"wind_direction": number(data[0])} if data[0] else {}
+    if data[6] or data[4]:
+        values["wind_speed"] = number(data[6]) if data[6] else number(data[4]) * frames.KNOT
+    return values
+
+
+def _transducers(data: list[str], sensor: Sensor) -> Values | None:
+    if len(data) % 4:
+        raise BadFrameError("XDR needs groups of four fields")
+    values: Values = {}
+    for kind, text, unit, name in (data[start : start + 4] for start in range(0, len(data), 4)):
+        of_the_air = name.upper() in ("", "0", "TEMP") or bool(re.search("AIR|OUTSIDE", name.upper()))
+        if text and kind == "C" and (name in sensor.fields or of_the_air):
+            values.setdefault(sensor.fields.get(name, "temperature"), celsius(number(text), unit))
+        elif text and kind == "H":
+            values.setdefault("humidity", number(text))
+        elif text and kind == "P" and (of_the_air or re.search("BARO|ATMOS|PRESS", name.upper())):
+            values.setdefault("pressure", converted(text, unit, _PRESSURES))
+    return values or None

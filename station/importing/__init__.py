@@ -1,0 +1,1 @@
+"""Brings other instruments' data into the journal."""

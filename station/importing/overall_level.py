@@ -1,0 +1,36 @@
+"""The LAeq of one whole recording or log."""
+
+from math import log10
+from pathlib import Path
+
+import numpy as np
+
+from station.acoustics.decibels import energy, energy_mean
+from station.config.settings import Settings
+from station.errors import StationError
+from station.formats.level_log import LogOptions, read_level_log
+from station.formats.recordings import Recording, seconds_of
+from station.formats.responses import read_corrections
+from station.pipeline.audio_pipeline import Pipeline
+from station.records import Interval
+
+
+def level_of_recording(path: Path, settings: Settings) -> float:
+    pipeline = Pipeline(settings, read_corrections(settings))
+    pieces = seconds_of([Recording.open(path, settings.microphone.channel)], 0)
+    intervals = [one for piece in pieces for one in pipeline.process(piece) if isinstance(one, Interval)]
+    intervals += [one for one in pipeline.finish() if isinstance(one, Interval)]
+    minutes = [(one.LAeq, one.coverage) for one in intervals if one.duration_s == 60 and one.LAeq is not None]
+    if not minutes:
+        raise StationError(f"{path}: it holds no valid second.")
+    return 10 * log10(
+        sum(energy(level) * share for level, share in minutes) / sum(share for _, share in minutes)
+    )
+
+
+def level_of_log(path: Path, options: LogOptions) -> float:
+    levels = read_level_log(path, options).columns.get("LAeq", np.zeros(0))
+    mean = energy_mean(levels[~np.isnan(levels)].tolist())
+    if mean is None:
+        raise StationError(f"{path}: it holds no LAeq.")
+    return mean

@@ -1,0 +1,79 @@
+"""FLAC clips of events, within a quota. They stay on the station."""
+
+import logging
+import queue
+import shutil
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from numpy.typing import NDArray
+
+from station.acoustics.audio import Slice
+from station.config.assessing import Clips
+from station.records import Event, iso_time
+from station.runtime.workers import Worker
+
+FOLDER = "clips"
+# Seconds can reach the event finder this much later than they were heard.
+_LATE_S = 36
+Sound = tuple[int, NDArray[np.float32]]  # rate and samples
+log = logging.getLogger(__name__)
+
+
+class ClipKeeper:
+    def __init__(self, settings: Clips, data_dir: Path, min_free_mb: float) -> None:
+        self._settings = settings
+        self._folder = data_dir / FOLDER
+        self._min_free_mb = min_free_mb
+        self._seconds: dict[int, Sound] = {}
+        self._queue: queue.Queue[tuple[str, list[Sound]]] = queue.Queue(3)
+
+    def hear(self, piece: Slice, event_since: int | None) -> None:
+        if piece.samples is not None:
+            self._seconds[piece.time] = piece.rate, piece.samples.astype(np.float32)
+        recent = range(piece.time - self._settings.pre_roll_s - _LATE_S, piece.time + 1)
+        wanted = self._span(event_since) if event_since is not None else range(0)
+        self._seconds = {
+            time: sound for time, sound in self._seconds.items() if time in recent or time in wanted
+        }
+
+    def _span(self, start: int) -> range:
+        return range(start - self._settings.pre_roll_s, start + self._settings.max_length_s)
+
+    def attach(self, event: Event) -> None:
+        end = event.time + event.duration_s + self._settings.pre_roll_s
+        sounds = [
+            self._seconds[time] for time in self._span(event.time) if time in self._seconds and time < end
+        ]
+        if sounds and not self._queue.full():
+            stem = iso_time(event.time).replace("-", "").replace(":", "")
+            event.clip = f"{stem}-{event.repeat}.flac" if event.repeat else f"{stem}.flac"
+            self._queue.put((event.clip, sounds))
+
+    def run(self, worker: Worker) -> None:
+        while worker.running() or not self._queue.empty():
+            try:
+                self._write(*self._queue.get(timeout=0.5))
+            except queue.Empty:
+                continue
+            except (OSError, soundfile.SoundFileError) as error:
+                log.warning("a clip could not be written: %s", error)
+
+    def _write(self, name: str, sounds: list[Sound]) -> None:
+        self._folder.mkdir(mode=0o750, exist_ok=True)
+        partial = self._folder / "partial"
+        with soundfile.SoundFile(partial, "w", sounds[0][0], 1, "PCM_24", format="FLAC") as file:
+            for _, samples in sounds:
+                file.write(samples.clip(-1, 1))
+        partial.rename(self._folder / name)
+        clips = [(path, path.stat().st_size) for path in sorted(self._folder.glob("*.flac"))]
+        excess = max(
+            sum(size for _, size in clips) - self._settings.quota_mb * 1e6,
+            self._min_free_mb * 1e6 - shutil.disk_usage(self._folder).free,
+        )
+        for path, size in clips:
+            if excess <= 0:
+                break
+            path.unlink()
+            excess -= size

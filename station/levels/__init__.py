@@ -1,0 +1,1 @@
+"""Seconds, intervals, periods and events. Pure: no device, thread, file or clock."""

@@ -1,0 +1,178 @@
+"""Finds events in the 1 s LAeq, and their exposure level [8.4.3]."""
+
+from collections import deque
+from dataclasses import dataclass
+from math import inf, log10
+from statistics import median
+
+from station.acoustics import meter
+from station.acoustics.decibels import Floats, band_levels, energy_mean, level
+from station.config.assessing import Events
+from station.levels.second import Second
+from station.records import BANDS, Event, Weather
+from station.weather.air import Air, AirMean
+
+# The exposure takes in the 10 dB-down time, and goes on to here while the level stands clear of the rest.
+DEEPEST_DB = 20.0
+MAX_FLANK_S = 120
+_RISE_DB = 3.0  # in a flank, this much over its lowest point is another sound
+_LEAST_BACKGROUND_S = 5
+
+
+@dataclass(slots=True)
+class _Moment:
+    time: int
+    level: float | None  # None for an invalid second
+    slow_max: float
+    fast_max: float
+    flags: set[str]
+    air: Air
+    taken: bool = False  # by an event, or by a sound too long to be one
+
+
+class EventFinder:
+    def __init__(self, settings: Events) -> None:
+        self._settings = settings
+        length = settings.background_s + settings.max_duration_s + 2 * MAX_FLANK_S + settings.merge_gap_s
+        self._moments: deque[_Moment] = deque(maxlen=length)
+        self._threshold = inf
+        self._until_update = 0
+        self._quiet_db = -inf
+        self._start: int | None = None
+        self._last_above = 0
+        self._peak: tuple[float, int, Floats] | None = None  # level, time, mean squares
+        self._too_long = False
+
+    @property
+    def open_since(self) -> int | None:
+        return None if self._too_long else self._start
+
+    def add(self, second: Second, air: Air) -> list[Event]:
+        jumped = self._moments and second.time != self._moments[-1].time + 1
+        events = self.finish() if jumped else []
+        sound = second.valid_sound if second.share == 1 else None
+        own = level(sound.mean_squares[meter.A]) if sound else None
+        if self.open_since is None:
+            self._follow_background()
+        above = own is not None and own >= self._threshold
+        merges = second.time - self._last_above <= self._settings.merge_gap_s + 1
+        if above and not merges:
+            events += self._end(cut_short=True)
+        maxima = (sound.slow_max, sound.fast_max) if sound else (0.0, 0.0)
+        self._moments.append(_Moment(second.time, own, *maxima, second.flags, air, above and self._too_long))
+        if above and sound and own is not None:
+            if self._start is None:
+                before = self._background(second.time)
+                self._start, self._quiet_db = second.time, median(before) if len(before) >= 3 else -inf
+            self._last_above = second.time
+            if self._peak is None or own > self._peak[0]:
+                self._peak = own, second.time, sound.mean_squares
+            self._too_long = second.time - self._start >= self._settings.max_duration_s
+        elif self._start is not None and second.time - self._last_above > self._settings.merge_gap_s:
+            after = self._from(self._last_above + 1)
+            if not self._qualifies() or len(self._flank(after)) < len(after):
+                events += self._end(cut_short=False)
+        return events
+
+    def finish(self) -> list[Event]:
+        events = self._end(cut_short=False)
+        self._moments.clear()
+        self._until_update = 0
+        return events
+
+    def _from(self, time: int) -> list[_Moment]:
+        count = min(len(self._moments), self._moments[-1].time + 1 - time) if self._moments else 0
+        return [self._moments[index] for index in range(-count, 0)]
+
+    def _background(self, before: int) -> list[float]:
+        return [
+            moment.level
+            for moment in self._from(before - self._settings.background_s)
+            if moment.level is not None and moment.time < before and not moment.taken
+        ]
+
+    def _follow_background(self) -> None:
+        fixed, margin = self._settings.threshold_db, self._settings.margin_db
+        self._until_update -= 1
+        if margin is None:
+            self._threshold = inf if fixed is None else fixed
+        elif self._until_update <= 0 and self._moments:
+            recent = self._from(self._moments[-1].time + 1 - self._settings.background_s)
+            levels = sorted(moment.level for moment in recent if moment.level is not None)
+            known = len(levels) >= _LEAST_BACKGROUND_S
+            self._threshold = max(levels[len(levels) // 20] + margin, fixed or -inf) if known else inf
+            self._until_update = 10 if len(levels) > 60 else 1
+
+    def _qualifies(self) -> bool:
+        long_enough = (
+            self._start is not None and self._last_above + 1 - self._start >= self._settings.min_duration_s
+        )
+        return long_enough and not self._too_long
+
+    def _flank(self, outwards: list[_Moment]) -> list[_Moment]:
+        """The seconds beside the part above the threshold that still belong to the event."""
+        assert self._peak is not None
+        down_10 = self._peak[0] - 10
+        floor = max(self._peak[0] - DEEPEST_DB, min(self._quiet_db + 3, down_10), self._quiet_db + 1)
+        lowest, kept = inf, 0
+        for count, moment in enumerate(outwards[:MAX_FLANK_S], 1):
+            if moment.level is None or moment.taken or moment.level <= floor:
+                return outwards[: count - 1]
+            if lowest <= down_10 and moment.level > lowest + _RISE_DB:
+                return outwards[:kept]
+            if moment.level < lowest:
+                lowest, kept = moment.level, count
+        return outwards[:MAX_FLANK_S]
+
+    def _end(self, cut_short: bool) -> list[Event]:
+        events = (
+            [self._event(self._start, cut_short)] if self._start is not None and self._qualifies() else []
+        )
+        self._start, self._peak, self._too_long = None, None, False
+        return events
+
+    def _event(self, start: int, cut_short: bool) -> Event:
+        assert self._peak is not None
+        peak_db, peak_time, spectrum = self._peak
+        nearby = self._from(start - MAX_FLANK_S - 1)
+        before = [moment for moment in reversed(nearby) if moment.time < start]
+        core = [moment for moment in nearby if start <= moment.time <= self._last_above]
+        after = [moment for moment in nearby if moment.time > self._last_above]
+        rise, fall = self._flank(before), self._flank(after)
+        if cut_short and fall:  # the next event has begun: they part at the dip
+            fall = fall[: 1 + min(range(len(fall)), key=lambda index: fall[index].level or 0)]
+        whole = [*reversed(rise), *core, *fall]
+        wind, flags = AirMean(), set[str]()
+        for moment in whole:
+            moment.taken = True
+            if moment.level is not None:
+                wind.add(moment.air)
+                flags |= moment.flags
+        wind.fill(weather := Weather(time=start))
+
+        def fell(side: list[_Moment], flank: list[_Moment]) -> bool:
+            return any(one.level is not None and one.level <= peak_db - 10 for one in side[: len(flank) + 1])
+
+        return Event(
+            time=start,
+            flags=tuple(sorted(flags)),
+            duration_s=len(core),
+            LAE=round(10 * log10(sum(10 ** (one.level / 10) for one in whole if one.level is not None)), 2),
+            LASmax=level(max(moment.slow_max for moment in whole)),
+            LAFmax=level(max(moment.fast_max for moment in whole)),
+            peak_time=peak_time,
+            exposure_s=len(whole),
+            complete=fell(before, rise) and fell(after, fall) and all(one.level is not None for one in core),
+            residual=energy_mean(self._background(start)),
+            wind_speed=weather.wind_speed,
+            wind_direction=weather.wind_direction,
+            gust=_is_gust(spectrum, "wind" in core[peak_time - start].flags),
+            bands=dict(zip(BANDS, band_levels(spectrum[meter.THIRDS]), strict=True)),
+        )
+
+
+def _is_gust(mean_squares: Floats, windy: bool) -> bool:
+    """Wind on a microphone is mostly rumble, which an aircraft in the same wind is not."""
+    rumble_db = 10 * log10(mean_squares[meter.Z] / mean_squares[meter.A])
+    infrasound = mean_squares[meter.THIRDS][: BANDS.index("20") + 1].sum()
+    return rumble_db >= 15 if windy else bool(rumble_db >= 30 and infrasound > mean_squares[meter.Z] / 4)

@@ -1,0 +1,165 @@
+"""Intervals of 1 min, 10 min and 1 h on UTC boundaries, each merged from the one below."""
+
+from dataclasses import dataclass, field
+from math import inf, log10, nan
+
+import numpy as np
+from msgspec import Struct
+
+from station.acoustics import meter, percentiles
+from station.acoustics.decibels import Floats, energy, level
+from station.acoustics.meter import Measurement
+from station.acoustics.percentiles import Counts
+from station.acoustics.prominence import low_frequency_level, tonal_bands
+from station.levels.second import Second, set_levels
+from station.records import Distribution, Interval, Verdict, rounded
+
+DURATIONS_S = (60, 600, 3600)
+_COUNTED_FLAGS = ("calibration", "wind", "rain")
+
+
+class Totals(Struct):
+    """The plain sums of an interval. NaN marks a quantity that some part of it lacks."""
+
+    time: int
+    duration_s: int
+    valid_s: float = 0.0
+    fast_max: float = 0.0
+    fast_min: float = inf
+    slow_max: float = 0.0
+    peak: float = 0.0
+    tonal: float = 0.0  # A-weighted exposure with Kt added
+    rated: float = 0.0  # and with the larger of Kt and Ki
+    events_sought: bool = True  # in all of its valid time
+    flagged_s: dict[str, int] = {}
+    flags: set[str] = set()
+    other_flags: set[str] = set()  # of invalid seconds
+    verdicts: set[Verdict | None] = set()
+
+
+class SavedTally(Struct):
+    totals: Totals
+    exposure: list[float]
+    distribution: Distribution | None
+
+
+def _larger(one: float, other: float) -> float:
+    return one if one >= other else other if other > one else nan
+
+
+@dataclass
+class Tally:
+    totals: Totals
+    exposure: Floats = field(default_factory=lambda: np.zeros(meter.QUANTITIES))
+    counts: Counts = field(default_factory=lambda: np.zeros(percentiles.CLASSES, np.int64))
+
+    def holds(self, time: int) -> bool:
+        return 0 <= time - self.totals.time < self.totals.duration_s
+
+    def add(self, second: Second) -> None:
+        totals, sound = self.totals, second.valid_sound
+        for flag in second.flags.intersection(_COUNTED_FLAGS):
+            if sound or flag == "calibration":
+                totals.flagged_s[flag] = totals.flagged_s.get(flag, 0) + 1
+        if sound is None:
+            totals.other_flags |= second.flags
+            return
+        totals.flags |= second.flags
+        totals.valid_s += second.share
+        self.exposure += sound.mean_squares * second.share
+        self._extremes(sound)
+        np.add.at(self.counts, second.classes[:: round(1 / second.share)], 1)
+
+    def _extremes(self, part: Measurement | Totals) -> None:
+        totals = self.totals
+        totals.fast_max = _larger(totals.fast_max, part.fast_max)
+        totals.fast_min = -_larger(-totals.fast_min, -part.fast_min)
+        totals.slow_max = _larger(totals.slow_max, part.slow_max)
+        totals.peak = _larger(totals.peak, part.peak)
+
+    def merge(self, other: "Tally") -> None:
+        totals, part = self.totals, other.totals
+        self.exposure += other.exposure
+        self.counts += other.counts
+        self._extremes(part)
+        totals.valid_s += part.valid_s
+        totals.events_sought &= part.events_sought
+        totals.tonal += part.tonal
+        totals.rated += part.rated
+        totals.flags |= part.flags
+        totals.other_flags |= part.other_flags
+        totals.verdicts |= part.verdicts
+        for flag, seconds in part.flagged_s.items():
+            totals.flagged_s[flag] = totals.flagged_s.get(flag, 0) + seconds
+
+    def rate(self, tonal_db: float | None, impulsive_db: float) -> None:
+        """The rating level takes the larger adjustment (ISO 1996-1). Without Kt there is none."""
+        exposure = float(self.exposure[meter.A])
+        if exposure:
+            self.totals.tonal = nan if tonal_db is None else exposure * energy(tonal_db)
+            self.totals.rated = nan if tonal_db is None else exposure * energy(max(tonal_db, impulsive_db))
+
+    def record(self, impulsive_db: float | None = None) -> Interval:
+        totals = self.totals
+        record = Interval(
+            time=totals.time,
+            duration_s=totals.duration_s,
+            coverage=round(min(1.0, totals.valid_s / totals.duration_s), 4),
+            flags=tuple(sorted(totals.flags if totals.valid_s else totals.other_flags)),
+            calibration_s=totals.flagged_s.get("calibration", 0),
+            wind_s=totals.flagged_s.get("wind", 0),
+            rain_s=totals.flagged_s.get("rain", 0),
+        )
+        if totals.verdicts - {None}:
+            record.verdict = next(iter(totals.verdicts)) if len(totals.verdicts) == 1 else "unknown"
+        if not totals.valid_s:
+            return record
+        mean = self.exposure / totals.valid_s
+        sound = Measurement(mean, totals.fast_max, totals.fast_min, totals.slow_max, totals.peak, np.zeros(0))
+        set_levels(record, sound, self.counts)
+        record.LGeq = level(mean[meter.G])
+        record.LZeq_low = low_frequency_level(mean[meter.THIRDS])
+        if record.LCeq is not None and record.LAeq is not None:
+            record.LC_minus_LA = rounded(record.LCeq - record.LAeq)
+        record.tonal_bands = tonal_bands(record.bands)
+        record.distribution = percentiles.pack(self.counts)
+        record.Ki, record.events_sought = impulsive_db, totals.events_sought
+        if totals.tonal > 0:
+            record.Kt = rounded(10 * log10(totals.tonal / self.exposure[meter.A]))
+            record.LAr = level(totals.rated / totals.valid_s)
+        return record
+
+    def saved(self) -> SavedTally:
+        return SavedTally(self.totals, self.exposure.tolist(), percentiles.pack(self.counts))
+
+    @classmethod
+    def restored(cls, saved: SavedTally) -> "Tally":
+        tally = cls(saved.totals, np.array(saved.exposure))
+        if saved.distribution:
+            percentiles.add_to(tally.counts, saved.distribution)
+        return tally
+
+
+class Intervals:
+    """The open interval of each length."""
+
+    def __init__(self, impulsive_db: float | None = None) -> None:
+        self.open: dict[int, Tally] = {}
+        self._impulsive_db = impulsive_db
+
+    def at(self, time: int, duration_s: int = 60) -> Tally:
+        if duration_s not in self.open:
+            self.open[duration_s] = Tally(Totals(time - time % duration_s, duration_s))
+        return self.open[duration_s]
+
+    def close(self, time: int | None) -> list[Interval]:
+        """Finish each interval that does not hold this time; with None, all."""
+        records = []
+        for duration_s, longer_s in zip(DURATIONS_S, (*DURATIONS_S[1:], None), strict=True):
+            tally = self.open.get(duration_s)
+            if tally and (time is None or not tally.holds(time)):
+                del self.open[duration_s]
+                records.append(tally.record(self._impulsive_db))
+                if longer_s:
+                    self.at(tally.totals.time, longer_s).merge(tally)
+        return records

@@ -1,0 +1,150 @@
+"""The `period` records: day, evening, night and the 24 hours."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from msgspec import Struct
+
+from station.acoustics.decibels import energy, level
+from station.config.assessing import DAILY_QUANTITIES, Events
+from station.levels.daytime import NAMES, Calendar, Day, Weights
+from station.records import Event, Period
+
+SPANS: tuple[Literal["day", "evening", "night", "24h"], ...] = (*NAMES, "24h")
+
+
+class Part(Struct, omit_defaults=True):
+    exposure: float = 0.0
+    valid_s: float = 0.0
+    fast_max: float = 0.0
+    events: int = 0
+    event_exposure: float = 0.0
+    counts: dict[str, int] = {}
+    flags: set[str] = set()
+
+
+class Sums(Struct):
+    """Sound sorted into the parts of the day, for one day or for many."""
+
+    parts: dict[str, Part] = {}
+    closed: set[str] = set()
+
+    def part(self, name: str) -> Part:
+        if name not in self.parts:
+            self.parts[name] = Part()
+        return self.parts[name]
+
+    def add(self, names: Iterable[str], exposure: float, valid_s: float) -> None:
+        for name in names:
+            part = self.part(name)
+            part.exposure += exposure
+            part.valid_s += valid_s
+
+    def merge(self, other: "Sums") -> None:
+        for name, part in other.parts.items():
+            self.add([name], part.exposure, part.valid_s)
+
+    def total(self, names: Iterable[str]) -> tuple[float, float]:
+        """Exposure and valid seconds."""
+        parts = [self.parts[name] for name in names if name in self.parts]
+        return sum(part.exposure for part in parts), sum(part.valid_s for part in parts)
+
+    def level(self, weights: Weights) -> float | None:
+        """None unless each weighted part has some valid sound."""
+        totals = [(*self.total(names), weight) for names, weight in weights.items()]
+        if not all(valid_s for _, valid_s, _ in totals):
+            return None
+        return level(sum(weight * exposure / valid_s for exposure, valid_s, weight in totals))
+
+
+def has_ended(start: int, end: int, time: int) -> bool:
+    """A clock that is hours slow will be put right, so a period waits for it. One that is days off will not."""
+    return not start - 2 * 86_400 <= time < end
+
+
+class PeriodKeeper:
+    """`events` is None where they are not looked for."""
+
+    def __init__(self, calendar: Calendar, events: Events | None, days: dict[int, Sums]) -> None:
+        self.calendar = calendar
+        self.days = days  # by their start
+        self._events = events
+
+    def sums_at(self, time: int) -> tuple[Day, Sums]:
+        day = self.calendar.day_at(time)
+        if day.edges[0] not in self.days:
+            self.days[day.edges[0]] = Sums()
+        return day, self.days[day.edges[0]]
+
+    def is_open(self, time: int) -> bool:
+        """Time that comes again enters a period only while that is still open."""
+        day = self.calendar.day_at(time)
+        sums = self.days.get(day.edges[0])
+        return sums is not None and day.parts_at(time)[0] not in sums.closed
+
+    def add(self, time: int, exposure: float, valid_s: float, fast_max: float, flags: Iterable[str]) -> None:
+        day, sums = self.sums_at(time)
+        names = day.parts_at(time)
+        sums.add(names, exposure, valid_s)
+        if valid_s:
+            part = sums.parts[names[0]]
+            part.fast_max = max(part.fast_max, fast_max)
+            part.flags.update(flags)
+
+    def add_event(self, event: Event) -> None:
+        if event.gust or (event.repeat and not self.is_open(event.peak_time)):
+            return
+        day, sums = self.sums_at(event.peak_time)
+        part = sums.part(day.parts_at(event.peak_time)[0])
+        part.events += 1
+        part.event_exposure += energy(event.LAE)
+        for limit_db in self._events.count_above_db if self._events else ():
+            if event.LASmax is not None and event.LASmax > limit_db:
+                part.counts[f"N{limit_db}"] = part.counts.get(f"N{limit_db}", 0) + 1
+
+    def close(self, time: int | None) -> list[Period]:
+        """Finish the periods that ended by this time; with None, all."""
+        records = []
+        for start, sums in sorted(self.days.items()):
+            day = self.calendar.day_at(start)
+            over = time is None or has_ended(start, day.edges[-1], time)
+            for name in SPANS:
+                if name not in sums.closed and (over or (time is not None and day.span(name)[1] <= time)):
+                    sums.closed.add(name)
+                    if name in sums.parts or name == "24h":
+                        records.append(self.record(day, sums, name))
+            if over:
+                del self.days[start]
+        return records
+
+    def record(self, day: Day, sums: Sums, name: Literal["day", "evening", "night", "24h"]) -> Period:
+        start, end = day.span(name)
+        names = NAMES if name == "24h" else (name,)
+        parts = [sums.parts[one] for one in names if one in sums.parts]
+        exposure, valid_s = sums.total(names)
+        record = Period(
+            time=start,
+            name=name,
+            duration_s=end - start,
+            coverage=round(min(1.0, valid_s / max(1, end - start)), 4),
+            flags=tuple(sorted({flag for part in parts for flag in part.flags})),
+            LAeq=sums.level(self.calendar.weights[name]),
+            LAFmax=level(max((part.fast_max for part in parts), default=0.0)),
+        )
+        if name == "24h":
+            for quantity in DAILY_QUANTITIES:
+                setattr(record, quantity, sums.level(self.calendar.weights[quantity]))
+        if self._events and exposure:
+            from_events = min(exposure, sum(part.event_exposure for part in parts))
+            record.events = sum(part.events for part in parts)
+            record.events_LAeq, record.events_share = (
+                level(from_events / valid_s),
+                round(from_events / exposure, 4),
+            )
+            record.counts = {
+                f"N{db}": sum(part.counts.get(f"N{db}", 0) for part in parts)
+                if self._events.can_count(db)
+                else None
+                for db in self._events.count_above_db
+            }
+        return record

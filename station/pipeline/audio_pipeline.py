@@ -1,0 +1,147 @@
+"""Samples and readings in, records out. No I/O and no clock: the daemon, `analyze` and the tests share it."""
+
+from collections.abc import Iterable, Mapping
+from math import log10
+
+import msgspec
+
+from station.acoustics import meter
+from station.acoustics.audio import Slice
+from station.acoustics.corrections import POSITION_CORRECTION_DB, Responses
+from station.acoustics.decibels import energy
+from station.acoustics.meter import Meter
+from station.acoustics.narrowband import Narrowband
+from station.calibration.calibrator import Presence
+from station.calibration.checker import Checker
+from station.calibration.history import History
+from station.calibration.sensitivity import Adjusted, Sensitivity
+from station.config.settings import Settings
+from station.levels.second import Second
+from station.pipeline.assessor import Assessor
+from station.pipeline.saved_state import load_part
+from station.records import Record
+from station.weather.log import WeatherLog
+
+OVERLOAD = 0.999
+# Float samples may pass 1.0, but not by 60 dB: that is a corrupt buffer, like NaN.
+CORRUPT = 1000.0
+_LEAST_SHARE = 0.1
+# A calibrator may take this long to settle before it is steady.
+_WARM_UP_S = 5
+
+
+class Pipeline:
+    def __init__(
+        self,
+        settings: Settings,
+        responses: Responses | None = None,
+        *,
+        state: Mapping[str, bytes] | None = None,
+        adjusted: Adjusted | None = None,
+        flags: Iterable[str] = (),
+        weather_log: WeatherLog | None = None,
+    ) -> None:
+        self._settings = settings
+        self._responses = responses or Responses()
+        microphone = settings.microphone
+        self._correction_db = microphone.offset_db + POSITION_CORRECTION_DB[microphone.position]
+        self.assessor = Assessor(settings, state or {}, flags, weather_log)
+        self.checker = Checker(
+            settings,
+            Sensitivity(microphone.full_scale_db, adjusted),
+            load_part(state or {}, "checks", History, History()),
+            self._responses.microphone,
+        )
+        self._instruments: tuple[int, Meter, Narrowband] | None = None
+        self._continues: tuple[int, bool] | None = None  # the next time, and whether in a check
+        self._held: list[Second] = []
+
+    def state(self) -> dict[str, bytes]:
+        return self.assessor.state() | {"checks": msgspec.msgpack.encode(self.checker.history)}
+
+    def process(self, piece: Slice) -> list[Record]:
+        """A second that may be the start of a calibrator's tone comes out later, once that is known."""
+        _screen(piece)
+        presence, checks = self.checker.listen(piece)
+        if self.checker.in_doubt:
+            piece.flags.add("suspect")
+        self._held.append(self._measure(piece, in_check=presence is Presence.YES))
+        if presence is Presence.YES:
+            for second in self._held:
+                second.flags.add("calibration")
+        keep = self._settings.calibration.steady_s + _WARM_UP_S if presence is Presence.PERHAPS else 0
+        records = self._release(keep)
+        for name, message in self.checker.faults().items():
+            checks += self.assessor.faults.update(piece.time, name, message)
+        return records + self.assessor.stamp(checks)
+
+    def interrupt(self) -> list[Record]:
+        """Before a stop from which `state` will resume."""
+        return self._release(0) + self.assessor.interrupt()
+
+    def finish(self) -> list[Record]:
+        """At the end of a recording."""
+        return self._release(0) + self.assessor.finish()
+
+    def _release(self, keep: int) -> list[Record]:
+        records: list[Record] = []
+        while len(self._held) > keep:
+            step_hz = self._instruments[2].step_hz if self._instruments else 0.0
+            records += self.assessor.assess(self._held.pop(0), step_hz)
+        return records
+
+    def _measure(self, piece: Slice, in_check: bool) -> Second:
+        second = Second(piece.time, piece.flags, share=piece.share)
+        full_scale_db = self.checker.sensitivity.full_scale_db
+        if full_scale_db is None:
+            second.flags.add("uncalibrated")
+        # The meter starts afresh after a check too, so that no detector carries the tone any further.
+        fresh = self._continues not in ((piece.time, in_check), (piece.time, False))
+        if piece.samples is None or piece.share < (0.5 if fresh else _LEAST_SHARE):
+            self._continues = None
+            return second
+        if self._instruments is None or self._instruments[0] != piece.rate:
+            self._instruments = (
+                piece.rate,
+                Meter(piece.rate, self._responses),
+                Narrowband(piece.rate, self._responses),
+            )
+        _, level_meter, narrowband = self._instruments
+        if fresh:
+            level_meter.restart()
+            narrowband.restart()
+        self._continues = piece.time + 1, in_check
+        sound = level_meter.measure(piece.samples)
+        if full_scale_db is None:
+            second.dbfs = round(10 * log10(sound.mean_squares[meter.A] + 1e-30), 2)
+            return second
+        gain = energy(full_scale_db + self._correction_db)
+        second.sound = sound.scaled(gain)
+        if (
+            self._settings.tones.enabled
+            and piece.share == 1
+            and (spectrum := narrowband(piece.samples)) is not None
+        ):
+            second.spectrum = spectrum * gain
+        return second
+
+
+def _screen(piece: Slice) -> None:
+    """Keep from the filters whatever is not sound."""
+    if (
+        piece.ahead is not None
+        and len(piece.ahead)
+        and not -CORRUPT < piece.ahead.min() <= piece.ahead.max() < CORRUPT
+    ):
+        piece.ahead = None
+    if piece.samples is None:
+        return
+    lowest, highest = float(piece.samples.min()), float(piece.samples.max())
+    if not -CORRUPT < lowest <= highest < CORRUPT:
+        piece.flags.add("gap")
+        piece.samples = None
+    elif highest - lowest < 1e-12:
+        piece.flags.add("no_signal")
+        piece.samples = None
+    elif max(highest, -lowest) >= OVERLOAD:
+        piece.flags.add("overload")

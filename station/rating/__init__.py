@@ -1,0 +1,1 @@
+"""One module for each rating method. Pure: no device, thread, file or clock."""

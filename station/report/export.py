@@ -1,0 +1,28 @@
+"""The journal as text."""
+
+from pathlib import Path
+from typing import TextIO
+
+from station.config.settings import Settings
+from station.formats.printer import Printer
+from station.journal.annotations import with_hindsight
+from station.journal.store import EARLIEST, LATEST, Journal
+
+
+def export_records(
+    out: TextIO,
+    settings: Settings,
+    kind: str | None,
+    span: tuple[int | None, int | None],
+    form: str,
+    decimal_comma: bool = False,
+    bom: bool = False,
+) -> int:
+    """Returns how many records were printed."""
+    kind = kind or (None if form == "jsonl" else "level")
+    start, end = EARLIEST if span[0] is None else span[0], LATEST if span[1] is None else span[1]
+    with Journal.for_reading(Path(settings.station.data_dir)) as journal:
+        if bom and form == "csv":
+            out.write("\ufeff")
+        printer = Printer.of_kind(out, form, kind or "level", decimal_comma)
+        return printer.records(with_hindsight(journal, journal.read(kind, start, end)))

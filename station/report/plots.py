@@ -1,0 +1,317 @@
+"""The report's plots, each as an SVG in a data URL."""
+
+import base64
+import io
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
+from math import ceil, floor
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import matplotlib
+import numpy as np
+from matplotlib import dates
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from station.acoustics import percentiles
+from station.acoustics.bands import CENTRES_HZ
+from station.acoustics.decibels import Floats
+from station.acoustics.weightings import a_weighting_gain
+from station.records import BANDS
+from station.report.content import Report, duration_words
+from station.report.sections.events import ROSE_SECTORS, ROSE_SPEEDS
+from station.weather.annex_a import SECTOR_DEG
+
+INK, BLUE, PALE, ORANGE, GREEN, GREY = "#22303c", "#1d6a96", "#a9cbe0", "#c8631b", "#3d8b5f", "#c9ced3"
+WIDE, HALF = (7.4, 2.7), (3.7, 2.7)
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e9ec",
+    "legend.frameon": False,
+    **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"), INK),
+}
+Axes = Any
+
+
+def _levels(exposure: Floats, seconds: Floats | float) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(10 * np.log10(np.where(exposure > 0, exposure / seconds, np.nan)), np.float64)
+
+
+def _legend(axes: Axes, columns: int = 5) -> None:
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        borderaxespad=0.2,
+        columnspacing=1.2,
+        handlelength=1.4,
+    )
+
+
+def _as_dates(axes: Axes, report: Report) -> None:
+    zone, selection = ZoneInfo(report.figures["site"]["timezone"]), report.survey.selection
+    locator = dates.AutoDateLocator(zone, minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
+    axes.set_xlim(selection.start / 86_400, selection.end / 86_400)
+
+
+def _history(axes: Axes, report: Report) -> bool:
+    bins, events = report.survey.history, report.events
+    edges = (bins.start + bins.step_s * np.arange(len(bins.valid_s) + 1)) / 86_400
+    missing = np.clip(1 - (bins.valid_s + bins.left_out_s) / bins.step_s, 0, 1)
+    missing[[0, -1]] *= bins.valid_s[[0, -1]] == 0  # these reach beyond the span
+    for share, colour, label in (
+        (bins.left_out_s / bins.step_s + missing, "#f2d9b8", "left out (share of height)"),
+        (missing, GREY, "no data"),
+    ):
+        if share.max() > 0.01:
+            axes.stairs(
+                share,
+                edges,
+                fill=True,
+                color=colour,
+                label=label,
+                transform=axes.get_xaxis_transform(),
+                gid=label,
+            )
+    if len(events.times):
+        loudest = np.full(len(bins.valid_s), np.nan)
+        np.fmax.at(
+            loudest,
+            np.minimum((np.array(events.times) - bins.start) // bins.step_s, len(loudest) - 1),
+            events.maxima,
+        )
+        axes.plot(
+            (edges[1:] + edges[:-1]) / 2,
+            loudest,
+            ".",
+            color=ORANGE,
+            ms=2.5,
+            rasterized=True,
+            label="loudest event, LASmax",
+        )
+    levels = _levels(bins.exposure[:, 0], bins.valid_s)
+    axes.plot(
+        np.repeat(edges, 2)[1:-1],
+        np.repeat(levels, 2),
+        color=BLUE,
+        lw=0.8,
+        label=f"LAeq over {duration_words(bins.step_s).replace('.0', '')}",
+    )
+    shown = np.concatenate([levels, events.maxima])
+    axes.set(ylabel="dB", ylim=(np.nanmin(shown) - 3, np.nanmax(shown) + 3))
+    _as_dates(axes, report)
+    _legend(axes)
+    return True
+
+
+def _calendar(axes: Axes, report: Report) -> bool:
+    days = {date.fromisoformat(day["date"]): day for day in report.figures["days"] if day["Lden"] is not None}
+    if not days:
+        return False
+    monday = min(days) - timedelta(days=min(days).weekday())
+    weeks = (max(days) - monday).days // 7 + 1
+    grid = np.full((weeks, 7), np.nan)
+    levels = [day["Lden"] for day in days.values()]
+    low, high = floor(min(levels)) - 2, ceil(max(levels)) + 2
+    for when, day in days.items():
+        week, weekday = divmod((when - monday).days, 7)
+        grid[week, weekday] = day["Lden"]
+        if weeks <= 6:
+            text = f"{when.day}: {day['Lden']:.1f}{'*' * (day['coverage'] < 0.9)}"
+            axes.text(
+                weekday,
+                week,
+                text,
+                ha="center",
+                va="center",
+                color="white" if day["Lden"] > low + 0.65 * (high - low) else INK,
+            )
+    image = axes.imshow(
+        grid if weeks <= 6 else grid.T,
+        cmap="YlOrBr",
+        vmin=low,
+        vmax=high,
+        aspect="auto",
+        interpolation="none",
+    )
+    across, along = (axes.xaxis, axes.yaxis) if weeks <= 6 else (axes.yaxis, axes.xaxis)
+    across.set_ticks(range(7), ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
+    marked = range(0, weeks, 1 + weeks // 8)
+    along.set_ticks(marked, [f"{monday + timedelta(weeks=week):%d %b %Y}" for week in marked])
+    axes.grid(False)
+    axes.figure.colorbar(image, label="Lden, dB", pad=0.02)
+    return True
+
+
+def _profile(axes: Axes, report: Report) -> bool:
+    hours, zone = report.survey.hours, ZoneInfo(report.figures["site"]["timezone"])
+    local = np.array(
+        [datetime.fromtimestamp(hours.start + 3600 * n + 1799, zone).hour for n in range(len(hours.valid_s))]
+    )
+    exposure, seconds = (
+        np.bincount(local, weights, 24).astype(float) for weights in (hours.exposure[:, 0], hours.valid_s)
+    )
+    levels = _levels(exposure, seconds)
+    axes.bar(np.arange(24) + 0.5, levels, 0.85, color=BLUE)
+    axes.set(xlabel="local hour", ylabel="LAeq, dB", xlim=(0, 24), xticks=range(0, 25, 3))
+    axes.set_ylim(np.nanmin(levels) - 8, np.nanmax(levels) + 2)
+    return True
+
+
+def _spectrum(axes: Axes, report: Report) -> bool:
+    levels = np.array(list(report.figures["bands"].values()), np.float64)
+    if np.isnan(levels).all():
+        return False
+    axes.bar(range(len(BANDS)), levels, 0.85, color=PALE, label="LZeq")
+    axes.bar(
+        range(len(BANDS)), levels + 10 * np.log10(a_weighting_gain(CENTRES_HZ)), 0.5, color=BLUE, label="LAeq"
+    )
+    axes.set_xticks(range(2, len(BANDS), 6), BANDS[2::6])
+    axes.set(
+        xlabel="third-octave, Hz", ylabel="dB", ylim=(max(0, np.nanmax(levels) - 60), np.nanmax(levels) + 4)
+    )
+    _legend(axes)
+    return True
+
+
+def _distribution(axes: Axes, report: Report) -> bool:
+    packed = percentiles.pack(report.survey.counts)
+    if packed is None or report.figures["LN_basis"] is None:
+        return False
+    counts = np.array(packed.counts)
+    axes.plot(
+        packed.from_db + np.arange(len(counts)) / 10,
+        100 * counts[::-1].cumsum()[::-1] / counts.sum(),
+        color=BLUE,
+    )
+    for percent in (10, 50, 90):
+        if (value := report.figures[f"L{percent}"]) is not None:
+            axes.plot(value, percent, "o", color=ORANGE, ms=4)
+            axes.annotate(f"L{percent} = {value:.1f}", (value, percent), (6, 2), textcoords="offset points")
+    axes.set(xlabel="level, dB", ylabel="time above it, %", ylim=(0, 102))
+    return True
+
+
+def _maxima(axes: Axes, report: Report) -> bool:
+    statistics = report.figures["events"]["LASmax"]
+    if statistics:
+        axes.bar(
+            [int(db) + 0.5 for db in statistics["distribution"]],
+            list(statistics["distribution"].values()),
+            0.85,
+            color=ORANGE,
+        )
+        axes.set(xlabel="LASmax, dB", ylabel="events")
+    return bool(statistics)
+
+
+def _rose(axes: Axes, report: Report) -> bool:
+    rose, source = np.array(report.figures["weather"]["rose"]), report.figures["site"]["source"]
+    if not rose.any():
+        return False
+    shares = 100 * rose / rose.sum()
+    axes.set(theta_zero_location="N", theta_direction=-1, rlabel_position=135)
+    if source and source["bearing_deg"] is not None:
+        top = shares.sum(axis=0).max() * 1.05
+        axes.bar(
+            np.radians(source["bearing_deg"]),
+            top,
+            np.radians(2 * SECTOR_DEG),
+            color=GREEN,
+            alpha=0.18,
+            label="from the source,\n±60°",
+        )
+    labels = (f"to {ROSE_SPEEDS[0]:g} m/s", f"to {ROSE_SPEEDS[1]:g} m/s", f"over {ROSE_SPEEDS[1]:g} m/s")
+    angles = np.arange(ROSE_SECTORS) * 2 * np.pi / ROSE_SECTORS
+    for row, (colour, label) in enumerate(zip((PALE, BLUE, INK), labels, strict=True)):
+        axes.bar(angles, shares[row], 0.34, shares[:row].sum(axis=0), color=colour, label=label)
+    axes.set_xticks(angles[::4], list("NESW"))
+    axes.yaxis.set_major_locator(MaxNLocator(3))
+    axes.yaxis.set_major_formatter("{x:g} %")
+    axes.figure.legend(loc="outside right upper")
+    return True
+
+
+def _drift(axes: Axes, report: Report) -> bool:
+    checks = [check for check in report.figures["calibration"]["checks"] if check["deviation_db"] is not None]
+    if not checks:
+        return False
+    tolerance = report.figures["site"]["tolerance_db"]
+    axes.axhspan(-tolerance, tolerance, color=GREEN, alpha=0.12, label="tolerance")
+    for method, marker, colour in (("electrical", "o", BLUE), ("acoustic", "D", ORANGE)):
+        if own := [check for check in checks if check["method"] == method]:
+            days = [datetime.fromisoformat(check["time"]).timestamp() / 86_400 for check in own]
+            axes.plot(
+                days,
+                [check["deviation_db"] for check in own],
+                marker,
+                color=colour,
+                ms=3,
+                label=method,
+                rasterized=len(own) > 100,
+            )
+    axes.set_ylabel("deviation, dB")
+    _as_dates(axes, report)
+    _legend(axes)
+    return True
+
+
+def _tone(axes: Axes, report: Report) -> bool:
+    tone = report.figures["tones"]["worst"]
+    if not (tone and (spectrum := tone["spectrum"])):
+        return False
+    frequency = spectrum["from_hz"] + spectrum["step_hz"] * np.arange(len(spectrum["levels"]))
+    axes.axvspan(tone["band_from_hz"], tone["band_to_hz"], color=PALE, alpha=0.35, label="critical band")
+    axes.plot(frequency, spectrum["levels"], color=BLUE, lw=0.9, label="A-weighted spectrum")
+    axes.plot(
+        frequency,
+        spectrum["intercept_db"] + spectrum["slope_db_per_hz"] * frequency,
+        "--",
+        color=ORANGE,
+        label="regression line",
+    )
+    axes.set(xlabel="Hz", ylabel="dB", xlim=(frequency[0], frequency[-1]))
+    _legend(axes)
+    return True
+
+
+def draw_plots(report: Report) -> dict[str, str]:
+    """Those for which there is data."""
+    weeks = len(report.figures["days"]) // 7 + 2
+    plots: dict[str, tuple[Callable[[Axes, Report], bool], tuple[float, float]]] = {
+        "history": (_history, WIDE),
+        "calendar": (_calendar, (WIDE[0], min(2.4, 0.9 + 0.3 * weeks))),
+        "profile": (_profile, HALF),
+        "spectrum": (_spectrum, HALF),
+        "distribution": (_distribution, HALF),
+        "maxima": (_maxima, HALF),
+        "rose": (_rose, HALF),
+        "drift": (_drift, (WIDE[0], 1.8)),
+        "tone": (_tone, (WIDE[0], 2.3)),
+    }
+    overall = report.figures["results"]["LAeq"]
+    drawn = {}
+    with matplotlib.rc_context(_STYLE):
+        for name, (draw, size) in plots.items():
+            figure = Figure(size, layout="constrained")
+            of_levels = name in ("history", "calendar", "profile", "spectrum")
+            if (overall or not of_levels) and draw(figure.add_subplot(polar=name == "rose"), report):
+                if of_levels and any(
+                    result and result["upper_bound"] for result in report.figures["results"].values()
+                ):
+                    figure.suptitle(
+                        "Upper bound: residual sound is within 3 dB", color=ORANGE, size=8, x=0.99, ha="right"
+                    )
+                figure.savefig(
+                    image := io.BytesIO(), format="svg", dpi=200, metadata={"Date": None, "Creator": None}
+                )
+                drawn[name] = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    return drawn

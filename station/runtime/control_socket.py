@@ -1,0 +1,98 @@
+"""The daemon's control socket: one line of JSON each way, guarded by file permissions."""
+
+import json
+import logging
+import os
+import queue
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from station.errors import StationError
+from station.runtime.workers import Worker
+
+SOCKET_NAME = "control.sock"
+MAX_REQUEST_BYTES = 4096
+TIMEOUT_S = 10
+Json = dict[str, Any]
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def _address(folder: Path) -> Iterator[str]:
+    """By way of a descriptor, as a socket's path may have only 107 bytes."""
+    descriptor = os.open(folder, os.O_PATH | os.O_DIRECTORY)
+    try:
+        yield f"/proc/self/fd/{descriptor}/{SOCKET_NAME}"
+    finally:
+        os.close(descriptor)
+
+
+def ask(folder: Path, command: str, **arguments: object) -> Json:
+    try:
+        with socket.socket(socket.AF_UNIX) as client, _address(folder) as address:
+            client.settimeout(TIMEOUT_S + 2)
+            client.connect(address)
+            client.sendall(json.dumps({"command": command, **arguments}).encode() + b"\n")
+            answer: Json = json.loads(client.makefile("rb").readline())
+    except PermissionError as error:
+        raise StationError(f"{folder}: permission denied. Use sudo, or join the station's group.") from error
+    except (FileNotFoundError, ConnectionRefusedError) as error:
+        raise StationError(
+            f"No station is running on {folder}. Start it with `station run` or systemctl."
+        ) from error
+    except (OSError, ValueError) as error:
+        raise StationError(f"The station on {folder} does not answer: {error}") from error
+    if "error" in answer:
+        raise StationError(answer["error"])
+    return answer
+
+
+class ControlServer:
+    """Requests are read here, and answered on the main thread by `serve`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._requests: queue.Queue[tuple[Json, queue.SimpleQueue[Json]]] = queue.Queue(4)
+
+    def serve(self, handle: Callable[[Json], Json]) -> None:
+        while not self._requests.empty():
+            request, answers = self._requests.get()
+            try:
+                answers.put(handle(request))
+            except StationError as error:
+                answers.put({"error": str(error)})
+
+    def run(self, worker: Worker) -> None:
+        path = self._folder / SOCKET_NAME
+        with socket.socket(socket.AF_UNIX) as server:
+            try:
+                path.unlink(missing_ok=True)
+                with _address(self._folder) as address:
+                    server.bind(address)
+                path.chmod(0o660)  # before it listens
+            except OSError as error:
+                log.warning("%s: %s. `status` and `calibrate` cannot reach the daemon.", path, error.strerror)
+                worker.sleep(60)
+                return
+            server.listen()
+            server.settimeout(0.5)
+            while worker.running():
+                with suppress(OSError, queue.Empty, queue.Full), server.accept()[0] as client:
+                    client.settimeout(1)
+                    client.sendall(json.dumps(self._answer(client.recv(MAX_REQUEST_BYTES))).encode() + b"\n")
+            with suppress(OSError):
+                path.unlink()
+
+    def _answer(self, line: bytes) -> Json:
+        try:
+            request = json.loads(line)
+        except (ValueError, RecursionError):
+            request = None
+        if not isinstance(request, dict):
+            return {"error": f"A request is a JSON object of at most {MAX_REQUEST_BYTES} bytes."}
+        answers: queue.SimpleQueue[Json] = queue.SimpleQueue()
+        self._requests.put_nowait((request, answers))
+        return answers.get(timeout=TIMEOUT_S)

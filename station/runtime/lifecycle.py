@@ -1,0 +1,57 @@
+"""What the daemon and the bridge share: signals, systemd, and the watch over their threads."""
+
+import faulthandler
+import logging
+import signal
+import time
+from collections.abc import Callable, Iterable
+
+from systemd.daemon import notify
+
+from station.errors import StationError
+from station.runtime.workers import Worker
+
+# Ends a hung main loop where no systemd watchdog does, and shows where each thread stood.
+HANG_S = 180
+log = logging.getLogger(__name__)
+
+
+class Lifecycle:
+    def __init__(self) -> None:
+        self.stopping = False
+        self._reload_wanted = False
+        self._next_beat = 0.0
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, self._note)
+
+    def _note(self, number: int, _frame: object) -> None:
+        if number == signal.SIGHUP:
+            self._reload_wanted = True
+        else:
+            self.stopping = True
+
+    def ready(self) -> None:
+        notify("READY=1")
+
+    def tend(self, workers: Iterable[Worker], status: Callable[[], str], reload: Callable[[], None]) -> None:
+        """Call from the main loop, so that the watchdog is fed only while that turns."""
+        if self._reload_wanted:
+            self._reload_wanted = False
+            notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+            try:
+                reload()
+            except StationError as error:
+                log.error("the old settings stay in force: %s", error)
+            notify("READY=1")
+        if time.monotonic() < self._next_beat:
+            return
+        self._next_beat = time.monotonic() + 1
+        for worker in workers:
+            if worker.trouble:
+                raise StationError(f"{worker.trouble}: stopping, so that a restart can mend it.")
+        faulthandler.dump_traceback_later(HANG_S, exit=True, file=2)
+        notify(f"WATCHDOG=1\nSTATUS={' '.join(status().split())}")
+
+    def stopped(self) -> None:
+        faulthandler.cancel_dump_traceback_later()
+        notify("STOPPING=1")

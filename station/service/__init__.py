@@ -1,1 +1,0 @@
-"""The parts of the daemon: threads, clock, control socket and systemd."""

@@ -1,0 +1,130 @@
+"""What happens at the simulated site. Everything follows from the time, so history and live data agree."""
+
+from dataclasses import dataclass
+from math import cos, radians, sin
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station.acoustics import meter
+from station.acoustics.bands import CENTRES_HZ
+from station.acoustics.decibels import Floats
+from station.acoustics.weightings import F1_HZ, F4_HZ, a_weighting_gain
+from station.sources.aircraft import METRES_PER_DEGREE, SPEED_OF_SOUND, Fix
+from station.weather.readings import Cover, Values
+
+LATITUDE, LONGITUDE = 52.31, 4.76
+FLIGHT_SLOT_S, CAR_SLOT_S = 150, 12
+HUM_HZ = 315.0
+_FLEET = (("B738", 77.0), ("A320", 75.0), ("E190", 72.0), ("A21N", 71.0), ("B77W", 82.0), ("A359", 76.0))
+_AIRSPEED = 80.0
+# Of the background, cars and aircraft: the frequency of most energy, and the width in decades.
+_HUMPS = ((60.0, 1.1), (500.0, 0.75), (200.0, 0.7))
+
+
+def chance(slots: NDArray[np.int64] | int, salt: int) -> Floats:
+    """Uniform from 0 to 1, and always the same for a slot."""
+    mixed = (np.atleast_1d(slots).astype(np.uint64) + np.uint64(salt << 40)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ mixed >> np.uint64(31)) * np.uint64(0xD6E8FEB86659FD93)
+    return np.asarray((mixed >> np.uint64(11)) / 2.0**53, np.float64)
+
+
+def shape(source: int, frequency_hz: Floats) -> Floats:
+    """Relative energy per third-octave."""
+    peak_hz, width = _HUMPS[source]
+    return np.asarray(
+        10 ** (-0.6 * (np.log10(np.maximum(frequency_hz, 1) / peak_hz) / width) ** 2), np.float64
+    )
+
+
+def _spectra() -> Floats:
+    """For each source and the hum, the meter's quantities per unit of A-weighted energy."""
+    bands = np.array([*(shape(source, CENTRES_HZ) for source in range(3)), np.abs(CENTRES_HZ - HUM_HZ) < 5])
+    c_gain = (CENTRES_HZ**2 / (CENTRES_HZ**2 + F1_HZ**2) / (1 + (CENTRES_HZ / F4_HZ) ** 2)) ** 2
+    sums = [bands @ a_weighting_gain(CENTRES_HZ), bands @ c_gain, bands.sum(axis=1)]
+    spectra = np.column_stack([*sums, bands, 4 * bands[:, :5].sum(axis=1)])
+    return np.asarray(spectra / spectra[:, [meter.A]], np.float64)
+
+
+SPECTRA = _spectra()
+
+
+def _bustle(times: Floats) -> Floats:
+    """From 0 in the small hours to 1 by day."""
+    return np.asarray(np.clip(0.75 - 0.8 * np.cos(2 * np.pi * (times / 86_400 - 1.5 / 24)), 0, 1), np.float64)
+
+
+@dataclass
+class Flights:
+    flown: NDArray[np.bool_]
+    peak_time: Floats  # when the loudest sound arrives
+    peak_db: Floats
+    distance_m: Floats
+    model: NDArray[np.int64]
+
+
+def flights(slots: NDArray[np.int64]) -> Flights:
+    middle = (slots + 0.5) * FLIGHT_SLOT_S
+    runway_in_use = 0.35 + 0.5 * chance(slots // 576, 1)
+    model = (chance(slots, 2) * len(_FLEET)).astype(np.int64)
+    distance_m = 380 + 260 * chance(slots, 3)
+    return Flights(
+        flown=chance(slots, 4) < 0.07 + runway_in_use * _bustle(middle) ** 2,
+        peak_time=middle + 30 * (chance(slots, 5) - 0.5),
+        peak_db=np.array([db for _, db in _FLEET])[model] - 20 * np.log10(distance_m / 380),
+        distance_m=distance_m,
+        model=model,
+    )
+
+
+def energies(times: Floats) -> Floats:
+    """A-weighted mean squares: a row each for background, cars, aircraft and a fan that hums before dawn."""
+    bustle = _bustle(times)
+    background_db = 38 + 9 * bustle + 1.2 * np.sin(times / 47) + 1.5 * np.sin(times / 4111)
+    cars = np.zeros(len(times))
+    for shift in (-1, 0, 1):
+        slots = (times // CAR_SLOT_S).astype(np.int64) + shift
+        away_s = times - (slots + chance(slots, 6)) * CAR_SLOT_S
+        passing = chance(slots, 7) < 0.04 + 0.7 * bustle
+        cars += passing * 10 ** (5.1 + 0.7 * chance(slots, 8)) / (1 + (away_s / 2.5) ** 2) ** 2
+    slots = (times // FLIGHT_SLOT_S).astype(np.int64)
+    air = flights(np.arange(slots[0], slots[-1] + 1))
+    own = slots - slots[0]
+    along = (times - air.peak_time[own]) * _AIRSPEED / air.distance_m[own]
+    aircraft = air.flown[own] * 10 ** (air.peak_db[own] / 10) / (1 + (along / 1.6) ** 2) ** 3
+    hum = (times % 86_400 // 3600 == 3) * 10**3.3
+    return np.array([10 ** (background_db / 10), cars, aircraft, hum])
+
+
+def fixes(time: float) -> list[Fix]:
+    slots = np.arange(2) + int(time // FLIGHT_SLOT_S - 0.5)
+    air = flights(slots)
+    found = []
+    for index in np.flatnonzero(air.flown).tolist():
+        slot, distance_m = int(slots[index]), float(air.distance_m[index])
+        east = _AIRSPEED * (time - float(air.peak_time[index]) + distance_m / SPEED_OF_SOUND)
+        latitude = LATITUDE + 0.6 * distance_m / METRES_PER_DEGREE
+        longitude = LONGITUDE + east / METRES_PER_DEGREE / cos(radians(LATITUDE))
+        callsign, model = f"SIM{100 + slot % 900}", _FLEET[int(air.model[index])][0]
+        found.append(
+            Fix(f"f{slot % 0xFFFFF:05x}", time, latitude, longitude, 0.8 * distance_m, callsign, model)
+        )
+    return found
+
+
+def weather(time: float) -> tuple[Values, Cover]:
+    days = time / 86_400
+    sun = -cos(radians(360 * (days - 0.05)))
+    oktas = round(min(8.0, max(0.0, 5 + 4 * sin(days * 4.1))))
+    speed = max(0.2, 3.1 + 1.9 * sin(days * 2.3) + 0.9 * sun + 0.5 * sin(days * 41) + 0.4 * sin(time / 7))
+    low = 10 + 4 * sun + 2 * sin(days * 1.3)
+    values = {
+        "wind_speed": speed,
+        "wind_direction": (255 + 85 * sin(days * 1.7) + 25 * sin(days * 11) + 8 * sin(time / 11)) % 360,
+        "temperature_low": low,
+        "temperature_high": low - 0.1 - sun * (1 - oktas / 9),
+        "humidity": 78 - 14 * sun,
+        "pressure": 1013 + 9 * sin(days * 0.9),
+        "rain": 1.5 if oktas == 8 and sin(days * 19) > 0.9 else 0.0,
+    }
+    return values, Cover(oktas, oktas)

@@ -1,0 +1,1 @@
+"""Who made the sound. Pure: no device, thread, file or clock."""

@@ -1,1 +1,0 @@
-"""Export, import, the report and the web page."""
