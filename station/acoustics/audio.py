@@ -6,7 +6,7 @@ from station.acoustics.decibels import Floats
 
 
 @dataclass(slots=True)
-class Slice:
+class AudioSecond:
     """One UTC second, without samples where they are not to be trusted."""
 
     time: int

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Struct
 
-from station.config.assessing import Limit, Weekday
+from station.config.limits import Limit, Weekday
 from station.levels.periods import Sums
 from station.records import Alert, rounded
 
@@ -95,7 +95,7 @@ class Episodes:
             )
         ]
 
-    def calm(self, time: int, value: float | None) -> list[Alert]:
+    def count_quiet_second(self, time: int, value: float | None) -> list[Alert]:
         """One more second without cause. The alert clears when these outlast the hold-off."""
         if self._limit.name not in self._state.raised:
             return []

@@ -6,15 +6,15 @@ from zoneinfo import ZoneInfo
 
 from station.alerts.episodes import RuleState
 from station.alerts.rules import EventRule, LevelRule, PeriodRule
-from station.config.assessing import Limit
-from station.levels.periods import PeriodKeeper
+from station.config.limits import Limit
+from station.levels.periods import PeriodAccumulator
 from station.records import Alert, Event, Level
 
 Rule = LevelRule | EventRule | PeriodRule
 
 
 class Limits:
-    def __init__(self, periods: PeriodKeeper, zone: ZoneInfo, states: dict[str, RuleState]) -> None:
+    def __init__(self, periods: PeriodAccumulator, zone: ZoneInfo, states: dict[str, RuleState]) -> None:
         self._periods = periods
         self._zone = zone
         self._rules: list[Rule] = []

@@ -8,9 +8,9 @@ import numpy as np
 
 from station.acoustics.decibels import LOWEST_BAND_DB, energy, level
 from station.alerts.episodes import WEEKDAYS, Episodes, RuleState, applies
-from station.config.assessing import DAILY_QUANTITIES, Limit
+from station.config.limits import DAILY_QUANTITIES, Limit
 from station.levels.daytime import NAMES, Calendar, Day
-from station.levels.periods import PeriodKeeper, Sums, has_ended
+from station.levels.periods import PeriodAccumulator, Sums, has_ended
 from station.records import Alert, Event, Level
 
 # With less of its span valid, a mean counts only if even silence in the rest could not save it.
@@ -82,7 +82,7 @@ class LevelRule:
             verb = "is at least" if not sure else "is" if share > 0.9 else f"({share:.0%} of it valid) is"
             return self.episodes.exceed(time, value, flags, verb)
         if sure and value <= bound - self.limit.hysteresis_db:
-            return self.episodes.calm(time, value)
+            return self.episodes.count_quiet_second(time, value)
         self._state.calm_s = 0
         return []
 
@@ -104,14 +104,14 @@ class EventRule:
             loudest = max(events, key=lambda event: event.LAE, default=None)
             if loudest and bound < loudest.LAE:
                 return self.episodes.exceed(time, loudest.LAE, loudest.flags, "of an event was")
-            return self.episodes.calm(time, None)
+            return self.episodes.count_quiet_second(time, None)
         times = self._state.event_times
         times += [event.peak_time for event in events]
         while times and not 0 <= time - times[0] < self._span_s:
             del times[0]
         if len(times) > bound:
             return self.episodes.exceed(time, len(times), [flag for event in events for flag in event.flags])
-        return self.episodes.calm(time, len(times))
+        return self.episodes.count_quiet_second(time, len(times))
 
 
 class PeriodRule:
@@ -122,24 +122,24 @@ class PeriodRule:
         self.episodes = Episodes(limit, state)
         self._name = limit.period or "24h"
         self._weights = calendar.weights[limit.quantity if limit.quantity in DAILY_QUANTITIES else self._name]
-        self._keeper = PeriodKeeper(calendar, None, state.days)
+        self._periods = PeriodAccumulator(calendar, None, state.days)
 
     def judge(self, second: Level, events: Sequence[Event]) -> list[Alert]:
         time, state = second.time, self._state
         for event in events:
             if counts(self.limit, event):
-                self._keeper.add_event(event)
-        if second.repeat and not self._keeper.is_open(time):
+                self._periods.add_event(event)
+        if second.repeat and not self._periods.is_open(time):
             return []
         counted = second.LAeq is not None and _admits(self.limit, second)
-        day, sums = self._keeper.sums_at(time)
+        day, sums = self._periods.sums_at(time)
         if time in day.edges:
             state.recent_s = 0  # the day's rate says little about the night
         if counted and second.LAeq is not None:
-            self._keeper.add(time, energy(second.LAeq), 1, 0.0, second.flags)
+            self._periods.add(time, energy(second.LAeq), 1, 0.0, second.flags)
             state.recent_s = min(PRESENT_S, state.recent_s + 1)
             state.recent += (energy(second.LAeq) - state.recent) / state.recent_s
-        alerts = self.episodes.calm(time, None)
+        alerts = self.episodes.count_quiet_second(time, None)
         start, end = day.span(self._name)
         if counted and start <= time < end and _on_its_days(self.limit, day):
             alerts += self._warn(time, day, sums)
@@ -148,7 +148,7 @@ class PeriodRule:
     def close(self, time: int, horizon: int) -> list[Alert]:
         alerts: list[Alert] = []
         for start, sums in list(self._state.days.items()):
-            day = self._keeper.calendar.day_at(start)
+            day = self._periods.calendar.day_at(start)
             if self._name not in sums.closed and has_ended(start, day.span(self._name)[1], horizon):
                 sums.closed.add(self._name)
                 alerts += self._conclude(time, day, sums)

@@ -8,7 +8,7 @@ T = TypeVar("T")
 _OVERHEAD_BYTES = 500  # of holding any item, however small
 
 
-class Mailbox(Generic[T]):
+class FairQueue(Generic[T]):
     """A sender that floods fills only its own share, and waits its turn like the rest."""
 
     def __init__(self, max_bytes: int, max_bytes_each: int) -> None:

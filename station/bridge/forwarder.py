@@ -9,7 +9,7 @@ from pathlib import Path
 
 import msgspec
 
-from station.bridge.fair_queue import Mailbox
+from station.bridge.fair_queue import FairQueue
 from station.bridge.influx import Influx, RejectedError, UnavailableError
 from station.bridge.line_protocol import lines_of
 from station.bridge.lost_spans import gaps_before
@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Parcel:
+class _PendingWrite:
     station: str
     ack: Ack | None
     lines: list[str]
@@ -48,8 +48,8 @@ class Bridge:
         self._influx = influx
         self._publish = publish
         self._rejected_file = rejected_file
-        self._inbox: Mailbox[bytes | Record] = Mailbox(64 << 20, 2 << 20)
-        self._doubtful: Mailbox[_Parcel] = Mailbox(64 << 20, 16 << 20)
+        self._inbox: FairQueue[bytes | Record] = FairQueue(64 << 20, 2 << 20)
+        self._doubtful: FairQueue[_PendingWrite] = FairQueue(64 << 20, 16 << 20)
         self._troubled: dict[str, None] = {}  # stations whose last batch was rejected
         self._throttle = Throttle(log)
         self.written = self.rejected = self.refused = 0
@@ -71,31 +71,31 @@ class Bridge:
 
     def write_good(self, worker: Worker) -> None:
         while worker.running():
-            parcels: list[_Parcel] = []
+            writes: list[_PendingWrite] = []
             count, deadline = 0, time.monotonic() + GATHER_S
             while count < LINES_PER_WRITE and (left_s := deadline - time.monotonic()) > 0:
-                if (taken := self._inbox.take(left_s)) and (parcel := self._open(*taken)):
-                    if parcel.station in self._troubled:
-                        self._doubt(parcel)
+                if (taken := self._inbox.take(left_s)) and (write := self._open(*taken)):
+                    if write.station in self._troubled:
+                        self._doubt(write)
                     else:
-                        parcels.append(parcel)
-                        count += len(parcel.lines)
-            self._write_together(parcels, worker)
+                        writes.append(write)
+                        count += len(write.lines)
+            self._write_together(writes, worker)
 
     def write_doubtful(self, worker: Worker) -> None:
         while worker.running():
             if taken := self._doubtful.take(0.5):
-                station, parcel = taken
-                rejected = self._sift(station, parcel.lines, worker)
-                rejected += self._sift(station, self._gap_lines(parcel), worker)
+                station, write = taken
+                rejected = self._write_or_split(station, write.lines, worker)
+                rejected += self._write_or_split(station, self._gap_lines(write), worker)
                 if not rejected:
                     self._troubled.pop(station, None)
                 if worker.running():
-                    self._acknowledge(parcel, rejected)
+                    self._acknowledge(write, rejected)
 
-    def _open(self, station: str, item: bytes | Record) -> _Parcel | None:
+    def _open(self, station: str, item: bytes | Record) -> _PendingWrite | None:
         if isinstance(item, Record):
-            return _Parcel(station, None, lines_of(item, station))
+            return _PendingWrite(station, None, lines_of(item, station))
         try:
             batch = batches.decode(item)
             contents = batches.contents(batch)
@@ -113,56 +113,58 @@ class Bridge:
                 ack.rejected += 1
                 self._set_aside(station, str(error), msgspec.json.encode(record).decode())
         seconds = (record.time for record in contents.records if isinstance(record, Level))
-        return _Parcel(station, ack, lines, min(seconds, default=None) if batch.first == 1 else None)
+        return _PendingWrite(station, ack, lines, min(seconds, default=None) if batch.first == 1 else None)
 
-    def _gap_lines(self, parcel: _Parcel) -> list[str]:
-        if parcel.begins is None:
+    def _gap_lines(self, write: _PendingWrite) -> list[str]:
+        if write.begins is None:
             return []
         try:
-            gaps = gaps_before(self._influx.ask, parcel.station, parcel.begins)
+            gaps = gaps_before(self._influx.ask, write.station, write.begins)
         except UnavailableError as error:
             self._throttle.warn(
-                f"holes {parcel.station}",
-                f"{parcel.station} began a new journal. If it lost an earlier one, "
+                f"holes {write.station}",
+                f"{write.station} began a new journal. If it lost an earlier one, "
                 f"no gap will show that. InfluxDB: {error}",
             )
             return []
-        return [line for gap in gaps for line in lines_of(gap, parcel.station)]
+        return [line for gap in gaps for line in lines_of(gap, write.station)]
 
-    def _write_together(self, parcels: Sequence[_Parcel], worker: Worker) -> None:
-        lines = [line for parcel in parcels for line in parcel.lines]
+    def _write_together(self, writes: Sequence[_PendingWrite], worker: Worker) -> None:
+        lines = [line for write in writes for line in write.lines]
         if not lines or self._try(lines, worker) is None:
-            for parcel in parcels:
-                if parcel.begins is None:
-                    self._acknowledge(parcel, 0)
+            for write in writes:
+                if write.begins is None:
+                    self._acknowledge(write, 0)
                 else:
-                    self._doubtful.put(parcel.station, replace(parcel, lines=[]), 0)
-        elif len(parcels) == 1:
-            self._doubt(parcels[0])
+                    self._doubtful.put(write.station, replace(write, lines=[]), 0)
+        elif len(writes) == 1:
+            self._doubt(writes[0])
         elif worker.running():
-            self._write_together(parcels[: len(parcels) // 2], worker)
-            self._write_together(parcels[len(parcels) // 2 :], worker)
+            self._write_together(writes[: len(writes) // 2], worker)
+            self._write_together(writes[len(writes) // 2 :], worker)
 
-    def _doubt(self, parcel: _Parcel) -> None:
-        if self._doubtful.put(parcel.station, parcel, sum(map(len, parcel.lines))):
-            self._troubled[parcel.station] = None
+    def _doubt(self, write: _PendingWrite) -> None:
+        if self._doubtful.put(write.station, write, sum(map(len, write.lines))):
+            self._troubled[write.station] = None
 
-    def _sift(self, station: str, lines: Sequence[str], worker: Worker) -> int:
+    def _write_or_split(self, station: str, lines: Sequence[str], worker: Worker) -> int:
         """Write all that InfluxDB takes, and count the rest."""
         cause = self._try(lines, worker) if lines else None
         if cause is None or not worker.running():
             return 0
         if len(lines) > 1:
             half = len(lines) // 2
-            return self._sift(station, lines[:half], worker) + self._sift(station, lines[half:], worker)
+            return self._write_or_split(station, lines[:half], worker) + self._write_or_split(
+                station, lines[half:], worker
+            )
         # A proxy or a wrong setting can answer 400 to everything. That is no reason to give up a record.
         probe = f"bridge rejected={self.rejected + 1}i {int(time.time())}"
         while (refusal := self._try([probe], worker)) is not None and worker.running():
-            self._trouble(f"it rejects every line ({refusal})")
+            self._note_problem(f"it rejects every line ({refusal})")
             worker.sleep(5)
             cause = None
         if cause is None:
-            return self._sift(station, lines, worker)
+            return self._write_or_split(station, lines, worker)
         self._set_aside(station, cause, lines[0])
         return 1
 
@@ -175,7 +177,7 @@ class Bridge:
             except RejectedError as error:
                 return str(error)
             except UnavailableError as error:
-                self._trouble(str(error))
+                self._note_problem(str(error))
                 worker.sleep(max(pause_s, error.retry_after_s or 0))
                 pause_s = min(30.0, 2 * pause_s)
             else:
@@ -186,14 +188,14 @@ class Bridge:
                 return None
         return "the bridge is stopping"
 
-    def _trouble(self, problem: str) -> None:
+    def _note_problem(self, problem: str) -> None:
         self.problem = problem
         self._throttle.warn("influx", f"InfluxDB: {problem}. The stations keep their data meanwhile.")
 
-    def _acknowledge(self, parcel: _Parcel, rejected: int) -> None:
-        if parcel.ack:
-            parcel.ack.rejected += rejected
-            self._publish(topic(parcel.station, "ack"), msgspec.json.encode(parcel.ack))
+    def _acknowledge(self, write: _PendingWrite, rejected: int) -> None:
+        if write.ack:
+            write.ack.rejected += rejected
+            self._publish(topic(write.station, "ack"), msgspec.json.encode(write.ack))
 
     def _refuse(self, station: str, cause: str) -> None:
         self.refused += 1

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from station.journal.ranges import Ledger
+from station.journal.ranges import RangeSet
 from station.journal.retention import spans_as_gaps
 from station.records import Gap
 
@@ -32,7 +32,7 @@ def gaps_before(ask: Callable[[str], list[tuple[int, int]]], station: str, begin
         f'SELECT "duration_s" FROM "gap" WHERE {own} AND "end_ms" > {start * 1000} AND time < {begins}s'
         f" LIMIT {10 * MAX_HOLES}"
     )
-    holes = Ledger([(time - step + 1, time - 1) for time, step in (*leaps, (begins, begins - last))])
-    measured = Ledger(list(holes.missing(begins - 1)))
+    holes = RangeSet([(time - step + 1, time - 1) for time, step in (*leaps, (begins, begins - last))])
+    measured = RangeSet(list(holes.missing(begins - 1)))
     declared = [(time, time + duration_s - 1) for time, duration_s in gaps]
     return spans_as_gaps(list(measured.missing(begins - 1, declared)), "journal", station)

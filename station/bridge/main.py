@@ -6,10 +6,10 @@ from pathlib import Path
 
 from station.bridge.forwarder import Bridge
 from station.bridge.influx import Influx
-from station.bridge.silence import SilenceWatch
+from station.bridge.silence import SilenceMonitor
 from station.config.load import load_settings
 from station.config.settings import Settings
-from station.delivery.mqtt import Link, Message, topic
+from station.delivery.mqtt import Message, MqttConnection, topic
 from station.delivery.notifier import Notifier
 from station.errors import StationError
 from station.records import as_json
@@ -24,13 +24,13 @@ def run_bridge(settings: Settings, path: Path) -> None:
     if settings.mqtt is None or settings.influxdb is None:
         raise StationError(f"{path}: the bridge needs both [mqtt] and [influxdb].")
     lifecycle = Lifecycle()
-    link = Link(settings.mqtt, "")  # the broker names it, so that two bridges never clash
+    connection = MqttConnection(settings.mqtt, "")  # the broker names it, so that two bridges never clash
     own = settings.bridge
     bridge = Bridge(
-        Influx(settings.influxdb), link.publish, Path(own.rejected_file) if own.rejected_file else None
+        Influx(settings.influxdb), connection.publish, Path(own.rejected_file) if own.rejected_file else None
     )
     notifier = Notifier(settings)
-    silence = SilenceWatch(own.silent_after_s)
+    silence = SilenceMonitor(own.silent_after_s)
 
     def on_batch(message: Message) -> None:
         on_life(message)
@@ -45,10 +45,10 @@ def run_bridge(settings: Settings, path: Path) -> None:
                 station, time.monotonic(), alive=not message.retained and message.payload != b"offline"
             )
 
-    link.subscribe(topic("+", "journal"), on_batch, own.share)
-    link.subscribe(topic("+", "status"), on_life)
+    connection.subscribe(topic("+", "journal"), on_batch, own.share)
+    connection.subscribe(topic("+", "status"), on_life)
     # A station may be alive though its batches go to another bridge, or its disk gives none.
-    link.subscribe(topic("+", "health"), on_life)
+    connection.subscribe(topic("+", "health"), on_life)
     patience_s = 120 + 4 * settings.influxdb.timeout_s
     workers = [
         Worker("writer", bridge.write_good, patience_s),
@@ -58,20 +58,20 @@ def run_bridge(settings: Settings, path: Path) -> None:
 
     def status() -> str:
         counts = f"{len(silence)} stations, {bridge.written} points written, {bridge.rejected} set aside"
-        return f"{counts}; broker: {link.problem or 'connected'}; InfluxDB: {bridge.problem or 'well'}"
+        return f"{counts}; broker: {connection.problem or 'connected'}; InfluxDB: {bridge.problem or 'well'}"
 
     for worker in workers:
         worker.start()
-    link.start()
+    connection.start()
     lifecycle.ready()
     try:
         while not lifecycle.stopping:
-            lifecycle.tend(workers, status, lambda: notifier.configure(load_settings(path)))
-            if alerts := silence.review(time.monotonic(), int(time.time()), link.connected):
+            lifecycle.supervise(workers, status, lambda: notifier.configure(load_settings(path)))
+            if alerts := silence.review(time.monotonic(), int(time.time()), connection.connected):
                 notifier.tell(alerts, journalled=False)
             for alert in alerts:
                 log_alert(alert)
-                link.publish(topic(alert.station, "alert"), as_json(alert))
+                connection.publish(topic(alert.station, "alert"), as_json(alert))
                 bridge.record(alert)
             time.sleep(0.25)
     finally:
@@ -80,4 +80,4 @@ def run_bridge(settings: Settings, path: Path) -> None:
             worker.ask_to_stop()
         workers[0].stop(3)
         log.info("stopped: %s", status())
-        link.stop()
+        connection.stop()

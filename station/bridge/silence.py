@@ -10,7 +10,7 @@ RULE = FAULT_PREFIX + "silent"
 MAX_STATIONS = 100_000
 
 
-class SilenceWatch:
+class SilenceMonitor:
     """Times are monotonic seconds, except those of the alerts."""
 
     def __init__(self, after_s: int) -> None:

@@ -4,9 +4,9 @@ from collections import deque
 from enum import Enum, auto
 from math import log10
 
-from station.acoustics.audio import Slice
+from station.acoustics.audio import AudioSecond
 from station.acoustics.decibels import Floats
-from station.calibration.tone import Heard, fluctuation_db, hear
+from station.calibration.tone import ToneMeasurement, fluctuation_db, hear
 
 FREQUENCIES_HZ = (1000.0, 250.0)
 NEAR_DB = 3.0
@@ -25,26 +25,26 @@ class Presence(Enum):
     YES = auto()
 
 
-class Recogniser:
+class CalibratorRecogniser:
     def __init__(self, steady_s: int) -> None:
-        self._run: deque[Heard] = deque(maxlen=steady_s)
+        self._run: deque[ToneMeasurement] = deque(maxlen=steady_s)
         self._tail_s = 0
-        self.latest: Heard | None = None
+        self.latest: ToneMeasurement | None = None
         self.known_dbfs: float | None = None  # of the calibrator that was last recognised
-        self.steady: Heard | None = None  # the mean of the run, while there is one
+        self.steady: ToneMeasurement | None = None  # the mean of the run, while there is one
 
-    def listen(self, piece: Slice, expected_dbfs: tuple[float, ...] | None) -> Presence:
+    def listen(self, audio: AudioSecond, expected_dbfs: tuple[float, ...] | None) -> Presence:
         """With None for the expected levels, as in a maintenance window, any level will do."""
-        tone = self._dominant(piece.samples, piece.rate, expected_dbfs)
+        tone = self._dominant(audio.samples, audio.rate, expected_dbfs)
         if tone and self.known_dbfs is not None and tone.dbfs < self.known_dbfs - _SKIRT_DB:
             tone = None  # the calibrator is off, and this is a hum of the site
         self.latest = tone
         clean = (
             tone is not None
-            and piece.samples is not None
+            and audio.samples is not None
             and tone.purity >= LEAST_PURITY
             and _is_near(tone, expected_dbfs)
-            and fluctuation_db(piece.samples, 10) <= MAX_FLUTTER_DB
+            and fluctuation_db(audio.samples, 10) <= MAX_FLUTTER_DB
         )
         if tone and clean:
             self._run.append(tone)
@@ -61,16 +61,18 @@ class Recogniser:
             return Presence.YES
         if tone and _is_near(tone, expected_dbfs):
             return Presence.PERHAPS
-        coming = self._dominant(piece.ahead, piece.rate, expected_dbfs)
-        if coming and piece.ahead is not None:
-            half = len(piece.ahead) // 2
-            swelling = piece.ahead[half:].var() > 1.1 * piece.ahead[:half].var()
+        coming = self._dominant(audio.ahead, audio.rate, expected_dbfs)
+        if coming and audio.ahead is not None:
+            half = len(audio.ahead) // 2
+            swelling = audio.ahead[half:].var() > 1.1 * audio.ahead[:half].var()
             if swelling or _is_near(coming, expected_dbfs):
                 return Presence.PERHAPS
         return Presence.NO
 
     @staticmethod
-    def _dominant(samples: Floats | None, rate: int, expected_dbfs: tuple[float, ...] | None) -> Heard | None:
+    def _dominant(
+        samples: Floats | None, rate: int, expected_dbfs: tuple[float, ...] | None
+    ) -> ToneMeasurement | None:
         if samples is None or len(samples) < rate // 10:
             return None
         if expected_dbfs is not None:
@@ -83,14 +85,14 @@ class Recogniser:
         tone = max(hear(samples, rate, FREQUENCIES_HZ), key=lambda one: one.purity)
         return tone if tone.purity > 0.5 and tone.dbfs > -150 else None
 
-    def _mean_of_run(self) -> Heard | None:
+    def _mean_of_run(self) -> ToneMeasurement | None:
         if len(self._run) != self._run.maxlen:
             return None
         levels, pitches = [tone.dbfs for tone in self._run], [tone.frequency for tone in self._run]
         if max(levels) - min(levels) > MAX_WANDER_DB or max(pitches) - min(pitches) > MAX_WANDER_HZ:
             return None
         count, last = len(self._run), self._run[-1]
-        return Heard(
+        return ToneMeasurement(
             sum(pitches) / count, sum(one.mean_square for one in self._run) / count, last.noise, last.purity
         )
 
@@ -102,5 +104,5 @@ def _repeats(samples: Floats, rate: int, frequency: float) -> bool:
     return float(now @ samples[2 * half :] - now @ samples[half:-half]) > 0.05 * power
 
 
-def _is_near(tone: Heard, expected_dbfs: tuple[float, ...] | None) -> bool:
+def _is_near(tone: ToneMeasurement, expected_dbfs: tuple[float, ...] | None) -> bool:
     return expected_dbfs is None or any(abs(tone.dbfs - expected) <= NEAR_DB for expected in expected_dbfs)

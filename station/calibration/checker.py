@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from station.acoustics.audio import Slice
+from station.acoustics.audio import AudioSecond
 from station.acoustics.corrections import Response, gain_db
-from station.calibration.calibrator import NEAR_DB, Presence, Recogniser
-from station.calibration.electrical import Electrical, Trial
-from station.calibration.history import History, Reference, latest_scheduled, overdue_after_s
+from station.calibration.calibrator import NEAR_DB, CalibratorRecogniser, Presence
+from station.calibration.electrical import ElectricalCheck, Trial
+from station.calibration.history import CheckHistory, Reference, latest_scheduled, overdue_after_s
 from station.calibration.sensitivity import Adjusted, Sensitivity
-from station.calibration.tone import Heard
+from station.calibration.tone import ToneMeasurement
 from station.config.settings import Settings
 from station.errors import StationError
 from station.records import Adjustment, Check, Record, iso_time, rounded
@@ -20,9 +20,9 @@ RETAKE_WITHIN_S = 3600
 _USUAL_LEVELS_DB = (94.0, 114.0)
 
 
-class Checker:
+class CalibrationChecker:
     def __init__(
-        self, settings: Settings, sensitivity: Sensitivity, history: History, microphone: Response
+        self, settings: Settings, sensitivity: Sensitivity, history: CheckHistory, microphone: Response
     ) -> None:
         self._settings = settings
         self._own = settings.calibration
@@ -30,8 +30,8 @@ class Checker:
         self._overdue_s = overdue_after_s(self._own)
         self.sensitivity = sensitivity
         self.history = history
-        self.recogniser = Recogniser(self._own.steady_s)
-        self.electrical = Electrical(self._own)
+        self.recogniser = CalibratorRecogniser(self._own.steady_s)
+        self.electrical = ElectricalCheck(self._own)
         self.time = 0
         self.latest: Check | None = None
         self.overloaded = False
@@ -64,7 +64,7 @@ class Checker:
             raise StationError("There is no actuator: add [calibration.actuator] to the settings.")
         self._requested, self._tries, self._wait_s = True, 0, 0
 
-    def announce(self, time: int) -> list[Record]:
+    def record_full_scale_change(self, time: int) -> list[Record]:
         """A record of any change in the full scale since the last one."""
         old, new = self.history.full_scale_db, self.sensitivity.full_scale_db
         if old == new:
@@ -87,7 +87,7 @@ class Checker:
         self.sensitivity.adjusted = adjusted
         self.history.retake_with_db, self.history.last_done, self._tries = 0.0, self.time, 0
         self.history.mixer = self._mixer
-        return self.announce(self.time) + self.history.restore("acoustic", self.time)
+        return self.record_full_scale_change(self.time) + self.history.restore("acoustic", self.time)
 
     def see_mixer(self, gains: dict[str, str]) -> None:
         self._mixer = gains
@@ -108,27 +108,27 @@ class Checker:
     def in_doubt(self) -> bool:
         return bool(self.history.failures or self._mixer_change())
 
-    def level_of(self, tone: Heard) -> float | None:
+    def level_of(self, tone: ToneMeasurement) -> float | None:
         full_scale = self.sensitivity.full_scale_db
         return None if full_scale is None else self._reading(tone) + full_scale
 
-    def listen(self, piece: Slice) -> tuple[Presence, list[Record]]:
-        self.time, self.overloaded = piece.time, "overload" in piece.flags
+    def listen(self, audio: AudioSecond) -> tuple[Presence, list[Record]]:
+        self.time, self.overloaded = audio.time, "overload" in audio.flags
         history = self.history
         if history.last_good is None or history.last_done is None:
-            history.last_good = history.last_done = piece.time
-        if not 0 <= piece.time - history.last_good <= RETAKE_WITHIN_S:
+            history.last_good = history.last_done = audio.time
+        if not 0 <= audio.time - history.last_good <= RETAKE_WITHIN_S:
             history.retake_with_db = None
         if self.electrical.busy:
             self._maintenance_s = max(0, self._maintenance_s - 1)
-            trial = self.electrical.listen(piece)
+            trial = self.electrical.listen(audio)
             history.may_sound = self.electrical.busy
             return Presence.YES, self._enter(self._judge_electrical(trial)) if trial else []
 
-        presence, records = self._listen_for_calibrator(piece)
+        presence, records = self._listen_for_calibrator(audio)
         self._wait_s = max(0, self._wait_s - 1)
-        if presence is Presence.NO and piece.samples is not None and self._is_due(piece.time):
-            self.electrical.begin(piece.time + 1)
+        if presence is Presence.NO and audio.samples is not None and self._is_due(audio.time):
+            self.electrical.begin(audio.time + 1)
             history.may_sound = True
         return presence, records
 
@@ -165,7 +165,7 @@ class Checker:
             f"The mixer has changed since calibration: {'; '.join(moved)}. Set it back, or calibrate again."
         )
 
-    def _listen_for_calibrator(self, piece: Slice) -> tuple[Presence, list[Record]]:
+    def _listen_for_calibrator(self, audio: AudioSecond) -> tuple[Presence, list[Record]]:
         full_scale, attended = self.sensitivity.full_scale_db, self.in_maintenance
         if not attended and (full_scale is None or not self._own.recognise):
             return Presence.NO, []
@@ -175,7 +175,7 @@ class Checker:
             expected = tuple(
                 db - shift + gain for db in self._levels_db() for gain in self._response_db.values()
             )
-        presence = self.recogniser.listen(piece, expected)
+        presence = self.recogniser.listen(audio, expected)
         self._tone_s = self._tone_s + 1 if presence is Presence.YES else 0
         self._checked &= presence is Presence.YES
         records: list[Record] = []
@@ -194,7 +194,7 @@ class Checker:
         low, high = _USUAL_LEVELS_DB
         return [stated] + [stated + 20] * (abs(stated - low) < 1) + [stated - 20] * (abs(stated - high) < 1)
 
-    def _nominal_db(self, tone: Heard) -> float:
+    def _nominal_db(self, tone: ToneMeasurement) -> float:
         level = self.level_of(tone)
         near = [db for db in self._levels_db() if level is not None and abs(db - level) <= 2 * NEAR_DB]
         return self._stated_db or (near[0] if near else self._own.calibrator_db)
@@ -202,7 +202,7 @@ class Checker:
     def _response_at(self, frequency: float) -> float:
         return float(gain_db(self._response, np.array([frequency]))[0])
 
-    def _reading(self, tone: Heard) -> float:
+    def _reading(self, tone: ToneMeasurement) -> float:
         """Re full scale. The windscreen is off and no facade reflects into a calibrator."""
         return tone.dbfs - self._response_at(tone.frequency) + self._settings.microphone.offset_db
 
@@ -220,7 +220,7 @@ class Checker:
             f"with ±{self._own.tolerance_db:g} dB allowed."
         )
 
-    def _judge_acoustic(self, tone: Heard) -> Check:
+    def _judge_acoustic(self, tone: ToneMeasurement) -> Check:
         level = self.level_of(tone)
         check = Check(
             time=self.time + 1 - self._own.steady_s,
@@ -277,7 +277,9 @@ class Checker:
                 self._compare(check, deviations[index])
             else:
                 self._take_reference(check, levels)
-            check.level = rounded(self.level_of(Heard(frequencies[index], 10 ** (levels[index] / 10), 1, 1)))
+            check.level = rounded(
+                self.level_of(ToneMeasurement(frequencies[index], 10 ** (levels[index] / 10), 1, 1))
+            )
         self._requested, history.scheduled_until = False, self.time
         if history.retake_with_db is None:
             self._tries = 0

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from math import inf, log10
 
-from station.acoustics.audio import Slice
-from station.calibration.tone import Heard, hear
+from station.acoustics.audio import AudioSecond
+from station.calibration.tone import ToneMeasurement, hear
 from station.config.measuring import Calibration
 
 # Noise this far below the tone adds 0.04 dB to it.
@@ -28,7 +28,7 @@ class Trial:
     """What was heard at each frequency, second by second."""
 
     time: int
-    seconds: list[list[Heard]] = field(default_factory=list)
+    seconds: list[list[ToneMeasurement]] = field(default_factory=list)
     spoilt: bool = False  # by a gap or an overload
     switched: bool = True
 
@@ -68,7 +68,7 @@ def _mean_db(squares: list[float]) -> float:
     return 10 * log10(sum(squares) / len(squares))
 
 
-class Electrical:
+class ElectricalCheck:
     """The daemon switches the actuator to `wanted`, and tells what came of it in `switched_on`."""
 
     def __init__(self, settings: Calibration) -> None:
@@ -103,11 +103,11 @@ class Electrical:
     def _enter(self, phase: Phase) -> None:
         self.phase, self._elapsed_s = phase, 0
 
-    def listen(self, piece: Slice) -> Trial | None:
+    def listen(self, audio: AudioSecond) -> Trial | None:
         """Call for each second while not idle. The trial comes back once, when it is over."""
         self._elapsed_s += 1
         if self.phase is Phase.SWITCHING_OFF:
-            self._see_it_go(piece)
+            self._see_it_go(audio)
         elif self.phase is Phase.SWITCHING_ON:
             if self.switched_on:
                 self._enter(Phase.MEASURING)
@@ -116,28 +116,28 @@ class Electrical:
                 self.await_silence(None)
                 return self._trial
         elif self._elapsed_s > self._settings.settle_s:
-            if piece.samples is not None:
-                self._trial.seconds.append(hear(piece.samples, piece.rate, self._settings.frequencies))
-            self._trial.spoilt |= piece.samples is None or "overload" in piece.flags
+            if audio.samples is not None:
+                self._trial.seconds.append(hear(audio.samples, audio.rate, self._settings.frequencies))
+            self._trial.spoilt |= audio.samples is None or "overload" in audio.flags
             if self._elapsed_s >= self._settings.settle_s + self._settings.measure_s:
                 self.await_silence(self._trial.dbfs() or None)
                 return self._trial
         return None
 
-    def _see_it_go(self, piece: Slice) -> None:
+    def _see_it_go(self, audio: AudioSecond) -> None:
         """The ear decides, not the switch: a relay can stick, and an `off` command can fail and yet work."""
         patient, frequencies = self._elapsed_s <= SWITCH_TIMEOUT_S, self._settings.frequencies
         sounding = self.switched_on and patient
         # With no level to go by, any tone counts, but not for ever: it may belong to the site.
         levels = self._tone_dbfs or ([-inf] * len(frequencies) if patient else None)
-        if levels and piece.samples is not None:
-            tones = hear(piece.samples, piece.rate, frequencies)
+        if levels and audio.samples is not None:
+            tones = hear(audio.samples, audio.rate, frequencies)
             sounding |= any(
                 tone.signal_to_noise_db >= AUDIBLE_DB and tone.dbfs > before - 15
                 for tone, before in zip(tones, levels, strict=True)
             )
-        self._quiet_s = 0 if sounding else self._quiet_s + (piece.samples is not None or not levels)
+        self._quiet_s = 0 if sounding else self._quiet_s + (audio.samples is not None or not levels)
         if self._quiet_s >= _TAIL_S or (
-            piece.samples is None and "no_signal" in piece.flags and not self.switched_on
+            audio.samples is None and "no_signal" in audio.flags and not self.switched_on
         ):
             self._enter(Phase.IDLE)

@@ -10,7 +10,7 @@ UNDER_RANGE_MARGIN_DB = 5.0
 CLASS_TEMPERATURES = {1: (-10.0, 50.0), 2: (0.0, 40.0)}  # [5.1]
 
 
-class Flatness(Struct):
+class StuckLevelDetector(Struct):
     """A run of minutes whose LAeq hardly moves. Water in a microphone gives a steady hiss."""
 
     minutes: int = 0

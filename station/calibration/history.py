@@ -27,7 +27,7 @@ class Reference(Struct):
         return [level + shift for level in self.dbfs]
 
 
-class History(Struct):
+class CheckHistory(Struct):
     full_scale_db: float | None = None  # as last announced
     last_good: int | None = None  # or the first second, before any check
     last_done: int | None = None

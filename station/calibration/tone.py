@@ -14,7 +14,7 @@ _LOWEST_HZ = 20
 
 
 @dataclass(frozen=True)
-class Heard:
+class ToneMeasurement:
     frequency: float
     mean_square: float  # re full scale
     noise: float  # what the neighbouring lines would put under the tone
@@ -29,7 +29,7 @@ class Heard:
         return 10 * log10(self.mean_square / self.noise)
 
 
-def hear(samples: Floats, rate: int, frequencies: tuple[float, ...]) -> list[Heard]:
+def hear(samples: Floats, rate: int, frequencies: tuple[float, ...]) -> list[ToneMeasurement]:
     """The strongest line near each frequency."""
     window = np.hanning(len(samples))
     lines = np.abs(np.fft.rfft((samples - samples.mean()) * window)) ** 2
@@ -47,7 +47,7 @@ def hear(samples: Floats, rate: int, frequencies: tuple[float, ...]) -> list[Hea
         own = lines[low:high]
         total = float(own.sum())
         exact_hz = float(own @ np.arange(low, low + len(own))) / total * step_hz
-        found.append(Heard(exact_hz, total, float(beside.mean()) * len(own), total / audible))
+        found.append(ToneMeasurement(exact_hz, total, float(beside.mean()) * len(own), total / audible))
     return found
 
 

@@ -64,12 +64,17 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     def records() -> Iterator[Record]:
         # A bar would tear through rows that go to the same terminal, which show the progress themselves.
         hidden = not sys.stderr.isatty() or (sys.stdout.isatty() and kind in (None, "level"))
-        pieces = seconds_of(recordings, start)
+        audio_seconds = seconds_of(recordings, start)
         try:
-            for piece in track(
-                pieces, "Analysing", duration_s, console=Console(stderr=True), transient=True, disable=hidden
+            for audio in track(
+                audio_seconds,
+                "Analysing",
+                duration_s,
+                console=Console(stderr=True),
+                transient=True,
+                disable=hidden,
             ):
-                yield from pipeline.process(piece)
+                yield from pipeline.process(audio)
         except StationError:  # a damaged file: what was read before the damage still counts
             yield from pipeline.finish()
             raise

@@ -115,7 +115,7 @@ def report(
     """Write the report of ISO 1996-2, clause 12."""
     from msgspec.structs import replace
 
-    from station.config.assessing import Exclusion
+    from station.config.report import Exclusion
     from station.journal.store import Journal
 
     settings = load_settings(config)

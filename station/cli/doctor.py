@@ -20,7 +20,7 @@ from station.calibration.sensitivity import Sensitivity
 from station.config.settings import Settings
 from station.daemon.health import NO_FULL_SCALE
 from station.delivery import batches
-from station.delivery.mqtt import Link, topic
+from station.delivery.mqtt import MqttConnection, topic
 from station.delivery.notifier import targets_of
 from station.devices.adsb import AdsbFeed
 from station.devices.alsa import AlsaInput
@@ -170,21 +170,21 @@ def _broker(settings: Settings) -> Iterator[Finding]:
     if settings.mqtt is None:
         yield Finding("broker", "note", "No [mqtt] section: the journal alone keeps the records.")
         return
-    link, station, token = Link(settings.mqtt, ""), settings.station.id, uuid.uuid4().hex
+    connection, station, token = MqttConnection(settings.mqtt, ""), settings.station.id, uuid.uuid4().hex
     answered = threading.Event()
-    link.subscribe(
+    connection.subscribe(
         topic(station, "ack"), lambda message: answered.set() if token.encode() in message.payload else None
     )
-    link.start()
+    connection.start()
     try:
-        _wait(lambda: link.problem != "not connected yet", 2 * WAIT_S)
-        if link.problem:
+        _wait(lambda: connection.problem != "not connected yet", 2 * WAIT_S)
+        if connection.problem:
             raise StationError(
-                f"{link.address}: {link.problem}. Check url under [mqtt], and that the broker runs."
+                f"{connection.address}: {connection.problem}. Check url under [mqtt], and that the broker runs."
             )
-        yield Finding("broker", "ok", f"{link.address}: connected.")
+        yield Finding("broker", "ok", f"{connection.address}: connected.")
         if settings.microphone.device:
-            link.publish(topic(station, "journal"), batches.encode(batches.Batch(token, 0, 0, [])))
+            connection.publish(topic(station, "journal"), batches.encode(batches.Batch(token, 0, 0, [])))
             if answered.wait(WAIT_S):
                 yield Finding("bridge", "ok", "A bridge answers.")
             else:
@@ -192,7 +192,7 @@ def _broker(settings: Settings) -> Iterator[Finding]:
                     "bridge", "note", "No bridge answers: start `station bridge`, and check the ACL."
                 )
     finally:
-        link.stop()
+        connection.stop()
 
 
 def _influxdb(settings: Settings) -> Iterator[Finding]:

@@ -27,7 +27,7 @@ def run(config: Path, live: bool, form: str, duration: float | None) -> None:
         raise StationError(f"{config}: [microphone] device is missing. `station init` finds yours.")
     from station.cli.live import live_printer
     from station.daemon.main import Daemon
-    from station.devices.device_set import real_rig
+    from station.devices.device_set import real_devices
     from station.journal.data_folder import locked
     from station.runtime.logs import set_up_logging
 
@@ -36,7 +36,7 @@ def run(config: Path, live: bool, form: str, duration: float | None) -> None:
         locked(Path(settings.station.data_dir)),
         live_printer(form if live or form != "table" else None) as show,
     ):
-        Daemon(settings, real_rig(settings), config, show).run(duration)
+        Daemon(settings, real_devices(settings), config, show).run(duration)
 
 
 @click.command()
@@ -70,7 +70,7 @@ def demo(config: Path | None, data_dir: Path | None, days: int, form: str, durat
     from station.daemon.main import Daemon
     from station.journal.data_folder import locked, refuse_mixing
     from station.simulation.history import write_history
-    from station.simulation.site import demo_settings, simulated_rig
+    from station.simulation.site import demo_settings, simulated_devices
 
     with TemporaryDirectory(prefix="station-demo-") as temporary:
         settings = demo_settings(load_settings(config) if config else None, data_dir, Path(temporary))
@@ -79,7 +79,7 @@ def demo(config: Path | None, data_dir: Path | None, days: int, form: str, durat
             refuse_mixing(folder, simulated=True)
             click.echo(f"SIMULATED site, with its journal in {folder}. Ctrl-C stops it.", err=True)
             write_history(settings, int(time.time()), days)
-            Daemon(settings, simulated_rig(), None, show).run(duration)
+            Daemon(settings, simulated_devices(), None, show).run(duration)
 
 
 @click.command()

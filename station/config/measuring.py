@@ -1,20 +1,16 @@
-"""Settings for the site, the microphone and its calibration."""
+"""Settings for the microphone and its calibration."""
 
 from itertools import pairwise
 from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
 
 from msgspec import Meta
 
 from station.config.types import (
-    STATION_ID,
-    Bearing,
     Correction,
     Decibels,
     Distance,
     Frequency,
     Height,
-    Name,
     Seconds,
     Section,
     Text,
@@ -23,32 +19,6 @@ from station.config.types import (
 
 SampleFormat = Literal["S32_LE", "S24_3LE", "S24_LE", "FLOAT_LE", "S16_LE"]  # the best first
 Length = Annotated[float, Meta(ge=0, le=1000)]
-
-
-class Station(Section, frozen=True, kw_only=True):
-    id: str = "station"
-    name: Name | None = None
-    latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
-    longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
-    elevation_m: Annotated[float, Meta(ge=-500, le=6000)] = 0.0
-    timezone: Name = "UTC"
-    data_dir: Text = "/var/lib/station"
-    flush_seconds: Annotated[int, Meta(ge=1, le=600)] = 10
-    trust_clock: bool = False
-
-    def __post_init__(self) -> None:
-        if not STATION_ID.fullmatch(self.id):
-            raise ValueError('id may hold up to 64 letters, digits, "-", "_" and ".", as in "runway-27"')
-        if (self.latitude is None) != (self.longitude is None):
-            raise ValueError("latitude and longitude go together: give both")
-
-    @property
-    def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.timezone)
-
-    @property
-    def title(self) -> str:
-        return self.name or self.id
 
 
 class Facade(Section, frozen=True, kw_only=True):
@@ -90,20 +60,6 @@ class Microphone(Section, frozen=True, kw_only=True):
             raise ValueError(f"channel is {self.channel}, but channels is only {self.channels}")
         if self.windscreen and self.windscreen_file:
             raise ValueError("windscreen and windscreen_file say the same thing: keep one")
-
-
-class Source(Section, frozen=True, kw_only=True):
-    kind: Literal["road", "rail", "aircraft", "industry"] = "industry"
-    name: Name | None = None
-    bearing_deg: Bearing | None = None
-    distance_m: Distance | None = None
-    height_m: Annotated[float, Meta(ge=0, le=15_000)] = 0.5
-    ground: Literal["porous", "hard"] = "porous"
-    impulsive: Literal["none", "regular", "high"] = "none"
-
-    @property
-    def is_line(self) -> bool:
-        return self.kind in ("road", "rail")
 
 
 Command = Annotated[tuple[Text, ...], Meta(max_length=100)]

@@ -4,11 +4,16 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from station.config.assessing import AircraftFeed, Events, Limit, Periods, Report, Tones
-from station.config.measuring import Calibration, Microphone, Source, Station
-from station.config.services import BridgeSettings, InfluxDb, Mqtt, Notify, Retention, Web
+from station.config.events import AircraftFeed, Events
+from station.config.limits import Limit, Periods
+from station.config.measuring import Calibration, Microphone
+from station.config.rating import Tones
+from station.config.report import Report
+from station.config.services import BridgeSettings, InfluxDb, Mqtt, Notify, Retention
+from station.config.site import Source, Station
 from station.config.types import Section
 from station.config.weather import WeatherSettings
+from station.config.web import Web
 
 
 class Settings(Section, frozen=True, kw_only=True):

@@ -25,7 +25,7 @@ class _Request(Struct, forbid_unknown_fields=True):
     anew: bool = False
 
 
-class Desk:
+class DaemonControl:
     """Used on the main thread only. Other threads read `snapshot`, which is replaced and never changed."""
 
     def __init__(self, pipeline: Pipeline, folder: Path, emit: Callable[[list[Record]], None]) -> None:

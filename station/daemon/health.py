@@ -5,14 +5,14 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from station.acoustics.audio import Slice
+from station.acoustics.audio import AudioSecond
 from station.alerts.episodes import bound_of
 from station.alerts.faults import Faults
 from station.config.settings import Settings
-from station.daemon.journal_writer import Recorder
+from station.daemon.journal_writer import JournalWriter
 from station.devices.actuation import Actuation
 from station.devices.capture import Capture
-from station.devices.device_set import Rig
+from station.devices.device_set import DeviceSet
 from station.devices.feeds import FeedState
 from station.records import Health, Record, rounded
 from station.runtime import clock
@@ -24,33 +24,37 @@ NO_FULL_SCALE = (
 _UNSYNCHRONISED_S = 900
 
 
-class Vitals:
-    def __init__(self, rig: Rig, capture: Capture, recorder: Recorder, actuation: Actuation | None) -> None:
-        self._rig = rig
+class HealthMonitor:
+    def __init__(
+        self, devices: DeviceSet, capture: Capture, writer: JournalWriter, actuation: Actuation | None
+    ) -> None:
+        self._devices = devices
         self._capture = capture
-        self._recorder = recorder
+        self._writer = writer
         self._actuation = actuation
         self._began = time.monotonic()
         self._cpu = self._began, time.process_time()
         self._previous: int | None = None
 
     def feeds(self) -> dict[str, FeedState]:
-        return {name: state for feed in self._rig.feeds for name, state in feed.states().items()}
+        return {name: state for feed in self._devices.feeds for name, state in feed.states().items()}
 
-    def microphone_fault(self, piece: Slice) -> str | None:
+    def microphone_fault(self, audio: AudioSecond) -> str | None:
         source = self._capture.input
-        if "no_signal" in piece.flags and source:
+        if "no_signal" in audio.flags and source:
             return source.silence_hint()
         return (
             (self._capture.problem or "The microphone delivers no usable samples.")
-            if "gap" in piece.flags
+            if "gap" in audio.flags
             else None
         )
 
-    def review(self, piece: Slice, faults: Faults, calibrated: bool, clock_is_right: bool) -> list[Record]:
-        now, alerts = piece.time, list[Record]()
-        if "settling" not in piece.flags:
-            alerts += faults.update(now, "microphone", self.microphone_fault(piece), after_s=2, clear_s=5)
+    def review(
+        self, audio: AudioSecond, faults: Faults, calibrated: bool, clock_is_right: bool
+    ) -> list[Record]:
+        now, alerts = audio.time, list[Record]()
+        if "settling" not in audio.flags:
+            alerts += faults.update(now, "microphone", self.microphone_fault(audio), after_s=2, clear_s=5)
         alerts += faults.update(now, "uncalibrated", None if calibrated else NO_FULL_SCALE)
         step_s = 0 if self._previous is None else now - self._previous - 1
         self._previous = now
@@ -64,7 +68,7 @@ class Vitals:
             None if clock_is_right else "The clock is not synchronised, so times may be wrong. Check NTP."
         )
         alerts += faults.update(now, "clock", adrift, after_s=_UNSYNCHRONISED_S)
-        for name, message in self._recorder.faults().items():
+        for name, message in self._writer.faults().items():
             alerts += faults.update(now, name, message, clear_s=10)
         alerts += faults.update(
             now, "switch", self._actuation.problem if self._actuation else None, after_s=30, clear_s=30
@@ -78,17 +82,17 @@ class Vitals:
 
     def health(self, now: int, settings: Settings, full_scale_db: float | None) -> Health:
         (then, used), self._cpu = self._cpu, (time.monotonic(), time.process_time())
-        recorder, feeds = self._recorder, self.feeds()
+        writer, feeds = self._writer, self.feeds()
         resident_pages = int(Path("/proc/self/statm").read_text().split()[1])
         return Health(
             time=now,
             cpu_percent=rounded(100 * (self._cpu[1] - used) / max(1.0, self._cpu[0] - then), 1),
             memory_mb=_megabytes(resident_pages * os.sysconf("SC_PAGE_SIZE")),
-            disk_free_mb=_megabytes(recorder.free_bytes),
-            journal_mb=_megabytes(recorder.journal_bytes),
+            disk_free_mb=_megabytes(writer.free_bytes),
+            journal_mb=_megabytes(writer.journal_bytes),
             board_temperature=_board_temperature(),
             overruns=self._capture.overruns,
-            backlog=recorder.backlog,
+            backlog=writer.backlog,
             clock_synchronised=clock.is_synchronised(),
             sensor_ages={name: rounded(state.age_s, 1) for name, state in feeds.items()},
             bad_frames=sum(state.dropped for state in feeds.values()),

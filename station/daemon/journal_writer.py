@@ -15,12 +15,12 @@ import msgspec
 
 from station.config.settings import Settings
 from station.delivery.batches import Ack
-from station.delivery.mqtt import Link, Message, topic
-from station.delivery.sender import Shipper
+from station.delivery.mqtt import Message, MqttConnection, topic
+from station.delivery.sender import BatchSender
 from station.errors import StationError
 from station.journal import chunks
 from station.journal.chunks import Chunk
-from station.journal.ranges import Ledger
+from station.journal.ranges import RangeSet
 from station.journal.retention import Pruner, spans_as_gaps
 from station.journal.store import FILE_NAME, Journal, is_corruption
 from station.pipeline.saved_state import load_part
@@ -36,17 +36,19 @@ NOTICE_S = {"journal": 600, "rejected": 600, "loss": 86_400}
 log = logging.getLogger(__name__)
 
 
-class Recorder:
-    def __init__(self, settings: Settings, link: Link | None, clock_is_right: Callable[[], bool]) -> None:
+class JournalWriter:
+    def __init__(
+        self, settings: Settings, connection: MqttConnection | None, clock_is_right: Callable[[], bool]
+    ) -> None:
         self._settings = settings
         self._folder = Path(settings.station.data_dir)
-        self._link = link
+        self._connection = connection
         self._clock_is_right = clock_is_right
         self._journal: Journal | None = None
         self._journal_id = ""
         self._writable = False
-        self._shipper: Shipper | None = None
-        self._ledger = Ledger()
+        self._sender: BatchSender | None = None
+        self._delivered_ids = RangeSet()
         self._lock = threading.Lock()
         self._wake = threading.Event()
         self._handed: list[Record] = []
@@ -54,7 +56,7 @@ class Recorder:
         self._acks: deque[Ack] = deque(maxlen=1000)
         self._waiting: deque[Chunk] = deque()
         self._waiting_bytes = 0
-        self._lost = Ledger()  # seconds given up while the disk was away
+        self._lost = RangeSet()  # seconds given up while the disk was away
         self._notices: dict[str, tuple[float, str]] = {}
         self._disk_problem: str | None = None
         self._connections = 0
@@ -64,8 +66,8 @@ class Recorder:
         self.backlog: int | None = None
         self.journal_bytes: int | None = None
         self.free_bytes: int | None = None
-        if link:
-            link.subscribe(topic(settings.station.id, "ack"), self._take_ack)
+        if connection:
+            connection.subscribe(topic(settings.station.id, "ack"), self._take_ack)
 
     def open(self) -> dict[str, bytes]:
         """The state saved with the last commit. A newer journal is refused; any other fault is outlived."""
@@ -101,7 +103,7 @@ class Recorder:
             self._wake.wait(0.5)
             self._wake.clear()
             self._commit()
-            self._guarded(self._ship)
+            self._guarded(self._send)
             if time.monotonic() >= self._next_upkeep:
                 self._next_upkeep = time.monotonic() + 60
                 self._guarded(self._upkeep)
@@ -110,8 +112,8 @@ class Recorder:
     def _finish(self) -> None:
         self._commit()
         deadline = time.monotonic() + 2
-        while self._link and self._link.connected and time.monotonic() < deadline:
-            self._guarded(self._ship)
+        while self._connection and self._connection.connected and time.monotonic() < deadline:
+            self._guarded(self._send)
             if not self.backlog:
                 break
             time.sleep(0.05)
@@ -157,11 +159,11 @@ class Recorder:
         if state is None:
             with self._lock:
                 state = dict(self._state)
-        gaps = spans_as_gaps(self._lost.delivered, "disk", self._settings.station.id)
-        state = state | {"ledger": msgspec.msgpack.encode(self._ledger)}
+        gaps = spans_as_gaps(self._lost.ranges, "disk", self._settings.station.id)
+        state = state | {"ledger": msgspec.msgpack.encode(self._delivered_ids)}
         journal.append([*chunks.pack(gaps), *self._waiting], int(time.time()), state)
         self._waiting.clear()
-        self._waiting_bytes, self._lost = 0, Ledger()
+        self._waiting_bytes, self._lost = 0, RangeSet()
         if self._disk_problem:
             log.info("%s takes writes again", self._folder)
         self._disk_problem = None
@@ -173,29 +175,29 @@ class Recorder:
             return
         self._wake.set()
 
-    def _ship(self) -> None:
-        if not (self._link and self._shipper and self._journal):
+    def _send(self) -> None:
+        if not (self._connection and self._sender and self._journal):
             return
-        shipper, now = self._shipper, time.monotonic()
+        sender, now = self._sender, time.monotonic()
         while self._acks:
-            shipper.acknowledge(self._acks.popleft(), now)
-        if shipper.rejected:
-            self._notice("rejected", f"The bridge set aside {shipper.rejected} records. Its log says why.")
-            shipper.rejected = 0
-        if self._connections != self._link.connections:
-            self._connections = self._link.connections
-            shipper.reconnected()
-        if self._link.connected:
-            shipper.ship(now)
-        self.backlog, self._oldest_undelivered = self._ledger.backlog(self._journal)
+            sender.acknowledge(self._acks.popleft(), now)
+        if sender.rejected:
+            self._notice("rejected", f"The bridge set aside {sender.rejected} records. Its log says why.")
+            sender.rejected = 0
+        if self._connections != self._connection.connections:
+            self._connections = self._connection.connections
+            sender.reconnected()
+        if self._connection.connected:
+            sender.send_due(now)
+        self.backlog, self._oldest_undelivered = self._delivered_ids.backlog(self._journal)
 
     def _upkeep(self) -> None:
         self.free_bytes = shutil.disk_usage(self._folder).free
         self._open_for_writing()
         assert self._journal
         self._keep_reserve()
-        ledger = self._ledger if self._link else None
-        pruner = Pruner(self._journal, self._settings.retention, ledger, self._settings.station.id)
+        delivered_ids = self._delivered_ids if self._connection else None
+        pruner = Pruner(self._journal, self._settings.retention, delivered_ids, self._settings.station.id)
         pruned = pruner.step(int(time.time()), self._clock_is_right(), self.free_bytes)
         if pruned.chunks:
             self._next_upkeep = 0.0
@@ -213,13 +215,15 @@ class Recorder:
         """What has been delivered is remembered across reopening, as it may not have been saved."""
         self._journal = journal
         if journal.id != self._journal_id:
-            self._ledger = load_part(journal.state(), "ledger", Ledger, Ledger())
+            self._delivered_ids = load_part(journal.state(), "ledger", RangeSet, RangeSet())
             self._journal_id = journal.id
-            if link := self._link:
+            if connection := self._connection:
                 name = topic(self._settings.station.id, "journal")
-                self._shipper = Shipper(journal, self._ledger, lambda payload: link.publish(name, payload))
-        if self._shipper:
-            self._shipper.journal = journal
+                self._sender = BatchSender(
+                    journal, self._delivered_ids, lambda payload: connection.publish(name, payload)
+                )
+        if self._sender:
+            self._sender.journal = journal
 
     def _keep_reserve(self) -> None:
         """Deleting from the journal takes space too. This file is given up for that when the disk fills."""

@@ -10,24 +10,24 @@ from pathlib import Path
 
 import msgspec
 
-from station.acoustics.audio import Slice
+from station.acoustics.audio import AudioSecond
 from station.calibration.electrical import SWITCH_TIMEOUT_S, Phase
 from station.config.load import load_settings
 from station.config.settings import Settings
-from station.daemon.control import Desk
-from station.daemon.health import Vitals
-from station.daemon.journal_writer import Recorder
+from station.daemon.control import DaemonControl
+from station.daemon.health import HealthMonitor
+from station.daemon.journal_writer import JournalWriter
 from station.delivery.discovery import discovery_messages
-from station.delivery.mqtt import Link, topic
+from station.delivery.mqtt import MqttConnection, topic
 from station.delivery.notifier import Notifier
 from station.devices.actuation import Actuation
 from station.devices.capture import Capture
-from station.devices.device_set import Rig
+from station.devices.device_set import DeviceSet
 from station.devices.feeds import CloudReport, Positions
 from station.errors import StationError
 from station.formats.responses import read_corrections
 from station.journal import data_folder
-from station.journal.clips import ClipKeeper
+from station.journal.clips import ClipStore
 from station.journal.store import Journal
 from station.pipeline.audio_pipeline import Pipeline
 from station.pipeline.timeline import Timeline
@@ -51,54 +51,61 @@ class Daemon:
     def __init__(
         self,
         settings: Settings,
-        rig: Rig,
+        devices: DeviceSet,
         settings_file: Path | None = None,
         show: Callable[[Record], None] | None = None,
     ) -> None:
-        self._settings, self._rig, self._settings_file, self._show = settings, rig, settings_file, show
+        self._settings, self._devices, self._settings_file, self._show = (
+            settings,
+            devices,
+            settings_file,
+            show,
+        )
         self._folder = folder = Path(settings.station.data_dir)
         responses = read_corrections(settings)
-        data_folder.refuse_mixing(folder, rig.simulated)
-        self._link = self._make_link()
-        self._recorder = Recorder(settings, self._link, self._clock_is_right)
-        state, adjusted = self._recorder.open(), data_folder.read_adjustment(folder)
-        flags = ["simulated"] if rig.simulated else []
+        data_folder.refuse_mixing(folder, devices.simulated)
+        self._connection = self._make_connection()
+        self._writer = JournalWriter(settings, self._connection, self._clock_is_right)
+        state, adjusted = self._writer.open(), data_folder.read_adjustment(folder)
+        flags = ["simulated"] if devices.simulated else []
         self._pipeline = Pipeline(settings, responses, state=state, adjusted=adjusted, flags=flags)
         if adjusted and not self._pipeline.checker.sensitivity.adjusted:
             data_folder.retire_adjustment(folder)
-        self._notifier = Notifier(settings, folder, state, lambda part: self._recorder.hand_over([], part))
-        self._recorder.on_alerts = self._notifier.tell
+        self._notifier = Notifier(settings, folder, state, lambda part: self._writer.hand_over([], part))
+        self._writer.on_alerts = self._notifier.tell
         self._timeline = Timeline(settings.microphone.settle_s)
-        self._capture = Capture(rig.open_input)
+        self._capture = Capture(devices.open_input)
         checks = settings.calibration
         longest_on_s = SWITCH_TIMEOUT_S + checks.settle_s + checks.measure_s + 5
-        self._actuation = Actuation(rig.switch, longest_on_s) if rig.switch else None
+        self._actuation = Actuation(devices.switch, longest_on_s) if devices.switch else None
         clips = settings.events.clips if settings.events else None
         self._clips = (
-            ClipKeeper(clips, folder, settings.retention.min_free_mb) if clips and clips.enabled else None
+            ClipStore(clips, folder, settings.retention.min_free_mb) if clips and clips.enabled else None
         )
-        self._control = ControlServer(folder)
-        self._vitals = Vitals(rig, self._capture, self._recorder, self._actuation)
-        self._desk = Desk(self._pipeline, folder, self._emit)
+        self._control_socket = ControlServer(folder)
+        self._health = HealthMonitor(devices, self._capture, self._writer, self._actuation)
+        self._control = DaemonControl(self._pipeline, folder, self._emit)
         self._unflushed: list[Record] = []
         self._unflushed_s = 0
         self._seconds = 0
         self._mixer: dict[str, str] | None = None
         self._page = (
-            WebServer(lambda: self._settings, self._desk.status, rig.simulated) if settings.web else None
+            WebServer(lambda: self._settings, self._control.status, devices.simulated)
+            if settings.web
+            else None
         )
 
-    def _make_link(self) -> Link | None:
-        mqtt, station, cloud = self._settings.mqtt, self._settings.station.id, self._rig.cloud
+    def _make_connection(self) -> MqttConnection | None:
+        mqtt, station, cloud = self._settings.mqtt, self._settings.station.id, self._devices.cloud
         if mqtt is None:
             return None
-        link = Link(mqtt, f"noise-station-{station}", topic(station, "status"))
+        connection = MqttConnection(mqtt, f"noise-station-{station}", topic(station, "status"))
         if cloud and (name := self._settings.weather.cloud.topic):
-            link.subscribe(name, lambda message: cloud.hear(message.payload, message.retained))
+            connection.subscribe(name, lambda message: cloud.hear(message.payload, message.retained))
         if mqtt.home_assistant:
             for name, payload in discovery_messages(self._settings, mqtt.discovery_prefix).items():
-                link.retain(name, payload)
-        return link
+                connection.retain(name, payload)
+        return connection
 
     def _clock_is_right(self) -> bool:
         return self._settings.station.trust_clock or clock.is_synchronised()
@@ -106,10 +113,10 @@ class Daemon:
     def _workers(self) -> list[Worker]:
         workers = [
             Worker("capture", self._capture.run, CAPTURE_PATIENCE_S),
-            Worker("control", self._control.run),
+            Worker("control", self._control_socket.run),
             Worker("mixer", self._watch_mixer),
             Worker("notifier", self._notifier.run, 600),
-            *(Worker(feed.name, feed.run) for feed in self._rig.feeds),
+            *(Worker(feed.name, feed.run) for feed in self._devices.feeds),
         ]
         if self._actuation:
             workers.append(Worker("actuator", self._actuation.run))
@@ -121,21 +128,21 @@ class Daemon:
 
     def run(self, duration_s: float | None = None) -> None:
         lifecycle, workers = Lifecycle(), self._workers()
-        recorder = Worker("journal", self._recorder.run, 300)
+        writer = Worker("journal", self._writer.run, 300)
         self._prepare()
         deadline = time.monotonic() + duration_s if duration_s else float("inf")
         try:
-            for worker in (recorder, *workers):
+            for worker in (writer, *workers):
                 worker.start()
-            if self._link:
-                self._link.start()
+            if self._connection:
+                self._connection.start()
             lifecycle.ready()
             while not lifecycle.stopping and time.monotonic() < deadline:
                 self._turn()
-                lifecycle.tend((recorder, *workers), self._desk.line, self._reload)
+                lifecycle.supervise((writer, *workers), self._control.line, self._reload)
         finally:
             lifecycle.stopped()
-            self._stop(workers, recorder)
+            self._stop(workers, writer)
 
     def _prepare(self) -> None:
         settings, checker = self._settings, self._pipeline.checker
@@ -147,10 +154,10 @@ class Daemon:
         self._recall(self._pipeline.assessor.recall_s)
         with suppress(StationError, sqlite3.Error), Journal.for_reading(self._folder) as journal:
             for record in (*journal.latest(Check, 1), *journal.latest(Window, 1)):
-                self._desk.note(record)
+                self._control.note(record)
         self._refresh()
 
-    def _stop(self, workers: list[Worker], recorder: Worker) -> None:
+    def _stop(self, workers: list[Worker], writer: Worker) -> None:
         try:
             for worker in workers:
                 if worker.name != "clips":
@@ -160,53 +167,53 @@ class Daemon:
             self._emit(self._pipeline.interrupt())
         finally:
             self._flush()
-            recorder.stop(15)
-            if self._link:
-                self._link.stop()
+            writer.stop(15)
+            if self._connection:
+                self._connection.stop()
             for worker in workers:
                 worker.stop(5 if worker.name == "clips" else 0.6)
             log.info("stopped")
 
     def _turn(self) -> None:
         try:
-            pieces = self._timeline.push(self._capture.blocks.get(timeout=0.25))
+            audio_seconds = self._timeline.push(self._capture.blocks.get(timeout=0.25))
         except queue.Empty:
-            pieces = self._timeline.idle(*clock.stamp())
-        for piece in pieces:
+            audio_seconds = self._timeline.idle(*clock.stamp())
+        for audio in audio_seconds:
             self._take_observations()
-            self._process(piece)
-        if pieces:
+            self._process(audio)
+        if audio_seconds:
             self._refresh()
-        self._control.serve(self._desk.handle)
+        self._control_socket.serve(self._control.handle)
         if self._unflushed_s >= self._settings.station.flush_seconds:
             self._flush()
 
     def _take_observations(self) -> None:
-        assessor, waiting = self._pipeline.assessor, self._rig.observations
+        assessor, waiting = self._pipeline.assessor, self._devices.observations
         for observation in [waiting.popleft() for _ in range(len(waiting))]:
             if isinstance(observation, CloudReport):
                 assessor.weather.mast.observe_cloud(*observation)
             elif not isinstance(observation, Positions):
                 assessor.weather.mast.observe(observation)
-            elif assessor.sky:
-                assessor.sky.observe(*observation)
+            elif assessor.aircraft_matcher:
+                assessor.aircraft_matcher.observe(*observation)
 
-    def _process(self, piece: Slice) -> None:
+    def _process(self, audio: AudioSecond) -> None:
         assessor, checker = self._pipeline.assessor, self._pipeline.checker
         clock_is_right = self._clock_is_right()
         if not clock_is_right:
-            piece.flags.add("clock")
+            audio.flags.add("clock")
         if self._mixer is not None:
             checker.see_mixer(self._mixer)
         if self._clips and assessor.events:
-            self._clips.hear(piece, assessor.events.open_since)
+            self._clips.hear(audio, assessor.events.open_since)
         if self._actuation:
             checker.electrical.switched_on = self._actuation.is_on
         try:
-            self._emit(self._pipeline.process(piece))
+            self._emit(self._pipeline.process(audio))
         except Exception:
-            if (assessor.next_time or 0) > piece.time:  # the saved state will count this second as done
-                self._unflushed += assessor.stamp([Gap(time=piece.time, duration_s=1, cause="stopped")])
+            if (assessor.next_time or 0) > audio.time:  # the saved state will count this second as done
+                self._unflushed += assessor.stamp([Gap(time=audio.time, duration_s=1, cause="stopped")])
             raise
         if self._actuation:
             self._actuation.want(checker.electrical.wanted)
@@ -214,13 +221,13 @@ class Daemon:
             self._unflushed_s = self._settings.station.flush_seconds
 
         full_scale_db = checker.sensitivity.full_scale_db
-        own = checker.announce(piece.time)
-        own += self._vitals.review(piece, assessor.faults, full_scale_db is not None, clock_is_right)
+        own = checker.record_full_scale_change(audio.time)
+        own += self._health.review(audio, assessor.faults, full_scale_db is not None, clock_is_right)
         own += assessor.faults.update(
-            piece.time, "page", self._page.problem if self._page else None, clear_s=2
+            audio.time, "page", self._page.problem if self._page else None, clear_s=2
         )
         if self._seconds % 60 == 3:
-            own.append(self._vitals.health(piece.time, self._settings, full_scale_db))
+            own.append(self._health.health(audio.time, self._settings, full_scale_db))
         self._seconds += 1
         self._unflushed_s += 1
         self._emit(assessor.stamp(own))
@@ -230,8 +237,8 @@ class Daemon:
         for record in records:
             if isinstance(record, Event) and self._clips:
                 self._clips.attach(record)
-            if self._link and mqtt and (mqtt.live_levels or not isinstance(record, Level)):
-                self._link.publish(topic(record.station, record.kind), as_json(record))
+            if self._connection and mqtt and (mqtt.live_levels or not isinstance(record, Level)):
+                self._connection.publish(topic(record.station, record.kind), as_json(record))
             if isinstance(record, Alert):
                 log_alert(record)
             elif isinstance(record, Check):
@@ -240,22 +247,22 @@ class Daemon:
                 self._unflushed_s = self._settings.station.flush_seconds
             if self._show:
                 self._show(record)
-            self._desk.note(record)
+            self._control.note(record)
         self._unflushed += records
 
     def _flush(self) -> None:
         records, self._unflushed, self._unflushed_s = self._unflushed, [], 0
-        self._recorder.hand_over(records, self._pipeline.state())
+        self._writer.hand_over(records, self._pipeline.state())
 
     def _refresh(self) -> None:
-        source, link = self._capture.input, self._link
-        self._desk.refresh(
+        source, connection = self._capture.input, self._connection
+        self._control.refresh(
             {
                 "station": self._settings.station.id,
-                "simulated": self._rig.simulated,
+                "simulated": self._devices.simulated,
                 "microphone": source.description if source else self._capture.problem,
-                "broker": link and f"{link.address}: {link.problem or 'connected'}",
-                "backlog": self._recorder.backlog,
+                "broker": connection and f"{connection.address}: {connection.problem or 'connected'}",
+                "backlog": self._writer.backlog,
                 "clock_synchronised": self._clock_is_right(),
                 "page": self._page and self._page.address,
             }

@@ -57,7 +57,7 @@ def _tls_context(settings: Mqtt) -> ssl.SSLContext:
     return context
 
 
-class Link:
+class MqttConnection:
     """Publishes at QoS 0 and only while connected, so paho never holds a queue of its own.
 
     What must not be lost is acknowledged end to end, by the bridge.

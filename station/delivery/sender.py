@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from station.delivery import batches
 from station.delivery.batches import Ack, Batch
-from station.journal.ranges import Ledger, Range
+from station.journal.ranges import Range, RangeSet
 from station.journal.store import Journal
 
 BATCH_BYTES = 48 << 10
@@ -16,25 +16,25 @@ _MAX_IN_FLIGHT = 64
 
 
 @dataclass
-class _Flight:
+class _SentBatch:
     sent_at: float
     is_backlog: bool
 
 
-class Shipper:
+class BatchSender:
     """New chunks go at once. The backlog follows, oldest first, a few batches at a time.
 
     While nothing is acknowledged, one old batch is tried at doubling intervals. New batches keep
     going, so the first one that is answered shows that the bridge is back.
     """
 
-    def __init__(self, journal: Journal, ledger: Ledger, send: Callable[[bytes], bool]) -> None:
+    def __init__(self, journal: Journal, delivered_ids: RangeSet, send: Callable[[bytes], bool]) -> None:
         self.journal = journal
-        self._ledger = ledger
+        self._delivered_ids = delivered_ids
         self._send = send
         self._id = journal.id
         self._head = journal.last_id
-        self._flights: dict[Range, _Flight] = {}
+        self._unanswered: dict[Range, _SentBatch] = {}
         self._window = 1
         self._patience_s = MIN_PATIENCE_S
         self.rejected = 0
@@ -42,35 +42,37 @@ class Shipper:
     def acknowledge(self, ack: Ack, now: float) -> None:
         if ack.journal != self._id or not 1 <= ack.first <= ack.last <= self._head:
             return
-        self._ledger.add(ack.first, ack.last)
+        self._delivered_ids.add(ack.first, ack.last)
         self.rejected += ack.rejected
-        flight = self._flights.pop((ack.first, ack.last), None)
-        if flight is None:
+        sent = self._unanswered.pop((ack.first, ack.last), None)
+        if sent is None:
             return
-        if flight.is_backlog:
+        if sent.is_backlog:
             self._window = min(WINDOW, self._window + 1)
-            self._patience_s = min(MAX_PATIENCE_S, max(MIN_PATIENCE_S, 4 * (now - flight.sent_at)))
-        overtaken = flight.sent_at - MIN_PATIENCE_S
-        self._flights = {span: other for span, other in self._flights.items() if other.sent_at > overtaken}
+            self._patience_s = min(MAX_PATIENCE_S, max(MIN_PATIENCE_S, 4 * (now - sent.sent_at)))
+        overtaken = sent.sent_at - MIN_PATIENCE_S
+        self._unanswered = {
+            span: other for span, other in self._unanswered.items() if other.sent_at > overtaken
+        }
 
     def reconnected(self) -> None:
         """What was under way went with the old connection."""
-        self._flights.clear()
+        self._unanswered.clear()
 
-    def ship(self, now: float) -> None:
-        overdue = [span for span, flight in self._flights.items() if now - flight.sent_at > self._patience_s]
-        if any([self._flights.pop(span).is_backlog for span in overdue]):  # noqa: C419 (every one is popped)
+    def send_due(self, now: float) -> None:
+        overdue = [span for span, sent in self._unanswered.items() if now - sent.sent_at > self._patience_s]
+        if any([self._unanswered.pop(span).is_backlog for span in overdue]):  # noqa: C419 (every one is popped)
             self._window, self._patience_s = 1, min(MAX_PATIENCE_S, 2 * self._patience_s)
         last_id = self.journal.last_id
         if last_id > self._head:
             first, self._head = max(self._head + 1, last_id - 31), last_id
-            self._launch((first, last_id), now, is_backlog=False)
-        while sum(flight.is_backlog for flight in self._flights.values()) < self._window:
-            span = next(self._ledger.missing(self._head, self._flights), None)
-            if span is None or not self._launch(span, now, is_backlog=True):
+            self._send_range((first, last_id), now, is_backlog=False)
+        while sum(sent.is_backlog for sent in self._unanswered.values()) < self._window:
+            span = next(self._delivered_ids.missing(self._head, self._unanswered), None)
+            if span is None or not self._send_range(span, now, is_backlog=True):
                 break
 
-    def _launch(self, span: Range, now: float, is_backlog: bool) -> bool:
+    def _send_range(self, span: Range, now: float, is_backlog: bool) -> bool:
         first, last = span
         data: list[bytes] = []
         size = records = 0
@@ -85,11 +87,11 @@ class Shipper:
             data.append(chunk)
         rows.close()
         if not data:
-            self._ledger.add(first, last)  # retention took these, and declared it
+            self._delivered_ids.add(first, last)  # retention took these, and declared it
             return True
         if not self._send(batches.encode(Batch(self._id, first, last, data))):
             return False
-        if len(self._flights) >= _MAX_IN_FLIGHT:
-            del self._flights[next(span for span, flight in self._flights.items() if not flight.is_backlog)]
-        self._flights[first, last] = _Flight(now, is_backlog)
+        if len(self._unanswered) >= _MAX_IN_FLIGHT:
+            del self._unanswered[next(span for span, sent in self._unanswered.items() if not sent.is_backlog)]
+        self._unanswered[first, last] = _SentBatch(now, is_backlog)
         return True

@@ -4,7 +4,7 @@ import time
 
 import msgspec
 
-from station.config.assessing import AircraftFeed
+from station.config.events import AircraftFeed
 from station.devices.feeds import Deliver, FeedState, Positions, fetch
 from station.errors import StationError
 from station.runtime.workers import Worker

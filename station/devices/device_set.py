@@ -15,7 +15,7 @@ from station.devices.sensors import ports_of
 
 
 @dataclass
-class Rig:
+class DeviceSet:
     open_input: Callable[[], Input]
     switch: Switch | None = None
     feeds: list[Feed] = field(default_factory=list)
@@ -24,13 +24,13 @@ class Rig:
     simulated: bool = False
 
 
-def real_rig(settings: Settings) -> Rig:
-    rig = Rig(lambda: AlsaInput(settings.microphone), switch_for(settings.calibration))
-    deliver, cloud = rig.observations.append, settings.weather.cloud
-    rig.feeds += ports_of(settings.weather, deliver)
+def real_devices(settings: Settings) -> DeviceSet:
+    devices = DeviceSet(lambda: AlsaInput(settings.microphone), switch_for(settings.calibration))
+    deliver, cloud = devices.observations.append, settings.weather.cloud
+    devices.feeds += ports_of(settings.weather, deliver)
     if cloud.metar_url or cloud.metar_file or cloud.topic:
-        rig.cloud = CloudFeed(cloud, deliver)
-        rig.feeds.append(rig.cloud)
+        devices.cloud = CloudFeed(cloud, deliver)
+        devices.feeds.append(devices.cloud)
     if settings.aircraft:
-        rig.feeds.append(AdsbFeed(settings.aircraft, deliver))
-    return rig
+        devices.feeds.append(AdsbFeed(settings.aircraft, deliver))
+    return devices

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from station.acoustics.audio import Slice
+from station.acoustics.audio import AudioSecond
 from station.acoustics.decibels import Floats
 from station.acoustics.meter import HIGHEST_RATE, LOWEST_RATE
 from station.errors import StationError
@@ -70,10 +70,12 @@ class Recording:
             raise StationError(f"{self.path}: damaged after {count / self.rate:.0f} s: {error}") from error
 
 
-def seconds_of(recordings: Sequence[Recording], start: int) -> Iterator[Slice]:
+def seconds_of(recordings: Sequence[Recording], start: int) -> Iterator[AudioSecond]:
     """The files one after another. Where the rate changes, the next file starts a new second."""
     groups = [(rate, list(group)) for rate, group in groupby(recordings, lambda recording: recording.rate)]
     for number, (rate, group) in enumerate(groups, 1):
-        for piece in cut_recording(chain.from_iterable(one.blocks() for one in group), rate, start):
-            start = piece.time + 1
-            yield Slice(piece.time, flags={"gap"}) if piece.share < 1 and number < len(groups) else piece
+        for audio in cut_recording(chain.from_iterable(one.blocks() for one in group), rate, start):
+            start = audio.time + 1
+            yield (
+                AudioSecond(audio.time, flags={"gap"}) if audio.share < 1 and number < len(groups) else audio
+            )

@@ -52,7 +52,7 @@ class TimedRows:
         self._zone = UTC if in_utc and not options.zone_is_stated else options.zone
         self.assumed_zone: tzinfo | None = None  # set once a time without a zone has been read
         self._order = options.order or self._find_order()
-        first = [moment.replace(tzinfo=None) for _, moment, _ in islice(self._moments(), 100)]
+        first = [moment.replace(tzinfo=None) for _, moment, _ in islice(self._recent(), 100)]
         self._backwards = sum((b < a) - (b > a) for a, b in pairwise(first)) > 0
 
     def _texts(self) -> Iterator[tuple[int, str, list[str]]]:
@@ -77,7 +77,7 @@ class TimedRows:
                 break
         return None
 
-    def _moments(self) -> Iterator[tuple[int, datetime, list[str]]]:
+    def _recent(self) -> Iterator[tuple[int, datetime, list[str]]]:
         for number, text, cells in self._texts():
             try:
                 yield number, parse_time(text, self._order), cells
@@ -88,7 +88,7 @@ class TimedRows:
 
     def __iter__(self) -> Iterator[tuple[int, int, list[str]]]:
         previous, step = None, 0.0
-        for number, moment, cells in self._moments():
+        for number, moment, cells in self._recent():
             if moment.tzinfo:
                 time = moment.timestamp()
             else:

@@ -14,8 +14,8 @@ from station.journal import chunks
 from station.journal.store import Journal
 from station.journal.tiles import Tiler
 from station.levels.daytime import Calendar
-from station.levels.intervals import DURATIONS_S, Tally, Totals
-from station.levels.periods import PeriodKeeper
+from station.levels.intervals import DURATIONS_S, IntervalAccumulator, Totals
+from station.levels.periods import PeriodAccumulator
 from station.records import BANDS, PERCENTILES, Interval, Level, Levels, Period, Record
 
 _SLOTS = {"LAeq": meter.A, "LCeq": meter.C, "LZeq": meter.Z} | {
@@ -118,7 +118,7 @@ def _aggregates(log: LevelLog, rows: list[int], journal: Journal) -> Iterator[In
         for part in np.split(every, np.flatnonzero(np.diff(log.times[every] // duration_s)) + 1):
             time = int(log.times[part[0]]) // duration_s * duration_s
             squares = {field: 10 ** (values[part] / 10) for field, values in log.columns.items()}
-            record = _tally(
+            record = _accumulate(
                 Totals(time, duration_s, len(part) * log.step_s, events_sought=False), squares, log.step_s
             ).record()
             record.flags = ("imported", "overload") if log.overload[part].any() else ("imported",)
@@ -129,19 +129,19 @@ def _aggregates(log: LevelLog, rows: list[int], journal: Journal) -> Iterator[In
             yield record
 
 
-def _tally(totals: Totals, squares: dict[str, Floats], step_s: int) -> Tally:
-    tally, unknown = Tally(totals), np.array([np.nan])
-    tally.exposure[:] = np.nan
+def _accumulate(totals: Totals, squares: dict[str, Floats], step_s: int) -> IntervalAccumulator:
+    accumulator, unknown = IntervalAccumulator(totals), np.array([np.nan])
+    accumulator.exposure[:] = np.nan
     for field in _SLOTS.keys() & squares.keys():
         if np.isnan(squares[field]).mean() <= 0.05:  # a stray blank does not void the rest
-            tally.exposure[_SLOTS[field]] = np.nanmean(squares[field]) * totals.valid_s
+            accumulator.exposure[_SLOTS[field]] = np.nanmean(squares[field]) * totals.valid_s
     totals.fast_max, totals.slow_max, totals.peak = (
         float(np.fmax.reduce(squares.get(field, unknown))) for field in ("LAFmax", "LASmax", "LCpeak")
     )
     totals.fast_min = float(np.fmin.reduce(squares.get("LAFmin", unknown)))
-    if step_s == 1 and not np.isnan(tally.exposure[meter.A]):
-        np.add.at(tally.counts, percentiles.classify(squares["LAeq"]), percentiles.SAMPLES_PER_SECOND)
-    return tally
+    if step_s == 1 and not np.isnan(accumulator.exposure[meter.A]):
+        np.add.at(accumulator.counts, percentiles.classify(squares["LAeq"]), percentiles.SAMPLES_PER_SECOND)
+    return accumulator
 
 
 def _periods(first: int, last: int, journal: Journal, settings: Settings) -> Iterator[Period]:
@@ -151,12 +151,12 @@ def _periods(first: int, last: int, journal: Journal, settings: Settings) -> Ite
         journal, lambda interval: interval.time + interval.duration_s > calendar.next_cut(interval.time)
     )
     start, end = calendar.day_at(first).edges[0], calendar.day_at(last).edges[-1]
-    keeper = PeriodKeeper(calendar, None, {})
+    accumulator = PeriodAccumulator(calendar, None, {})
     for tile in tiler.tiles(start, end):
         if (level := tile.record.LAeq) is not None:
             loudest = 0.0 if tile.record.LAFmax is None else energy(tile.record.LAFmax)
             for time, share in calendar.stretches(tile.start, tile.end):
-                keeper.add(
+                accumulator.add(
                     time,
                     energy(level) * tile.valid_s * share,
                     tile.valid_s * share,
@@ -165,6 +165,6 @@ def _periods(first: int, last: int, journal: Journal, settings: Settings) -> Ite
                 )
     known = {(period.time, period.name) for period in journal.of(Period, start, end)}
     sound_ends = (tiler.extent or (0, 0))[1]
-    for period in keeper.close(None):
+    for period in accumulator.close(None):
         if period.time + period.duration_s <= sound_ends and (period.time, period.name) not in known:
             yield period

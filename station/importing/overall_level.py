@@ -17,8 +17,10 @@ from station.records import Interval
 
 def level_of_recording(path: Path, settings: Settings) -> float:
     pipeline = Pipeline(settings, read_corrections(settings))
-    pieces = seconds_of([Recording.open(path, settings.microphone.channel)], 0)
-    intervals = [one for piece in pieces for one in pipeline.process(piece) if isinstance(one, Interval)]
+    audio_seconds = seconds_of([Recording.open(path, settings.microphone.channel)], 0)
+    intervals = [
+        one for audio in audio_seconds for one in pipeline.process(audio) if isinstance(one, Interval)
+    ]
     intervals += [one for one in pipeline.finish() if isinstance(one, Interval)]
     minutes = [(one.LAeq, one.coverage) for one in intervals if one.duration_s == 60 and one.LAeq is not None]
     if not minutes:

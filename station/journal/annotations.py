@@ -13,7 +13,7 @@ def suspect_spans(journal: Journal) -> list[tuple[int, int]]:
     return [(one.time, one.time + one.duration_s) for one in journal.of(Suspect)]
 
 
-def with_hindsight(journal: Journal, records: Iterable[Record]) -> Iterator[Record]:
+def annotated(journal: Journal, records: Iterable[Record]) -> Iterator[Record]:
     spans = suspect_spans(journal)
 
     @lru_cache(maxsize=2)

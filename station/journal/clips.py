@@ -9,8 +9,8 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
-from station.acoustics.audio import Slice
-from station.config.assessing import Clips
+from station.acoustics.audio import AudioSecond
+from station.config.events import Clips
 from station.records import Event, iso_time
 from station.runtime.workers import Worker
 
@@ -21,7 +21,7 @@ Sound = tuple[int, NDArray[np.float32]]  # rate and samples
 log = logging.getLogger(__name__)
 
 
-class ClipKeeper:
+class ClipStore:
     def __init__(self, settings: Clips, data_dir: Path, min_free_mb: float) -> None:
         self._settings = settings
         self._folder = data_dir / FOLDER
@@ -29,10 +29,10 @@ class ClipKeeper:
         self._seconds: dict[int, Sound] = {}
         self._queue: queue.Queue[tuple[str, list[Sound]]] = queue.Queue(3)
 
-    def hear(self, piece: Slice, event_since: int | None) -> None:
-        if piece.samples is not None:
-            self._seconds[piece.time] = piece.rate, piece.samples.astype(np.float32)
-        recent = range(piece.time - self._settings.pre_roll_s - _LATE_S, piece.time + 1)
+    def hear(self, audio: AudioSecond, event_since: int | None) -> None:
+        if audio.samples is not None:
+            self._seconds[audio.time] = audio.rate, audio.samples.astype(np.float32)
+        recent = range(audio.time - self._settings.pre_roll_s - _LATE_S, audio.time + 1)
         wanted = self._span(event_since) if event_since is not None else range(0)
         self._seconds = {
             time: sound for time, sound in self._seconds.items() if time in recent or time in wanted

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from station.config.services import Retention
 from station.journal import chunks
-from station.journal.ranges import Ledger, Range
+from station.journal.ranges import Range, RangeSet
 from station.journal.store import LATEST, Journal
 from station.records import Gap
 
@@ -24,12 +24,12 @@ class Pruned:
 
 
 def spans_as_gaps(spans: Sequence[Range], cause: str, station: str) -> list[Gap]:
-    merged = Ledger()
+    merged = RangeSet()
     for first, last in sorted(spans):
         merged.add(first, last)
     return [
         Gap(station=station, time=first, duration_s=last + 1 - first, cause=cause)
-        for first, last in merged.delivered
+        for first, last in merged.ranges
     ]
 
 
@@ -39,7 +39,7 @@ class Pruner:
 
     journal: Journal
     settings: Retention
-    ledger: Ledger | None
+    delivered_ids: RangeSet | None
     station: str
 
     def step(self, now: int, clock_is_right: bool, free_bytes: int) -> Pruned:
@@ -49,7 +49,7 @@ class Pruner:
         """
         journal = self.journal
         everything = [(1, journal.last_id)]
-        delivered = self.ledger.delivered if self.ledger else everything
+        delivered = self.delivered_ids.ranges if self.delivered_ids else everything
         aggregates = [name for name in journal.series() if name not in SECONDS]
         if clock_is_right:
             ages = ((SECONDS, self.settings.seconds_days), (aggregates, self.settings.aggregates_days))

@@ -41,14 +41,14 @@ class Tiler:
         self._journal = journal
         self._too_coarse = too_coarse
         lengths = sorted((int(name.partition("/")[2]) for name in journal.series("interval")), reverse=True)
-        self._ladder = [(f"interval/{length}", length) for length in lengths] + [("level", 1)]
+        self._series_by_length = [(f"interval/{length}", length) for length in lengths] + [("level", 1)]
 
     @property
     def extent(self) -> tuple[int, int] | None:
         """From the start of the first sound to the end of the last."""
         spans = [
             (ends[0], ends[1] + length)
-            for name, length in self._ladder
+            for name, length in self._series_by_length
             if (ends := self._journal.extent([name]))
         ]
         if not spans:
@@ -59,10 +59,10 @@ class Tiler:
             end = inner_end if 0 < end - inner_end < 3600 and inner_end >= spans[-1][1] else end
         return start, end
 
-    def tiles(self, start: int, end: int, rung: int = 0) -> Iterator[Tile]:
-        if start >= end or rung == len(self._ladder):
+    def tiles(self, start: int, end: int, depth: int = 0) -> Iterator[Tile]:
+        if start >= end or depth == len(self._series_by_length):
             return
-        series, length = self._ladder[rung]
+        series, length = self._series_by_length[depth]
         reached = start
         for time, group in groupby(
             self._journal.read_series(series, start - length + 1, end), lambda one: one.time
@@ -71,7 +71,7 @@ class Tiler:
             low, high = max(time, reached), min(time + length, end)
             if low >= high:
                 continue
-            yield from self.tiles(reached, low, rung + 1)
+            yield from self.tiles(reached, low, depth + 1)
             reached = high
             own = _share_out(records, low, high, length)
             if isinstance(records[0], Interval):
@@ -81,17 +81,17 @@ class Tiler:
                 )
                 exact = tangled or high - low < length
                 if exact or any(isinstance(one, Interval) and self._too_coarse(one) for one in records):
-                    finer = list(self.tiles(low, high, rung + 1))
+                    finer = list(self.tiles(low, high, depth + 1))
                     missing_s = sum(tile.valid_s for tile in own) - sum(tile.valid_s for tile in finer)
                     if finer and (exact or missing_s <= 0.001 * length):
                         own = finer
-                    elif not finer and high - low < length and self._has_finer(time, length, rung):
+                    elif not finer and high - low < length and self._has_finer(time, length, depth):
                         own = []
             yield from own
-        yield from self.tiles(reached, end, rung + 1)
+        yield from self.tiles(reached, end, depth + 1)
 
-    def _has_finer(self, time: int, length: int, rung: int) -> bool:
+    def _has_finer(self, time: int, length: int, depth: int) -> bool:
         return any(
             next(self._journal.read_series(name, time, time + length), None)
-            for name, _ in self._ladder[rung + 1 :]
+            for name, _ in self._series_by_length[depth + 1 :]
         )

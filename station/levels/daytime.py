@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from station.config.assessing import Periods
+from station.config.limits import Periods
 
 Name = Literal["day", "evening", "night"]
 NAMES: tuple[Name, ...] = ("day", "evening", "night")

@@ -7,7 +7,7 @@ from statistics import median
 
 from station.acoustics import meter
 from station.acoustics.decibels import Floats, band_levels, energy_mean, level
-from station.config.assessing import Events
+from station.config.events import Events
 from station.levels.second import Second
 from station.records import BANDS, Event, Weather
 from station.weather.air import Air, AirMean
@@ -20,7 +20,7 @@ _LEAST_BACKGROUND_S = 5
 
 
 @dataclass(slots=True)
-class _Moment:
+class _RecentSecond:
     time: int
     level: float | None  # None for an invalid second
     slow_max: float
@@ -34,7 +34,7 @@ class EventFinder:
     def __init__(self, settings: Events) -> None:
         self._settings = settings
         length = settings.background_s + settings.max_duration_s + 2 * MAX_FLANK_S + settings.merge_gap_s
-        self._moments: deque[_Moment] = deque(maxlen=length)
+        self._recent: deque[_RecentSecond] = deque(maxlen=length)
         self._threshold = inf
         self._until_update = 0
         self._quiet_db = -inf
@@ -48,7 +48,7 @@ class EventFinder:
         return None if self._too_long else self._start
 
     def add(self, second: Second, air: Air) -> list[Event]:
-        jumped = self._moments and second.time != self._moments[-1].time + 1
+        jumped = self._recent and second.time != self._recent[-1].time + 1
         events = self.finish() if jumped else []
         sound = second.valid_sound if second.share == 1 else None
         own = level(sound.mean_squares[meter.A]) if sound else None
@@ -59,7 +59,9 @@ class EventFinder:
         if above and not merges:
             events += self._end(cut_short=True)
         maxima = (sound.slow_max, sound.fast_max) if sound else (0.0, 0.0)
-        self._moments.append(_Moment(second.time, own, *maxima, second.flags, air, above and self._too_long))
+        self._recent.append(
+            _RecentSecond(second.time, own, *maxima, second.flags, air, above and self._too_long)
+        )
         if above and sound and own is not None:
             if self._start is None:
                 before = self._background(second.time)
@@ -76,19 +78,19 @@ class EventFinder:
 
     def finish(self) -> list[Event]:
         events = self._end(cut_short=False)
-        self._moments.clear()
+        self._recent.clear()
         self._until_update = 0
         return events
 
-    def _from(self, time: int) -> list[_Moment]:
-        count = min(len(self._moments), self._moments[-1].time + 1 - time) if self._moments else 0
-        return [self._moments[index] for index in range(-count, 0)]
+    def _from(self, time: int) -> list[_RecentSecond]:
+        count = min(len(self._recent), self._recent[-1].time + 1 - time) if self._recent else 0
+        return [self._recent[index] for index in range(-count, 0)]
 
     def _background(self, before: int) -> list[float]:
         return [
-            moment.level
-            for moment in self._from(before - self._settings.background_s)
-            if moment.level is not None and moment.time < before and not moment.taken
+            one.level
+            for one in self._from(before - self._settings.background_s)
+            if one.level is not None and one.time < before and not one.taken
         ]
 
     def _follow_background(self) -> None:
@@ -96,9 +98,9 @@ class EventFinder:
         self._until_update -= 1
         if margin is None:
             self._threshold = inf if fixed is None else fixed
-        elif self._until_update <= 0 and self._moments:
-            recent = self._from(self._moments[-1].time + 1 - self._settings.background_s)
-            levels = sorted(moment.level for moment in recent if moment.level is not None)
+        elif self._until_update <= 0 and self._recent:
+            recent = self._from(self._recent[-1].time + 1 - self._settings.background_s)
+            levels = sorted(one.level for one in recent if one.level is not None)
             known = len(levels) >= _LEAST_BACKGROUND_S
             self._threshold = max(levels[len(levels) // 20] + margin, fixed or -inf) if known else inf
             self._until_update = 10 if len(levels) > 60 else 1
@@ -109,19 +111,19 @@ class EventFinder:
         )
         return long_enough and not self._too_long
 
-    def _flank(self, outwards: list[_Moment]) -> list[_Moment]:
+    def _flank(self, outwards: list[_RecentSecond]) -> list[_RecentSecond]:
         """The seconds beside the part above the threshold that still belong to the event."""
         assert self._peak is not None
         down_10 = self._peak[0] - 10
         floor = max(self._peak[0] - DEEPEST_DB, min(self._quiet_db + 3, down_10), self._quiet_db + 1)
         lowest, kept = inf, 0
-        for count, moment in enumerate(outwards[:MAX_FLANK_S], 1):
-            if moment.level is None or moment.taken or moment.level <= floor:
+        for count, one in enumerate(outwards[:MAX_FLANK_S], 1):
+            if one.level is None or one.taken or one.level <= floor:
                 return outwards[: count - 1]
-            if lowest <= down_10 and moment.level > lowest + _RISE_DB:
+            if lowest <= down_10 and one.level > lowest + _RISE_DB:
                 return outwards[:kept]
-            if moment.level < lowest:
-                lowest, kept = moment.level, count
+            if one.level < lowest:
+                lowest, kept = one.level, count
         return outwards[:MAX_FLANK_S]
 
     def _end(self, cut_short: bool) -> list[Event]:
@@ -135,22 +137,22 @@ class EventFinder:
         assert self._peak is not None
         peak_db, peak_time, spectrum = self._peak
         nearby = self._from(start - MAX_FLANK_S - 1)
-        before = [moment for moment in reversed(nearby) if moment.time < start]
-        core = [moment for moment in nearby if start <= moment.time <= self._last_above]
-        after = [moment for moment in nearby if moment.time > self._last_above]
+        before = [one for one in reversed(nearby) if one.time < start]
+        core = [one for one in nearby if start <= one.time <= self._last_above]
+        after = [one for one in nearby if one.time > self._last_above]
         rise, fall = self._flank(before), self._flank(after)
         if cut_short and fall:  # the next event has begun: they part at the dip
             fall = fall[: 1 + min(range(len(fall)), key=lambda index: fall[index].level or 0)]
         whole = [*reversed(rise), *core, *fall]
         wind, flags = AirMean(), set[str]()
-        for moment in whole:
-            moment.taken = True
-            if moment.level is not None:
-                wind.add(moment.air)
-                flags |= moment.flags
+        for one in whole:
+            one.taken = True
+            if one.level is not None:
+                wind.add(one.air)
+                flags |= one.flags
         wind.fill(weather := Weather(time=start))
 
-        def fell(side: list[_Moment], flank: list[_Moment]) -> bool:
+        def fell(side: list[_RecentSecond], flank: list[_RecentSecond]) -> bool:
             return any(one.level is not None and one.level <= peak_db - 10 for one in side[: len(flank) + 1])
 
         return Event(
@@ -158,8 +160,8 @@ class EventFinder:
             flags=tuple(sorted(flags)),
             duration_s=len(core),
             LAE=round(10 * log10(sum(10 ** (one.level / 10) for one in whole if one.level is not None)), 2),
-            LASmax=level(max(moment.slow_max for moment in whole)),
-            LAFmax=level(max(moment.fast_max for moment in whole)),
+            LASmax=level(max(one.slow_max for one in whole)),
+            LAFmax=level(max(one.fast_max for one in whole)),
             peak_time=peak_time,
             exposure_s=len(whole),
             complete=fell(before, rise) and fell(after, fall) and all(one.level is not None for one in core),

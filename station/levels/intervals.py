@@ -37,7 +37,7 @@ class Totals(Struct):
     verdicts: set[Verdict | None] = set()
 
 
-class SavedTally(Struct):
+class SavedInterval(Struct):
     totals: Totals
     exposure: list[float]
     distribution: Distribution | None
@@ -48,7 +48,7 @@ def _larger(one: float, other: float) -> float:
 
 
 @dataclass
-class Tally:
+class IntervalAccumulator:
     totals: Totals
     exposure: Floats = field(default_factory=lambda: np.zeros(meter.QUANTITIES))
     counts: Counts = field(default_factory=lambda: np.zeros(percentiles.CLASSES, np.int64))
@@ -77,7 +77,7 @@ class Tally:
         totals.slow_max = _larger(totals.slow_max, part.slow_max)
         totals.peak = _larger(totals.peak, part.peak)
 
-    def merge(self, other: "Tally") -> None:
+    def merge(self, other: "IntervalAccumulator") -> None:
         totals, part = self.totals, other.totals
         self.exposure += other.exposure
         self.counts += other.counts
@@ -129,37 +129,37 @@ class Tally:
             record.LAr = level(totals.rated / totals.valid_s)
         return record
 
-    def saved(self) -> SavedTally:
-        return SavedTally(self.totals, self.exposure.tolist(), percentiles.pack(self.counts))
+    def saved(self) -> SavedInterval:
+        return SavedInterval(self.totals, self.exposure.tolist(), percentiles.pack(self.counts))
 
     @classmethod
-    def restored(cls, saved: SavedTally) -> "Tally":
-        tally = cls(saved.totals, np.array(saved.exposure))
+    def restored(cls, saved: SavedInterval) -> "IntervalAccumulator":
+        accumulator = cls(saved.totals, np.array(saved.exposure))
         if saved.distribution:
-            percentiles.add_to(tally.counts, saved.distribution)
-        return tally
+            percentiles.add_to(accumulator.counts, saved.distribution)
+        return accumulator
 
 
 class Intervals:
     """The open interval of each length."""
 
     def __init__(self, impulsive_db: float | None = None) -> None:
-        self.open: dict[int, Tally] = {}
+        self.open: dict[int, IntervalAccumulator] = {}
         self._impulsive_db = impulsive_db
 
-    def at(self, time: int, duration_s: int = 60) -> Tally:
+    def at(self, time: int, duration_s: int = 60) -> IntervalAccumulator:
         if duration_s not in self.open:
-            self.open[duration_s] = Tally(Totals(time - time % duration_s, duration_s))
+            self.open[duration_s] = IntervalAccumulator(Totals(time - time % duration_s, duration_s))
         return self.open[duration_s]
 
     def close(self, time: int | None) -> list[Interval]:
         """Finish each interval that does not hold this time; with None, all."""
         records = []
         for duration_s, longer_s in zip(DURATIONS_S, (*DURATIONS_S[1:], None), strict=True):
-            tally = self.open.get(duration_s)
-            if tally and (time is None or not tally.holds(time)):
+            accumulator = self.open.get(duration_s)
+            if accumulator and (time is None or not accumulator.holds(time)):
                 del self.open[duration_s]
-                records.append(tally.record(self._impulsive_db))
+                records.append(accumulator.record(self._impulsive_db))
                 if longer_s:
-                    self.at(tally.totals.time, longer_s).merge(tally)
+                    self.at(accumulator.totals.time, longer_s).merge(accumulator)
         return records

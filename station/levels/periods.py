@@ -6,7 +6,8 @@ from typing import Literal
 from msgspec import Struct
 
 from station.acoustics.decibels import energy, level
-from station.config.assessing import DAILY_QUANTITIES, Events
+from station.config.events import Events
+from station.config.limits import DAILY_QUANTITIES
 from station.levels.daytime import NAMES, Calendar, Day, Weights
 from station.records import Event, Period
 
@@ -62,7 +63,7 @@ def has_ended(start: int, end: int, time: int) -> bool:
     return not start - 2 * 86_400 <= time < end
 
 
-class PeriodKeeper:
+class PeriodAccumulator:
     """`events` is None where they are not looked for."""
 
     def __init__(self, calendar: Calendar, events: Events | None, days: dict[int, Sums]) -> None:

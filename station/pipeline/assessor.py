@@ -9,20 +9,20 @@ from station.acoustics import meter
 from station.alerts.episodes import RuleState
 from station.alerts.faults import Faults
 from station.alerts.limits import Limits
-from station.calibration.health import UNDER_RANGE_MARGIN_DB, Flatness, temperature_fault
-from station.config.assessing import Periods
+from station.calibration.health import UNDER_RANGE_MARGIN_DB, StuckLevelDetector, temperature_fault
+from station.config.limits import Periods
 from station.config.settings import Settings
 from station.levels.daytime import Calendar
 from station.levels.events import EventFinder
-from station.levels.intervals import Intervals, SavedTally, Tally
-from station.levels.periods import PeriodKeeper, Sums
+from station.levels.intervals import IntervalAccumulator, Intervals, SavedInterval
+from station.levels.periods import PeriodAccumulator, Sums
 from station.levels.second import Second
 from station.pipeline.continuity import Continuity
 from station.pipeline.saved_state import load_part
-from station.rating.tonality import Tonality
+from station.rating.tonality import ToneAssessor
 from station.records import Event, Record, Window, add_flags
-from station.sources.aircraft import Sky
-from station.weather.accumulator import WeatherWatch
+from station.sources.aircraft import AircraftMatcher
+from station.weather.accumulator import WeatherAccumulator
 from station.weather.air import Air, AirMean
 from station.weather.log import WeatherLog
 
@@ -45,17 +45,21 @@ class Assessor:
         self._continuity = load_part(state, "continuity", Continuity, Continuity())
         self._skip_cause = "stopped"
         self._clock_in_doubt = False
-        self._flatness = load_part(state, "flatness", Flatness, Flatness())
-        self._tonality = Tonality(settings.tones)
+        self._stuck_level = load_part(state, "flatness", StuckLevelDetector, StuckLevelDetector())
+        self._tones = ToneAssessor(settings.tones)
         self._intervals = Intervals(self._impulsive_db)
         for duration_s in (60, 600, 3600):
-            saved: SavedTally | None = load_part(state, f"interval/{duration_s}", SavedTally | None, None)
+            saved: SavedInterval | None = load_part(
+                state, f"interval/{duration_s}", SavedInterval | None, None
+            )
             if saved:
-                self._intervals.open[duration_s] = Tally.restored(saved)
-        self.weather = WeatherWatch(settings, weather_log)
+                self._intervals.open[duration_s] = IntervalAccumulator.restored(saved)
+        self.weather = WeatherAccumulator(settings, weather_log)
         self.weather.open = load_part(state, "weather", dict[int, tuple[int, AirMean]], {})
         self.events = EventFinder(settings.events) if settings.events else None
-        self.sky = Sky(settings.aircraft, settings.station) if settings.aircraft else None
+        self.aircraft_matcher = (
+            AircraftMatcher(settings.aircraft, settings.station) if settings.aircraft else None
+        )
         self._left_over: list[Record] = []
         days: dict[int, Sums] = load_part(state, "periods", dict[int, Sums], {})
         self._calendar = settings.periods, settings.station.timezone
@@ -65,10 +69,12 @@ class Assessor:
             timezone,
         ) != self._calendar:  # the open periods end, under the hours that they began with
             self._left_over = self.stamp(
-                [*PeriodKeeper(Calendar(periods, ZoneInfo(timezone)), settings.events, days).close(None)]
+                [*PeriodAccumulator(Calendar(periods, ZoneInfo(timezone)), settings.events, days).close(None)]
             )
             self._continuity.begin_again()
-        self.periods = PeriodKeeper(Calendar(settings.periods, settings.station.zone), settings.events, days)
+        self.periods = PeriodAccumulator(
+            Calendar(settings.periods, settings.station.zone), settings.events, days
+        )
         self.limits = Limits(
             self.periods, settings.station.zone, load_part(state, "limits", dict[str, RuleState], {})
         )
@@ -82,7 +88,7 @@ class Assessor:
     def state(self) -> dict[str, bytes]:
         parts: dict[str, object] = {
             "continuity": self._continuity,
-            "flatness": self._flatness,
+            "flatness": self._stuck_level,
             "weather": self.weather.open,
             "calendar": self._calendar,
             "periods": self.periods.days,
@@ -90,8 +96,8 @@ class Assessor:
             "faults": self.faults,
         }
         for duration_s in (60, 600, 3600):
-            tally = self._intervals.open.get(duration_s)
-            parts[f"interval/{duration_s}"] = tally.saved() if tally else None
+            accumulator = self._intervals.open.get(duration_s)
+            parts[f"interval/{duration_s}"] = accumulator.saved() if accumulator else None
         return {key: msgspec.msgpack.encode(part) for key, part in parts.items()}
 
     def assess(self, second: Second, step_hz: float = 3.0) -> list[Record]:
@@ -112,7 +118,7 @@ class Assessor:
         minute.add(second)
         minute.totals.events_sought &= self.events is not None
         if sound and second.spectrum is not None:
-            self._tonality.add(second.spectrum, step_hz)
+            self._tones.add(second.spectrum, step_hz)
         self._continuity.number(level)
         if not level.repeat or self.periods.is_open(time):
             valid_s, square, loudest = (
@@ -159,8 +165,8 @@ class Assessor:
 
     def _enter(self, events: list[Event]) -> list[Event]:
         for event in events:
-            if self.sky:
-                self.sky.name(event)
+            if self.aircraft_matcher:
+                self.aircraft_matcher.attach_aircraft(event)
             self._continuity.number(event)
             self.periods.add_event(event)
         return events
@@ -187,7 +193,7 @@ class Assessor:
                 self._intervals.at(window.time, 600).totals.verdicts.add(window.verdict)
         minute = self._intervals.open.get(60)
         if minute and (coming is None or not minute.holds(coming)):
-            tonal_db, tone = self._tonality.close(minute.totals.time)
+            tonal_db, tone = self._tones.close(minute.totals.time)
             minute.rate(tonal_db, self._impulsive_db)
             if tone:
                 add_flags(tone, minute.totals.flags)
@@ -195,6 +201,8 @@ class Assessor:
         for interval in self._intervals.close(coming):
             records.append(interval)
             if interval.duration_s == 60:
-                self._flatness.add(interval, self._settings.microphone)
-                records += self.faults.update(time, "flat", self._flatness.fault(self._settings.microphone))
+                self._stuck_level.add(interval, self._settings.microphone)
+                records += self.faults.update(
+                    time, "flat", self._stuck_level.fault(self._settings.microphone)
+                )
         return records

@@ -6,14 +6,14 @@ from math import log10
 import msgspec
 
 from station.acoustics import meter
-from station.acoustics.audio import Slice
+from station.acoustics.audio import AudioSecond
 from station.acoustics.corrections import POSITION_CORRECTION_DB, Responses
 from station.acoustics.decibels import energy
 from station.acoustics.meter import Meter
 from station.acoustics.narrowband import Narrowband
 from station.calibration.calibrator import Presence
-from station.calibration.checker import Checker
-from station.calibration.history import History
+from station.calibration.checker import CalibrationChecker
+from station.calibration.history import CheckHistory
 from station.calibration.sensitivity import Adjusted, Sensitivity
 from station.config.settings import Settings
 from station.levels.second import Second
@@ -46,10 +46,10 @@ class Pipeline:
         microphone = settings.microphone
         self._correction_db = microphone.offset_db + POSITION_CORRECTION_DB[microphone.position]
         self.assessor = Assessor(settings, state or {}, flags, weather_log)
-        self.checker = Checker(
+        self.checker = CalibrationChecker(
             settings,
             Sensitivity(microphone.full_scale_db, adjusted),
-            load_part(state or {}, "checks", History, History()),
+            load_part(state or {}, "checks", CheckHistory, CheckHistory()),
             self._responses.microphone,
         )
         self._instruments: tuple[int, Meter, Narrowband] | None = None
@@ -59,20 +59,20 @@ class Pipeline:
     def state(self) -> dict[str, bytes]:
         return self.assessor.state() | {"checks": msgspec.msgpack.encode(self.checker.history)}
 
-    def process(self, piece: Slice) -> list[Record]:
+    def process(self, audio: AudioSecond) -> list[Record]:
         """A second that may be the start of a calibrator's tone comes out later, once that is known."""
-        _screen(piece)
-        presence, checks = self.checker.listen(piece)
+        _screen(audio)
+        presence, checks = self.checker.listen(audio)
         if self.checker.in_doubt:
-            piece.flags.add("suspect")
-        self._held.append(self._measure(piece, in_check=presence is Presence.YES))
+            audio.flags.add("suspect")
+        self._held.append(self._measure(audio, in_check=presence is Presence.YES))
         if presence is Presence.YES:
             for second in self._held:
                 second.flags.add("calibration")
         keep = self._settings.calibration.steady_s + _WARM_UP_S if presence is Presence.PERHAPS else 0
         records = self._release(keep)
         for name, message in self.checker.faults().items():
-            checks += self.assessor.faults.update(piece.time, name, message)
+            checks += self.assessor.faults.update(audio.time, name, message)
         return records + self.assessor.stamp(checks)
 
     def interrupt(self) -> list[Record]:
@@ -90,28 +90,28 @@ class Pipeline:
             records += self.assessor.assess(self._held.pop(0), step_hz)
         return records
 
-    def _measure(self, piece: Slice, in_check: bool) -> Second:
-        second = Second(piece.time, piece.flags, share=piece.share)
+    def _measure(self, audio: AudioSecond, in_check: bool) -> Second:
+        second = Second(audio.time, audio.flags, share=audio.share)
         full_scale_db = self.checker.sensitivity.full_scale_db
         if full_scale_db is None:
             second.flags.add("uncalibrated")
         # The meter starts afresh after a check too, so that no detector carries the tone any further.
-        fresh = self._continues not in ((piece.time, in_check), (piece.time, False))
-        if piece.samples is None or piece.share < (0.5 if fresh else _LEAST_SHARE):
+        fresh = self._continues not in ((audio.time, in_check), (audio.time, False))
+        if audio.samples is None or audio.share < (0.5 if fresh else _LEAST_SHARE):
             self._continues = None
             return second
-        if self._instruments is None or self._instruments[0] != piece.rate:
+        if self._instruments is None or self._instruments[0] != audio.rate:
             self._instruments = (
-                piece.rate,
-                Meter(piece.rate, self._responses),
-                Narrowband(piece.rate, self._responses),
+                audio.rate,
+                Meter(audio.rate, self._responses),
+                Narrowband(audio.rate, self._responses),
             )
         _, level_meter, narrowband = self._instruments
         if fresh:
             level_meter.restart()
             narrowband.restart()
-        self._continues = piece.time + 1, in_check
-        sound = level_meter.measure(piece.samples)
+        self._continues = audio.time + 1, in_check
+        sound = level_meter.measure(audio.samples)
         if full_scale_db is None:
             second.dbfs = round(10 * log10(sound.mean_squares[meter.A] + 1e-30), 2)
             return second
@@ -119,29 +119,29 @@ class Pipeline:
         second.sound = sound.scaled(gain)
         if (
             self._settings.tones.enabled
-            and piece.share == 1
-            and (spectrum := narrowband(piece.samples)) is not None
+            and audio.share == 1
+            and (spectrum := narrowband(audio.samples)) is not None
         ):
             second.spectrum = spectrum * gain
         return second
 
 
-def _screen(piece: Slice) -> None:
+def _screen(audio: AudioSecond) -> None:
     """Keep from the filters whatever is not sound."""
     if (
-        piece.ahead is not None
-        and len(piece.ahead)
-        and not -CORRUPT < piece.ahead.min() <= piece.ahead.max() < CORRUPT
+        audio.ahead is not None
+        and len(audio.ahead)
+        and not -CORRUPT < audio.ahead.min() <= audio.ahead.max() < CORRUPT
     ):
-        piece.ahead = None
-    if piece.samples is None:
+        audio.ahead = None
+    if audio.samples is None:
         return
-    lowest, highest = float(piece.samples.min()), float(piece.samples.max())
+    lowest, highest = float(audio.samples.min()), float(audio.samples.max())
     if not -CORRUPT < lowest <= highest < CORRUPT:
-        piece.flags.add("gap")
-        piece.samples = None
+        audio.flags.add("gap")
+        audio.samples = None
     elif highest - lowest < 1e-12:
-        piece.flags.add("no_signal")
-        piece.samples = None
+        audio.flags.add("no_signal")
+        audio.samples = None
     elif max(highest, -lowest) >= OVERLOAD:
-        piece.flags.add("overload")
+        audio.flags.add("overload")

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from station.acoustics.audio import Slice
+from station.acoustics.audio import AudioSecond
 from station.acoustics.decibels import Floats
 
 NS = 1_000_000_000
@@ -55,14 +55,14 @@ class Timeline:
         self._last_read_ns: int | None = None
         self._clock_offset_ns: int | None = None
 
-    def push(self, block: Block) -> list[Slice]:
+    def push(self, block: Block) -> list[AudioSecond]:
         start_ns = block.wall_ns - len(block.samples) * NS // block.rate
-        slices = self._follow_clock(block.wall_ns, block.monotonic_ns, start_ns)
+        seconds = self._follow_clock(block.wall_ns, block.monotonic_ns, start_ns)
         self._last_read_ns = block.monotonic_ns
         if block.after_loss and self._late_since_ns is None:
-            slices += self._cut(look_ahead_s=0)
+            seconds += self._cut(look_ahead_s=0)
         if block.opened or block.after_loss or not self._parts or self._has_slipped(block):
-            slices += self._restart(start_ns)
+            seconds += self._restart(start_ns)
         if block.opened:
             self._settled_ns = start_ns + self._settle_s * NS
             self._spoilt = self._spoilt - {"gap"} | {"settling"}
@@ -71,14 +71,14 @@ class Timeline:
         self._lag_s = min(self._lag_s, lag_s)
         self._parts.append(block.samples)
         self._count += len(block.samples)
-        return slices if self._late_since_ns is not None else slices + self._cut(LOOK_AHEAD_S, lag_s)
+        return seconds if self._late_since_ns is not None else seconds + self._cut(LOOK_AHEAD_S, lag_s)
 
-    def idle(self, wall_ns: int, monotonic_ns: int) -> list[Slice]:
+    def idle(self, wall_ns: int, monotonic_ns: int) -> list[AudioSecond]:
         """Call while no block comes: the seconds that pass are given out as gaps."""
-        slices = self._follow_clock(wall_ns, monotonic_ns, wall_ns)
+        seconds = self._follow_clock(wall_ns, monotonic_ns, wall_ns)
         if self._last_read_ns is None or monotonic_ns - self._last_read_ns > SILENT_DEVICE_S * NS:
-            slices += self._restart(wall_ns - NS)
-        return slices
+            seconds += self._restart(wall_ns - NS)
+        return seconds
 
     def _lag_of(self, block: Block) -> float:
         assert self._second is not None
@@ -96,32 +96,32 @@ class Timeline:
             self._late_since_ns = block.monotonic_ns
         return block.monotonic_ns - self._late_since_ns > CATCH_UP_S * NS
 
-    def _follow_clock(self, wall_ns: int, monotonic_ns: int, resume_ns: int) -> list[Slice]:
+    def _follow_clock(self, wall_ns: int, monotonic_ns: int, resume_ns: int) -> list[AudioSecond]:
         before, self._clock_offset_ns = self._clock_offset_ns, wall_ns - monotonic_ns
         step_ns = 0 if before is None else self._clock_offset_ns - before
         if abs(step_ns) < TOLERANCE_S * NS or self._second is None:
             return []
-        slices = []
+        seconds = []
         self._settled_ns += step_ns
         if abs(step_ns) >= LARGE_STEP_S * NS:
-            slices.append(Slice(self._second, flags={"gap"}))
+            seconds.append(AudioSecond(self._second, flags={"gap"}))
             self._second = None
-        slices += self._restart(resume_ns)
+        seconds += self._restart(resume_ns)
         self._spoilt.add("clock")
-        for piece in slices:
-            piece.flags.add("clock")
-        return slices
+        for audio in seconds:
+            audio.flags.add("clock")
+        return seconds
 
-    def _restart(self, resume_ns: int) -> list[Slice]:
+    def _restart(self, resume_ns: int) -> list[AudioSecond]:
         resume = resume_ns // NS
         first = resume if self._second is None else self._second
         self._second = max(first, resume)
         self._parts, self._count, self._lag_s, self._late_since_ns = [], 0, inf, None
         self._spoilt = {"gap"} | (self._spoilt & {"clock"} if first >= resume else set())
-        return [Slice(time, flags={"gap"}) for time in range(first, resume)]
+        return [AudioSecond(time, flags={"gap"}) for time in range(first, resume)]
 
-    def _cut(self, look_ahead_s: float, latest_lag_s: float = 0.0) -> list[Slice]:
-        slices = []
+    def _cut(self, look_ahead_s: float, latest_lag_s: float = 0.0) -> list[AudioSecond]:
+        seconds = []
         ahead = int(look_ahead_s * self._rate)
         while self._parts and self._second is not None:
             steered = min(max(self._lag_s * STEERING, -MAX_STRETCH), MAX_STRETCH)
@@ -131,14 +131,16 @@ class Timeline:
             joined = np.concatenate(self._parts)
             flags = self._spoilt | ({"settling"} if self._second * NS < self._settled_ns else set())
             samples = None if flags else joined[:length]
-            slices.append(Slice(self._second, self._rate, samples, joined[length : length + ahead], flags))
+            seconds.append(
+                AudioSecond(self._second, self._rate, samples, joined[length : length + ahead], flags)
+            )
             self._parts, self._count = [joined[length:]], self._count - length
             self._second, self._spoilt = self._second + 1, set()
             self._lag_s = latest_lag_s = latest_lag_s + length / self._rate - 1
-        return slices
+        return seconds
 
 
-def cut_recording(blocks: Iterable[Floats], rate: int, start: int) -> Iterator[Slice]:
+def cut_recording(blocks: Iterable[Floats], rate: int, start: int) -> Iterator[AudioSecond]:
     """Seconds of exactly `rate` samples from the first sample on, then what is left as a part of one."""
     ahead = int(LOOK_AHEAD_S * rate)
     parts: list[Floats] = []
@@ -148,11 +150,11 @@ def cut_recording(blocks: Iterable[Floats], rate: int, start: int) -> Iterator[S
         count += len(block)
         while count >= rate + ahead:
             joined = np.concatenate(parts) if len(parts) > 1 else parts[0]
-            yield Slice(start, rate, joined[:rate], joined[rate : rate + ahead])
+            yield AudioSecond(start, rate, joined[:rate], joined[rate : rate + ahead])
             parts, count, start = [joined[rate:]], count - rate, start + 1
     rest = np.concatenate(parts) if parts else np.zeros(0)
     if len(rest) >= rate:
-        yield Slice(start, rate, rest[:rate], rest[rate:])
+        yield AudioSecond(start, rate, rest[:rate], rest[rate:])
         rest, start = rest[rate:], start + 1
     if len(rest):
-        yield Slice(start, rate, rest, share=len(rest) / rate)
+        yield AudioSecond(start, rate, rest, share=len(rest) / rate)

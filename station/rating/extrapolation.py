@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import dist, exp, log10, sqrt
 
 from station.acoustics.decibels import energy
-from station.config.assessing import Traffic
+from station.config.report import Traffic
 
 EMPTY_ROOM_DB = -3.0
 

@@ -3,7 +3,7 @@
 from math import inf
 
 from station.acoustics.decibels import Floats, decibels
-from station.config.assessing import Tones
+from station.config.rating import Tones
 from station.rating import tones
 from station.rating.tones import TonalBand
 from station.records import Tone, ToneLine, ToneSpectrum
@@ -12,7 +12,7 @@ from station.records import Tone, ToneLine, ToneSpectrum
 LEAST_S = 2
 
 
-class Tonality:
+class ToneAssessor:
     def __init__(self, settings: Tones) -> None:
         self._settings = settings
         self._sum: Floats | None = None

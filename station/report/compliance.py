@@ -8,7 +8,7 @@ import numpy as np
 from station.acoustics.decibels import LOWEST_BAND_DB, energy, level
 from station.alerts.episodes import WEEKDAYS, applies, bound_of, subject_of
 from station.alerts.rules import LEAST_COVERAGE, covers
-from station.config.assessing import DAILY_QUANTITIES, Limit
+from station.config.limits import DAILY_QUANTITIES, Limit
 from station.config.settings import Settings
 from station.levels.periods import Sums
 from station.rating import uncertainty

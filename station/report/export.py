@@ -5,7 +5,7 @@ from typing import TextIO
 
 from station.config.settings import Settings
 from station.formats.printer import Printer
-from station.journal.annotations import with_hindsight
+from station.journal.annotations import annotated
 from station.journal.store import EARLIEST, LATEST, Journal
 
 
@@ -25,4 +25,4 @@ def export_records(
         if bom and form == "csv":
             out.write("\ufeff")
         printer = Printer.of_kind(out, form, kind or "level", decimal_comma)
-        return printer.records(with_hindsight(journal, journal.read(kind, start, end)))
+        return printer.records(annotated(journal, journal.read(kind, start, end)))

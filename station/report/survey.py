@@ -11,7 +11,7 @@ import numpy as np
 from station.acoustics import percentiles
 from station.acoustics.decibels import Floats, energy, level
 from station.journal.tiles import Tile
-from station.levels.periods import PeriodKeeper, Sums
+from station.levels.periods import PeriodAccumulator, Sums
 from station.records import BANDS, Interval, Level
 from station.report.selection import Selection
 
@@ -71,7 +71,7 @@ class Survey:
         self.hours = Bins.over(start, end, HOUR_S, len(MEANS))
         self.known_s = np.zeros(len(MEANS))
         self.whole = Sums()
-        self.days = PeriodKeeper(selection.calendar, None, {})
+        self.days = PeriodAccumulator(selection.calendar, None, {})
         self.by_verdict: dict[str, Sums] = defaultdict(Sums)
         self.counts = np.zeros(percentiles.CLASSES, np.int64)
         self.left_out_s: dict[str, float] = dict.fromkeys(

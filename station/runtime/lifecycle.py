@@ -33,7 +33,9 @@ class Lifecycle:
     def ready(self) -> None:
         notify("READY=1")
 
-    def tend(self, workers: Iterable[Worker], status: Callable[[], str], reload: Callable[[], None]) -> None:
+    def supervise(
+        self, workers: Iterable[Worker], status: Callable[[], str], reload: Callable[[], None]
+    ) -> None:
         """Call from the main loop, so that the watchdog is fed only while that turns."""
         if self._reload_wanted:
             self._reload_wanted = False

@@ -13,18 +13,18 @@ import numpy as np
 from station.acoustics import meter, percentiles
 from station.acoustics.decibels import Floats, band_levels, decibels, level
 from station.acoustics.meter import Measurement
-from station.calibration.history import History, Reference, latest_scheduled
+from station.calibration.history import CheckHistory, Reference, latest_scheduled
 from station.config.settings import Settings
 from station.journal import chunks
 from station.journal.store import Journal
 from station.levels.intervals import Intervals
 from station.levels.second import Second
 from station.pipeline.assessor import Assessor
-from station.rating.tonality import Tonality
+from station.rating.tonality import ToneAssessor
 from station.records import BANDS, Check, Event, Record
 from station.simulation import scenario
 from station.simulation.site import CHECK_TONE_DB, FULL_SCALE_DB
-from station.sources.aircraft import Sky
+from station.sources.aircraft import AircraftMatcher
 from station.weather.air import Air, AirMean
 from station.weather.mast import describe_air
 from station.weather.readings import Reading
@@ -57,8 +57,8 @@ def assess_simulated(assessor: Assessor, start: int, end: int) -> Iterator[list[
         values, cover = scenario.weather(second.time)
         assessor.weather.mast.observe(Reading(second.time, 0, values))
         assessor.weather.mast.observe_cloud(second.time, cover)
-        if assessor.sky and second.time % 10 == 0:
-            assessor.sky.observe(second.time, scenario.fixes(second.time))
+        if assessor.aircraft_matcher and second.time % 10 == 0:
+            assessor.aircraft_matcher.observe(second.time, scenario.fixes(second.time))
         yield assessor.assess(second)
 
 
@@ -70,7 +70,7 @@ def write_history(settings: Settings, now: int, days: int, minutes_for_days: int
         assessor = Assessor(settings, {}, ["simulated"])
         if days:
             detailed = now // 3600 * 3600 - 3600
-            past = _Past(settings, assessor)
+            past = _AggregateHistory(settings, assessor)
             for start in range(detailed - days * 86_400, detailed, 86_400):
                 step_s = 60 if start >= detailed - minutes_for_days * 86_400 else WINDOW_S
                 journal.append(chunks.pack(assessor.stamp(past.day(start, step_s))), now)
@@ -80,7 +80,7 @@ def write_history(settings: Settings, now: int, days: int, minutes_for_days: int
             checks = assessor.stamp(_checks(settings, now - days * 86_400, now))
             journal.append(chunks.pack(records + assessor.interrupt() + checks), now)
         reference = Reference((1000.0,), [CHECK_TONE_DB - FULL_SCALE_DB], True, FULL_SCALE_DB)
-        history = History(FULL_SCALE_DB, now, now, now, reference=reference)
+        history = CheckHistory(FULL_SCALE_DB, now, now, now, reference=reference)
         journal.append([], now, assessor.state() | {"checks": msgspec.msgpack.encode(history)})
 
 
@@ -109,11 +109,11 @@ def _checks(settings: Settings, start: int, end: int) -> list[Record]:
     return checks
 
 
-class _Past:
+class _AggregateHistory:
     def __init__(self, settings: Settings, assessor: Assessor) -> None:
         self._settings, self._assessor = settings, assessor
         self._intervals = Intervals(0.0)
-        self._tonality = Tonality(settings.tones)
+        self._tones = ToneAssessor(settings.tones)
 
     def day(self, start: int, step_s: int) -> list[Record]:
         sources = scenario.energies(np.arange(start + 0.5, start + 86_400, dtype=np.float64))
@@ -143,10 +143,10 @@ class _Past:
 
     def _interval(self, time: int, sources: Floats, air: Air) -> list[Record]:
         total, length = sources.sum(axis=0), sources.shape[1]
-        tally = self._intervals.at(time, length)
-        totals = tally.totals
-        tally.exposure += sources.sum(axis=1) @ scenario.SPECTRA
-        np.add.at(tally.counts, percentiles.classify(total), percentiles.SAMPLES_PER_SECOND)
+        accumulator = self._intervals.at(time, length)
+        totals = accumulator.totals
+        accumulator.exposure += sources.sum(axis=1) @ scenario.SPECTRA
+        np.add.at(accumulator.counts, percentiles.classify(total), percentiles.SAMPLES_PER_SECOND)
         totals.valid_s, totals.slow_max, totals.fast_min = (
             length,
             float(total.max()),
@@ -162,10 +162,10 @@ class _Past:
             spectrum *= 10 ** (np.random.default_rng(time).normal(size=400) * 0.025)
             spectrum[104:107] += sources[3, 0] * np.array([0.24, 1, 0.24])
             for _ in range(60):
-                self._tonality.add(spectrum, 3.0)
-            found, tone = self._tonality.close(time)
+                self._tones.add(spectrum, 3.0)
+            found, tone = self._tones.close(time)
             tonal_db = found or 0.0
-        tally.rate(tonal_db, 0.0)
+        accumulator.rate(tonal_db, 0.0)
         self._assessor.periods.add(time, float(total.sum()), length, totals.fast_max, totals.flags)
         return [*self._intervals.close(time + length), *([tone] if tone else [])]
 
@@ -198,9 +198,9 @@ class _Past:
                     )
                 ),
             )
-            sky = Sky(self._settings.aircraft, self._settings.station)
+            aircraft_matcher = AircraftMatcher(self._settings.aircraft, self._settings.station)
             for time in (peak - 20, peak + 20):
-                sky.observe(time, scenario.fixes(time))
-            sky.name(event)
+                aircraft_matcher.observe(time, scenario.fixes(time))
+            aircraft_matcher.attach_aircraft(event)
             self._assessor.periods.add_event(event)
             yield event

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from station.acoustics.decibels import Floats
 from station.acoustics.weightings import a_weighting_gain
-from station.config.measuring import Station
 from station.config.settings import Settings
-from station.devices.device_set import Rig
+from station.config.site import Station
+from station.devices.device_set import DeviceSet
 from station.devices.feeds import CloudReport, Deliver, FeedState, Observation, Positions
 from station.runtime.workers import Worker
 from station.simulation import scenario
@@ -136,8 +136,8 @@ class SimulatedSensors:
         return {self.name: FeedState(time.monotonic() - self._heard, None)}
 
 
-def simulated_rig() -> Rig:
+def simulated_devices() -> DeviceSet:
     microphone = SimulatedMicrophone()
-    rig = Rig(lambda: microphone, microphone, simulated=True)
-    rig.feeds.append(SimulatedSensors(rig.observations.append))
-    return rig
+    devices = DeviceSet(lambda: microphone, microphone, simulated=True)
+    devices.feeds.append(SimulatedSensors(devices.observations.append))
+    return devices

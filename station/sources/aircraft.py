@@ -7,8 +7,8 @@ from itertools import pairwise
 from math import cos, dist, hypot, radians
 from typing import NamedTuple
 
-from station.config.assessing import AircraftFeed
-from station.config.measuring import Station
+from station.config.events import AircraftFeed
+from station.config.site import Station
 from station.records import Aircraft, Event
 
 SPEED_OF_SOUND = 340.0
@@ -41,7 +41,7 @@ class _Track:
     type: str | None = None
 
 
-class Sky:
+class AircraftMatcher:
     def __init__(self, settings: AircraftFeed, site: Station) -> None:
         self._settings = settings
         self._site = site
@@ -72,7 +72,7 @@ class Sky:
         up = 0.0 if fix.altitude_m is None else fix.altitude_m - self._site.elevation_m
         return east, (fix.latitude - latitude) * METRES_PER_DEGREE, up
 
-    def name(self, event: Event) -> None:
+    def attach_aircraft(self, event: Event) -> None:
         if self._heard_at is None or self._heard_at < event.peak_time - self._settings.max_offset_s:
             event.aircraft_match = "no_feed"
             return

@@ -10,7 +10,7 @@ from station.weather.window import WINDOW_S, judge
 RECORD_S = 10
 
 
-class WeatherWatch:
+class WeatherAccumulator:
     """Reads the mast, or for a recording a log."""
 
     def __init__(self, settings: Settings, log: WeatherLog | None = None) -> None:

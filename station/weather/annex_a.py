@@ -19,7 +19,7 @@ NEAR_M = {"high": 50.0, "low": 25.0}
 LEAST_CURVATURE_PER_KM = {"high": -0.1, "low": 0.1}
 
 
-class Need(NamedTuple):
+class WindRequirement(NamedTuple):
     """A cell of table A.1, in m/s at 10 m."""
 
     component: float
@@ -33,18 +33,30 @@ class Need(NamedTuple):
 
 # For each zone the rows thick, 6/8 to 8/8, and less; in each row high, then low.
 TABLE_A1 = {
-    "A": ((Need(0.4), Need(1.3)), (Need(1.2), Need(2.0)), (Need(2.0), Need(2.7))),
-    "B": ((Need(0.2), Need(1.2)), (Need(0.9), Need(1.7)), (Need(1.6), Need(2.3))),
-    "C": ((Need(0.0), Need(0.9)), (Need(0.3), Need(1.3)), (Need(ZONE_C_CLEAR_HIGH), Need(1.7))),
+    "A": (
+        (WindRequirement(0.4), WindRequirement(1.3)),
+        (WindRequirement(1.2), WindRequirement(2.0)),
+        (WindRequirement(2.0), WindRequirement(2.7)),
+    ),
+    "B": (
+        (WindRequirement(0.2), WindRequirement(1.2)),
+        (WindRequirement(0.9), WindRequirement(1.7)),
+        (WindRequirement(1.6), WindRequirement(2.3)),
+    ),
+    "C": (
+        (WindRequirement(0.0), WindRequirement(0.9)),
+        (WindRequirement(0.3), WindRequirement(1.3)),
+        (WindRequirement(ZONE_C_CLEAR_HIGH), WindRequirement(1.7)),
+    ),
     "night": (
-        (Need(0.1), Need(0.5, strictly_above=True)),
-        (Need(0.1), Need(0.5, strictly_above=True)),
-        (Need(0.1, speed_above=2.0), Need(0.1, speed_above=2.0)),
+        (WindRequirement(0.1), WindRequirement(0.5, strictly_above=True)),
+        (WindRequirement(0.1), WindRequirement(0.5, strictly_above=True)),
+        (WindRequirement(0.1, speed_above=2.0), WindRequirement(0.1, speed_above=2.0)),
     ),
 }
 
 
-def needs(zone: str, cover: Cover | None, situation: Situation) -> list[Need]:
+def needs(zone: str, cover: Cover | None, situation: Situation) -> list[WindRequirement]:
     """The cells that may apply: more than one where the cloud is not known well enough."""
     if cover is None:
         rows = [0, 1, 2]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from math import cos, radians
 
-from station.config.measuring import Source
 from station.config.settings import Settings
+from station.config.site import Source
 from station.records import Verdict, Window, rounded
 from station.weather import annex_a
 from station.weather.air import LOW_HEIGHT_M, REFERENCE_HEIGHT_M, AirMean

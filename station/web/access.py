@@ -7,10 +7,10 @@ import time
 from bottle import HTTPError, request
 
 from station.config.load import secret
-from station.config.services import Web, is_loopback
+from station.config.web import Web, is_loopback
 
 
-class Allowance:
+class TokenBucket:
     """A token bucket."""
 
     def __init__(self, per_second: float, burst: int) -> None:
@@ -32,8 +32,8 @@ class Access:
     def __init__(self, settings: Web) -> None:
         self._settings = settings
         self._password = secret(settings, "password")
-        self._requests = Allowance(20, 80)
-        self._guesses = Allowance(0.5, 10)
+        self._requests = TokenBucket(20, 80)
+        self._guesses = TokenBucket(0.5, 10)
 
     @property
     def has_password(self) -> bool:

@@ -19,7 +19,7 @@ from station.alerts.episodes import bound_of
 from station.config.settings import Settings
 from station.errors import StationError
 from station.formats.times import to_utc
-from station.journal.annotations import with_hindsight
+from station.journal.annotations import annotated
 from station.journal.clips import FOLDER
 from station.journal.store import Journal
 from station.records import KINDS, as_dict, iso_time
@@ -101,7 +101,7 @@ class Routes:
                 found = list(islice(journal.read(kind, *self._span(MAX_SPAN_DAYS)), int(limit)))
             else:
                 found = journal.latest(KINDS[kind], int(limit))
-            return _json([as_dict(record) for record in with_hindsight(journal, found)])
+            return _json([as_dict(record) for record in annotated(journal, found)])
 
     def history(self) -> bytes:
         span = self._span(MAX_SPAN_DAYS)

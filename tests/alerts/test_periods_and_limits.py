@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from station.levels.daytime import Calendar
-from station.levels.periods import PeriodKeeper
+from station.levels.periods import PeriodAccumulator
 from station.pipeline.assessor import Assessor
 from tests.support.sound import NOON, assess, db, only, settings_of, utc
 
@@ -12,10 +12,10 @@ AMSTERDAM = {"timezone": "Europe/Amsterdam"}
 
 def periods_of(start, level_at, hours=26, **periods):
     settings = settings_of(station=AMSTERDAM, periods=periods)
-    keeper, records = PeriodKeeper(Calendar(settings.periods, settings.station.zone), None, {}), []
+    accumulator, records = PeriodAccumulator(Calendar(settings.periods, settings.station.zone), None, {}), []
     for time in range(utc(start), utc(start) + hours * 3600, 60):
-        keeper.add(time, 60 * 10 ** (level_at(time) / 10), 60, 0, ())
-        records += keeper.close(time + 60)
+        accumulator.add(time, 60 * 10 ** (level_at(time) / 10), 60, 0, ())
+        records += accumulator.close(time + 60)
     return {period.name: period for period in records}
 
 

@@ -34,9 +34,9 @@ def ours(samples, responses=None):
     def minute():
         records = []
         for data, now in zip(periods, clock, strict=False):
-            for piece in timeline.push(Block(decode(data, "S32_LE", 1, 1), RATE, now, now)):
-                records += pipeline.process(piece)
-                if piece.time % 10 == 9:
+            for audio in timeline.push(Block(decode(data, "S32_LE", 1, 1), RATE, now, now)):
+                records += pipeline.process(audio)
+                if audio.time % 10 == 9:
                     assert all(map(as_json, records)) and chunks.pack(records) and pipeline.state()
                     records = []
 

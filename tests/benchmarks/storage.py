@@ -6,14 +6,14 @@ import time
 import numpy as np
 from msgspec.structs import replace
 
-from station.acoustics.audio import Slice
+from station.acoustics.audio import AudioSecond
 from station.config.measuring import Calibration
 from station.config.services import Mqtt
 from station.daemon.main import Daemon
 from station.journal.store import Journal
 from station.runtime.workers import Worker
 from station.simulation import scenario
-from station.simulation.site import SimulatedMicrophone, demo_settings, observations, simulated_rig
+from station.simulation.site import SimulatedMicrophone, demo_settings, observations, simulated_devices
 from tests.benchmarks.measuring import proc, scratch_site
 from tests.support.servers import Relay, wait_for
 from tests.support.sound import NOON, RATE
@@ -29,13 +29,13 @@ def main():
         site.bridge(broker, influx)
         relay, messages = site.own(Relay(broker.port)), site.subscriber(broker).messages
         mqtt = Mqtt(url=f"mqtt://127.0.0.1:{relay.port}", live_levels=False)
-        rig, random = simulated_rig(), np.random.default_rng(1)
+        devices, random = simulated_devices(), np.random.default_rng(1)
         settings = demo_settings(None, site.data, site.data)
-        daemon = Daemon(replace(settings, mqtt=mqtt, web=None, calibration=Calibration()), rig)
-        recorder, worker = daemon._recorder, Worker("journal", daemon._recorder.run)
+        daemon = Daemon(replace(settings, mqtt=mqtt, web=None, calibration=Calibration()), devices)
+        writer, worker = daemon._writer, Worker("journal", daemon._writer.run)
         worker.start()
-        daemon._link.start()
-        wait_for(lambda: daemon._link.connected)
+        daemon._connection.start()
+        wait_for(lambda: daemon._connection.connected)
         loops, written = SimulatedMicrophone()._loops, proc(os.getpid(), "io", "write_bytes")
         for now in range(NOON, NOON + SECONDS):
             gains = np.sqrt(scenario.energies(np.array([now + 0.5]))[:3, 0]) * 1e-6
@@ -44,13 +44,13 @@ def main():
                 gain * loop[start : start + RATE]
                 for gain, loop, start in zip(gains, loops, starts, strict=True)
             )
-            rig.observations.extend(observations(now))
+            devices.observations.extend(observations(now))
             daemon._take_observations()
-            daemon._process(Slice(now, RATE, samples))
+            daemon._process(AudioSecond(now, RATE, samples))
             if daemon._unflushed_s >= settings.station.flush_seconds:
                 acks = sum(topic.endswith("/ack") for topic, *_ in messages)
                 daemon._flush()
-                while recorder.backlog or sum(topic.endswith("/ack") for topic, *_ in messages) == acks:
+                while writer.backlog or sum(topic.endswith("/ack") for topic, *_ in messages) == acks:
                     time.sleep(0.01)
         worker.stop(10)
         per_day = 86_400 / SECONDS / 1e6

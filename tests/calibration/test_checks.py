@@ -3,7 +3,7 @@ import pytest
 import soundfile
 from pytest import approx
 
-from station.acoustics.audio import Slice
+from station.acoustics.audio import AudioSecond
 from station.acoustics.corrections import Responses
 from station.calibration.sensitivity import Sensitivity
 from station.errors import StationError
@@ -145,7 +145,7 @@ class Bench:
             electrical.switched_on = electrical.wanted
             sounding = self.tones.items() if electrical.wanted or stuck else ()
             samples = street(1, self.time) + extra() + sum(sine(level, 1, hz, RATE) for hz, level in sounding)
-            records += self.pipeline.process(Slice(self.time, RATE, samples, street(0.2)))
+            records += self.pipeline.process(AudioSecond(self.time, RATE, samples, street(0.2)))
             self.time += 1
         self.records += records
         return records

@@ -6,19 +6,19 @@ from itertools import pairwise
 import pytest
 from jinja2 import Template
 
-from station.bridge.fair_queue import Mailbox
+from station.bridge.fair_queue import FairQueue
 from station.bridge.influx import Influx, RejectedError, UnavailableError
 from station.bridge.line_protocol import lines_of
 from station.bridge.lost_spans import gaps_before
-from station.bridge.silence import SilenceWatch
+from station.bridge.silence import SilenceMonitor
 from station.config.services import InfluxDb
 from station.delivery import batches
 from station.delivery.batches import Ack, BadBatchError, Batch
 from station.delivery.discovery import discovery_messages
 from station.delivery.notifier import Notifier, compose
-from station.delivery.sender import BATCH_BYTES, Shipper
+from station.delivery.sender import BATCH_BYTES, BatchSender
 from station.journal import chunks
-from station.journal.ranges import Ledger
+from station.journal.ranges import RangeSet
 from station.journal.store import Journal
 from station.records import Alert, Gap, Interval, Level, Weather, Window, as_dict
 from station.runtime.workers import Worker
@@ -32,20 +32,20 @@ from tests.support.sound import NOON, settings_of, steady
 def shipping(tmp_path):
     fill_journal(tmp_path, NOON, 5000)
     with Journal.for_writing(tmp_path) as journal:
-        sent, ledger = [], Ledger()
+        sent, delivered_ids = [], RangeSet()
         yield (
-            Shipper(journal, ledger, lambda payload: not sent.append(batches.decode(payload))),
+            BatchSender(journal, delivered_ids, lambda payload: not sent.append(batches.decode(payload))),
             sent,
-            ledger,
+            delivered_ids,
             journal,
         )
 
 
 def test_with_no_bridge_resending_backs_off(shipping):
-    shipper, sent, *_ = shipping
+    sender, sent, *_ = shipping
     times = []
     for now in range(4000):
-        shipper.ship(now)
+        sender.send_due(now)
         times += [now] * (len(sent) - len(times))
     assert [later - earlier for earlier, later in pairwise(times)][:9] == [
         6,
@@ -62,24 +62,24 @@ def test_with_no_bridge_resending_backs_off(shipping):
 
 
 def test_new_records_go_ahead_of_the_backlog_and_their_answer_ends_the_backing_off(shipping, tmp_path):
-    shipper, sent, ledger, journal = shipping
+    sender, sent, delivered_ids, journal = shipping
     for now in range(700):
-        shipper.ship(now)
+        sender.send_due(now)
     sent.clear()
     fill_journal(tmp_path, NOON + 5000, 10)
-    shipper.ship(700)
+    sender.send_due(700)
     assert [(batch.first, batch.last) for batch in sent] == [(501, 501)]
     for batch in sent:
-        shipper.acknowledge(Ack(batch.journal, batch.first, batch.last), 700)
-        shipper.ship(700)
-    assert (ledger.delivered, ledger.backlog(journal)) == ([(1, 501)], (0, None))
+        sender.acknowledge(Ack(batch.journal, batch.first, batch.last), 700)
+        sender.send_due(700)
+    assert (delivered_ids.ranges, delivered_ids.backlog(journal)) == ([(1, 501)], (0, None))
 
 
 def test_an_answer_meant_for_another_card_or_for_the_future_counts_for_nothing(shipping):
-    shipper, _, ledger, journal = shipping
-    shipper.acknowledge(Ack("another", 1, 5), 0)
-    shipper.acknowledge(Ack(journal.id, 1, 10**6), 0)
-    assert ledger.backlog(journal)[0] == 5000
+    sender, _, delivered_ids, journal = shipping
+    sender.acknowledge(Ack("another", 1, 5), 0)
+    sender.acknowledge(Ack(journal.id, 1, 10**6), 0)
+    assert delivered_ids.backlog(journal)[0] == 5000
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -112,7 +112,7 @@ def test_a_batch_past_its_limits_is_refused(payload, cause):
 
 
 def test_a_flooding_sender_fills_only_its_own_share_and_waits_its_turn():
-    mailbox = Mailbox(100_000, 3000)
+    mailbox = FairQueue(100_000, 3000)
     assert [mailbox.put("loud", n, 500) for n in range(4)] == [True, True, True, False]
     mailbox.put("quiet", 9, 500)
     assert [mailbox.take(0) for _ in range(5)] == [("loud", 0), ("quiet", 9), ("loud", 1), ("loud", 2), None]
@@ -228,7 +228,7 @@ def test_alerts_raised_offline_go_out_later_as_one_digest_and_once_to_each_servi
 
 
 def test_a_silent_station_is_raised_once_and_not_for_the_bridges_own_deafness():
-    watch, now = SilenceWatch(100), int(time.time())
+    watch, now = SilenceMonitor(100), int(time.time())
     watch.hear("a", 0)
     assert watch.review(90, now, listening=False) + watch.review(180, now, listening=True) == []
     assert [one.state for at in (191, 300) for one in watch.review(at, now, listening=True)] == ["raised"]

@@ -6,13 +6,13 @@ import pytest
 import soundfile
 from pytest import approx
 
-from station.acoustics.audio import Slice
-from station.config.assessing import Clips
+from station.acoustics.audio import AudioSecond
+from station.config.events import Clips
 from station.config.measuring import Actuator, Calibration, Microphone
 from station.devices import actuators, alsa
 from station.devices.actuation import Actuation
 from station.errors import StationError
-from station.journal.clips import ClipKeeper
+from station.journal.clips import ClipStore
 from station.records import Event
 from station.runtime.workers import Worker
 from tests.support.servers import wait_for
@@ -149,13 +149,15 @@ def test_commands_run_without_a_shell_and_a_forgotten_wish_lapses(tmp_path):
 
 
 def test_clips_have_their_pre_roll_and_keep_within_the_quota(tmp_path):
-    keeper, names = ClipKeeper(Clips(enabled=True, pre_roll_s=2, quota_mb=2), tmp_path, 0), []
+    accumulator, names = ClipStore(Clips(enabled=True, pre_roll_s=2, quota_mb=2), tmp_path, 0), []
     for start in range(NOON, NOON + 300, 100):
         for second in range(start - 10, start + 70):
-            keeper.hear(Slice(second, RATE, noise(80, 1, seed=second)), start if second > start else None)
-        keeper.attach(event := Event(time=start, duration_s=3, LAE=80, LASmax=70, peak_time=start))
+            accumulator.hear(
+                AudioSecond(second, RATE, noise(80, 1, seed=second)), start if second > start else None
+            )
+        accumulator.attach(event := Event(time=start, duration_s=3, LAE=80, LASmax=70, peak_time=start))
         names.append(event.clip)
-    worker = Worker("clips", keeper.run)
+    worker = Worker("clips", accumulator.run)
     worker.start()
     worker.stop(20)
     assert sorted(path.name for path in (tmp_path / "clips").iterdir()) == names[1:]

@@ -13,7 +13,7 @@ from station.config.services import Retention
 from station.delivery import batches
 from station.errors import StationError
 from station.journal import chunks, schema
-from station.journal.ranges import Ledger
+from station.journal.ranges import RangeSet
 from station.journal.retention import Pruner
 from station.journal.store import FILE_NAME, Journal, is_corruption
 from station.pipeline.audio_pipeline import Pipeline
@@ -98,11 +98,11 @@ def test_reading_goes_by_time_and_on_past_days_without_data(tmp_path):
 
 @given(st.lists(st.tuples(st.integers(1, 40), st.integers(0, 6)), max_size=12))
 def test_the_ledger_knows_exactly_what_is_missing(acks):
-    ledger, done = Ledger(), set()
+    delivered_ids, done = RangeSet(), set()
     for first, more in acks:
-        ledger.add(first, first + more)
+        delivered_ids.add(first, first + more)
         done |= set(range(first, first + more + 1))
-    assert [n for low, high in ledger.missing(35) for n in range(low, high + 1)] == sorted(
+    assert [n for low, high in delivered_ids.missing(35) for n in range(low, high + 1)] == sorted(
         set(range(1, 36)) - done
     )
 
@@ -120,24 +120,30 @@ def journal(tmp_path):
         yield journal
 
 
-def prune(journal, ledger, now=NOON, clock_is_right=True, free_bytes=10**10, **settings):
-    pruner, lost = Pruner(journal, Retention(**settings), ledger, "test"), 0
+def prune(journal, delivered_ids, now=NOON, clock_is_right=True, free_bytes=10**10, **settings):
+    pruner, lost = Pruner(journal, Retention(**settings), delivered_ids, "test"), 0
     while (pruned := pruner.step(now, clock_is_right, free_bytes)).chunks:
         lost += pruned.undelivered
     return lost, [record.time - NOON for record in journal.read("level")]
 
 
 def test_age_drops_only_delivered_seconds_and_only_by_a_trusted_clock(journal):
-    later, ledger = journal.value("SELECT max(stored) FROM chunks") + 200 * 86_400, Ledger([(1, 502)])
-    assert prune(journal, ledger, later, clock_is_right=False) == (0, list(range(10_000)))
-    assert prune(journal, ledger, later) == (0, list(range(5000, 10_000)))
+    later, delivered_ids = (
+        journal.value("SELECT max(stored) FROM chunks") + 200 * 86_400,
+        RangeSet([(1, 502)]),
+    )
+    assert prune(journal, delivered_ids, later, clock_is_right=False) == (0, list(range(10_000)))
+    assert prune(journal, delivered_ids, later) == (0, list(range(5000, 10_000)))
     assert journal.series() == ["alert", "interval/60", "level"]
 
 
 def test_size_drops_delivered_seconds_first_and_declares_any_other_loss(journal):
-    size_mb, ledger = journal.used_bytes / 1e6, Ledger([(503, 1002)])
-    assert prune(journal, ledger, max_size_mb=0.7 * size_mb) == (0, [*range(5000), *range(9000, 10_000)])
-    assert prune(journal, ledger, max_size_mb=0.45 * size_mb) == (2000, list(range(2000, 5000)))
+    size_mb, delivered_ids = journal.used_bytes / 1e6, RangeSet([(503, 1002)])
+    assert prune(journal, delivered_ids, max_size_mb=0.7 * size_mb) == (
+        0,
+        [*range(5000), *range(9000, 10_000)],
+    )
+    assert prune(journal, delivered_ids, max_size_mb=0.45 * size_mb) == (2000, list(range(2000, 5000)))
     assert [(gap.time - NOON, gap.duration_s, gap.cause) for gap in journal.read("gap")] == [
         (0, 2000, "retention")
     ]
@@ -146,7 +152,7 @@ def test_size_drops_delivered_seconds_first_and_declares_any_other_loss(journal)
 
 def test_old_aggregates_go_before_seconds_that_are_still_to_be_delivered(journal):
     later = journal.value("SELECT max(stored) FROM chunks") + 4 * 365 * 86_400
-    pruner = Pruner(journal, Retention(max_size_mb=0.001), Ledger([(1, 2)]), "test")
+    pruner = Pruner(journal, Retention(max_size_mb=0.001), RangeSet([(1, 2)]), "test")
     assert (pruner.step(later, True, 10**10).undelivered, journal.series()) == (0, ["alert", "level"])
 
 

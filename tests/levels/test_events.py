@@ -4,7 +4,7 @@ from pytest import approx
 
 from station.pipeline.assessor import Assessor
 from station.records import Event
-from station.sources.aircraft import METRES_PER_DEGREE, Fix, Sky
+from station.sources.aircraft import METRES_PER_DEGREE, AircraftMatcher, Fix
 from tests.support.commands import rows, settings_file
 from tests.support.sound import NOON, analyze, assess, db, noise, only, settings_of, sine
 
@@ -106,7 +106,7 @@ def matched(*flights, feed_until=60, peak=10):
         events={"threshold_db": 65},
         aircraft={"source": "x", "max_offset_s": 5},
     )
-    sky = Sky(settings.aircraft, settings.station)
+    aircraft_matcher = AircraftMatcher(settings.aircraft, settings.station)
     for time in range(-61, feed_until, 4):
         fixes = [
             Fix(
@@ -120,8 +120,8 @@ def matched(*flights, feed_until=60, peak=10):
             )
             for index, (height_m, at) in enumerate(flights)
         ]
-        sky.observe(time, fixes)
-    sky.name(event := Event(time=0, duration_s=20, LAE=80, LASmax=70, peak_time=peak))
+        aircraft_matcher.observe(time, fixes)
+    aircraft_matcher.attach_aircraft(event := Event(time=0, duration_s=20, LAE=80, LASmax=70, peak_time=peak))
     return event
 
 

@@ -10,7 +10,7 @@ class Card:
     """Each sample holds the true time at which it was taken, counted from EPOCH."""
 
     def __init__(self, ppm=0, start=0.37):
-        self.timeline, self.slices = Timeline(1), []
+        self.timeline, self.seconds = Timeline(1), []
         self.now, self.step_s, self.offset_s, self.opened = start, 1 / RATE / (1 + ppm / 1e6), 0.0, True
         self.random = np.random.default_rng(1)
 
@@ -22,21 +22,21 @@ class Card:
             samples = self.now + np.arange(PERIOD) * self.step_s
             self.now += PERIOD * self.step_s
             arrival = max(held_until, self.now + self.random.exponential(0.01))
-            self.slices += self.timeline.push(
+            self.seconds += self.timeline.push(
                 Block(samples, RATE, *self.stamps(arrival), self.opened, after_loss and not index)
             )
             self.opened = False
 
     def flagged(self, flag):
-        return [piece.time - EPOCH for piece in self.slices if flag in piece.flags]
+        return [audio.time - EPOCH for audio in self.seconds if flag in audio.flags]
 
     def assert_on_utc(self, since=0):
-        times = [piece.time for piece in self.slices]
+        times = [audio.time for audio in self.seconds]
         assert times == list(range(times[0], times[-1] + 1))
         errors = [
-            piece.samples[0] - (piece.time - EPOCH)
-            for piece in self.slices[since:]
-            if piece.samples is not None
+            audio.samples[0] - (audio.time - EPOCH)
+            for audio in self.seconds[since:]
+            if audio.samples is not None
         ]
         assert errors
         assert max(map(abs, errors)) < 0.03
@@ -48,7 +48,7 @@ def test_a_drifting_card_stays_on_utc_and_loses_no_sample(ppm):
     card.run(7200)
     card.assert_on_utc()
     assert (card.flagged("settling"), card.flagged("gap")) == ([0, 1], [])
-    joined = np.concatenate([piece.samples for piece in card.slices[2:]])
+    joined = np.concatenate([audio.samples for audio in card.seconds[2:]])
     assert np.allclose(np.diff(joined), card.step_s)
 
 
@@ -84,7 +84,7 @@ def test_a_silent_device_still_gives_every_second():
     card.run(4)
     for _ in range(40):
         card.now += 0.25
-        card.slices += card.timeline.idle(*card.stamps(card.now))
+        card.seconds += card.timeline.idle(*card.stamps(card.now))
     assert card.flagged("gap") == list(range(4, 13))
     card.opened = True
     card.run(4)
@@ -99,7 +99,7 @@ def test_a_clock_step_is_followed_and_flagged(step_s):
     card.offset_s = step_s
     card.run(5)
     assert card.flagged("clock") == [5, 5 + step_s]
-    last = card.slices[-1]
+    last = card.seconds[-1]
     assert last.samples[0] + step_s == pytest.approx(last.time - EPOCH, abs=0.03)
 
 
@@ -109,5 +109,5 @@ def test_a_small_step_doubles_no_second(step_s):
     card.run(5)
     card.offset_s = step_s
     card.run(6)
-    assert np.all(np.diff([piece.time for piece in card.slices]) == 1)
+    assert np.all(np.diff([audio.time for audio in card.seconds]) == 1)
     assert card.flagged("clock")

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from station.config.assessing import Traffic
+from station.config.report import Traffic
 from station.rating import extrapolation, uncertainty
 from tests.support.sound import db
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from station.delivery import batches
 from station.delivery.batches import Ack
-from station.delivery.sender import Shipper
+from station.delivery.sender import BatchSender
 from station.journal import chunks
-from station.journal.ranges import Ledger
+from station.journal.ranges import RangeSet
 from station.journal.store import Journal
 from station.levels.second import Second
 from station.pipeline.assessor import Assessor
@@ -66,11 +66,11 @@ class _World:
         self.journal = Journal.for_writing(self.folder)
         self.journal.db.execute("PRAGMA synchronous = OFF")
         state = self.journal.state()
-        self.assessor, self.ledger = (
+        self.assessor, self.delivered_ids = (
             Assessor(self.settings, state),
-            load_part(state, "ledger", Ledger, Ledger()),
+            load_part(state, "ledger", RangeSet, RangeSet()),
         )
-        self.shipper, self.pending = Shipper(self.journal, self.ledger, self.send), []
+        self.sender, self.pending = BatchSender(self.journal, self.delivered_ids, self.send), []
 
     def active(self, fault):
         return self.now < self.until[fault]
@@ -83,20 +83,20 @@ class _World:
         return True
 
     def commit(self):
-        state = self.assessor.state() | {"ledger": msgspec.msgpack.encode(self.ledger)}
+        state = self.assessor.state() | {"ledger": msgspec.msgpack.encode(self.delivered_ids)}
         self.journal.append(chunks.pack(self.pending), self.now, state)
         self.journalled += sum(record.kind == "level" for record in self.pending)
         self.pending = []
 
     def exchange(self):
-        self.shipper.ship(self.now)
+        self.sender.send_due(self.now)
         arrived, self.wire = self.wire, []
         self.random.shuffle(arrived)
         for batch in map(batches.decode, () if self.active("database down") else arrived):
             for record in batches.contents(batch).records:
                 self.store(record)
             if self.passes():
-                self.shipper.acknowledge(Ack(batch.journal, batch.first, batch.last), self.now)
+                self.sender.acknowledge(Ack(batch.journal, batch.first, batch.last), self.now)
 
     def store(self, record):
         index = record.time - self.origin
@@ -151,7 +151,7 @@ def simulate(folder, hours, seed, faults_per_day, each_day=lambda: None):
     for _ in range(100_000):
         world.now += 1
         world.exchange()
-        if not world.ledger.backlog(world.journal)[0]:
+        if not world.delivered_ids.backlog(world.journal)[0]:
             break
     world.journal.close()
 

@@ -46,7 +46,7 @@ def noise(level_db, seconds, rate=RATE, seed=1):
 
 def feed(pipeline, samples, start=NOON, rate=RATE, block=None):
     blocks = [samples] if block is None else np.split(samples, range(block, len(samples), block))
-    return [record for piece in cut_recording(blocks, rate, start) for record in pipeline.process(piece)]
+    return [record for audio in cut_recording(blocks, rate, start) for record in pipeline.process(audio)]
 
 
 def analyze(samples, rate=RATE, responses=None, block=None, **sections):

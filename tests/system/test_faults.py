@@ -14,7 +14,7 @@ from urllib.request import urlopen
 from station.config.services import Mqtt
 from station.delivery import batches
 from station.delivery.batches import Batch
-from station.delivery.mqtt import Link
+from station.delivery.mqtt import MqttConnection
 from station.journal import chunks
 from tests.support import servers
 from tests.support.commands import ROOT, STATION, refusal, station
@@ -302,14 +302,14 @@ def test_two_bridges_share_the_work_and_one_is_killed(site):
 
 def test_an_exception_in_a_callback_does_not_end_publishing(site):
     broker = site.broker()
-    link, live = Link(Mqtt(url=broker.url), "fragile"), site.subscriber(broker)
-    link.subscribe("poke", lambda message: 1 / 0)
-    link._client.on_subscribe = lambda *_: 1 / (link.connections - 1)  # this one is not guarded
-    link.start()
-    wait_for(lambda: link.connections == 2)
+    connection, live = MqttConnection(Mqtt(url=broker.url), "fragile"), site.subscriber(broker)
+    connection.subscribe("poke", lambda message: 1 / 0)
+    connection._client.on_subscribe = lambda *_: 1 / (connection.connections - 1)  # this one is not guarded
+    connection.start()
+    wait_for(lambda: connection.connections == 2)
     live.client.publish("poke", b"", qos=1).wait_for_publish()
-    wait_for(lambda: link.publish("noise/x/level", b"1") and live.payloads("level"))
-    link.stop()
+    wait_for(lambda: connection.publish("noise/x/level", b"1") and live.payloads("level"))
+    connection.stop()
 
 
 def test_a_disk_that_takes_nothing_stops_neither_measuring_nor_alerts_and_loses_nothing(site):

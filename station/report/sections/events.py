@@ -8,7 +8,7 @@ from scipy import stats
 
 from station.acoustics.decibels import Floats, energy, level
 from station.alerts.rules import counts, covers
-from station.config.assessing import Events
+from station.config.events import Events
 from station.config.settings import Settings
 from station.levels.periods import Sums
 from station.records import Event, rounded

@@ -1,0 +1,95 @@
+"""Settings for the periods of the day, and for limits."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from station.config.types import (
+    Decibels,
+    Margin,
+    Name,
+    Seconds,
+    Section,
+    minute_of_day,
+    span_s,
+)
+from station.records import BANDS
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+PERIOD_SPANS = ("day", "evening", "night", "24h")
+DAILY_QUANTITIES = ("Lden", "Ldn", "CNEL")
+
+
+class Periods(Section, frozen=True, kw_only=True):
+    day: str = "07:00"
+    evening: str = "19:00"
+    night: str = "23:00"
+
+    def __post_init__(self) -> None:
+        day, evening, night = self.starts
+        if not day < evening <= night < day + 1440:
+            raise ValueError("day, evening and night must start in that order")
+
+    @property
+    def starts(self) -> tuple[int, int, int]:
+        """Minutes from the midnight before the day starts."""
+        day, evening, night = (minute_of_day(getattr(self, key), key) for key in ("day", "evening", "night"))
+        return day, evening, night + 1440 if night < day else night
+
+
+class Limit(Section, frozen=True, kw_only=True):
+    name: Name
+    quantity: Literal[
+        "LAeq", "LCeq", "LZeq", "LAFmax", "LASmax", "LCpeak", "LAE", "events", "Lden", "Ldn", "CNEL"
+    ] = "LAeq"  # fmt: skip
+    band: float | str | None = None
+    over: str | None = None
+    above_db: Decibels | None = None
+    above_count: Annotated[int, Meta(ge=0, le=10_000)] | None = None
+    hours: str | None = None
+    days: tuple[Weekday, ...] = ()
+    hysteresis_db: Margin = 1.0
+    hold_off_s: Seconds = 10
+    ignore: tuple[Literal["wind", "rain", "suspect"], ...] = ()
+    warn: bool = True
+
+    def __post_init__(self) -> None:
+        needed = "above_count" if self.quantity == "events" else "above_db"
+        if getattr(self, needed) is None:
+            raise ValueError(f"{needed} is missing: a limit on {self.quantity} needs it")
+        if self.band is not None and (self.band_key not in BANDS or self.quantity != "LZeq"):
+            raise ValueError('band must be a third-octave such as 63 or 31.5, with quantity = "LZeq"')
+        if self.quantity in DAILY_QUANTITIES and self.over not in (None, "24h"):
+            raise ValueError(f"over does not apply: {self.quantity} always covers the 24 hours")
+        if self.over is None and self.quantity in ("LAeq", "LCeq", "LZeq", "events"):
+            raise ValueError('over is missing: give a span such as "15min", or day, evening, night or 24h')
+        if self.over is not None and self.quantity == "LAE":
+            raise ValueError("over does not apply: LAE is judged for each event")
+        if self.period and self.quantity not in ("LAeq", "events", *DAILY_QUANTITIES):
+            raise ValueError(f'over = "{self.over}" goes with LAeq or events; for {self.quantity} set hours')
+        if self.period and self.hours:
+            raise ValueError("hours does not apply to a period's limit: [periods] sets its hours")
+        _ = self.span_s, self.minutes
+
+    @property
+    def band_key(self) -> str | None:
+        return f"{self.band:g}" if isinstance(self.band, int | float) else self.band
+
+    @property
+    def period(self) -> str | None:
+        if self.quantity in DAILY_QUANTITIES:
+            return "24h"
+        return self.over if self.over in PERIOD_SPANS else None
+
+    @property
+    def span_s(self) -> int:
+        return 1 if self.over is None or self.period else span_s(self.over, "over")
+
+    @property
+    def minutes(self) -> tuple[int, int] | None:
+        if self.hours is None:
+            return None
+        start, dash, end = self.hours.replace("–", "-").partition("-")
+        if not dash:
+            raise ValueError(f'hours has {self.hours!r}, which is not a range such as "23:00-07:00"')
+        return minute_of_day(start, "hours"), minute_of_day(end, "hours")

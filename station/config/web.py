@@ -1,0 +1,37 @@
+"""Settings for the station's page."""
+
+import ipaddress
+import re
+
+from station.config.types import Name, Section, Text
+
+
+class Web(Section, frozen=True, kw_only=True):
+    listen: Name = "127.0.0.1:8080"
+    public: bool = False
+    password: Text | None = None
+    password_file: Text | None = None
+    password_env: Name | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.is_loopback or self.public or self.password or self.password_file or self.password_env):
+            raise ValueError("listen reaches beyond this machine: set a password, or public = true")
+
+    @property
+    def address(self) -> tuple[str, int]:
+        host, _, port = self.listen.rpartition(":")
+        named = re.fullmatch(r"\[[\w:.%]+\]|[\w-]{1,63}(\.[\w-]{1,63})*", host, re.ASCII)
+        if not (named and port.isdecimal() and int(port) < 65_536):
+            raise ValueError('listen must be an address and a port, as in "127.0.0.1:8080"')
+        return host.strip("[]"), int(port)
+
+    @property
+    def is_loopback(self) -> bool:
+        return is_loopback(self.address[0])
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
