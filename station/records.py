@@ -6,10 +6,12 @@ Times are whole UTC seconds, and a record's `time` is the start of what it cover
 
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
-from typing import Any, Literal, get_args
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, get_args
 
 import msgspec
 from msgspec import Struct
+
+from station.quantities import QUANTITIES
 
 # A second with one of these enters no average, event or limit.
 INVALID_FLAGS = frozenset({"calibration", "settling", "gap", "no_signal", "uncalibrated"})
@@ -17,14 +19,16 @@ QUALIFYING_FLAGS = frozenset(
     {"overload", "under_range", "wind", "rain", "clock", "simulated", "suspect", "imported"}
 )
 
-BANDS = (
+# Stored layouts list the bands in this order, so it never changes.
+FORMAT_1_BANDS = (
     "10", "12.5", "16", "20", "25", "31.5", "40", "50", "63", "80", "100", "125", "160", "200", "250",
     "315", "400", "500", "630", "800", "1000", "1250", "1600", "2000", "2500", "3150", "4000", "5000",
     "6300", "8000", "10000", "12500", "16000", "20000",
 )  # fmt: skip
+BANDS = FORMAT_1_BANDS
 PERCENTS = (1, 5, 10, 50, 90, 95, 99)
 PERCENTILES = tuple(f"LAF{percent}" for percent in PERCENTS)
-BROADBAND = ("LAeq", "LCeq", "LZeq", "LAFmax", "LAFmin", "LASmax", "LCpeak", *PERCENTILES)
+BROADBAND = (*(one.name for one in QUANTITIES if one.each_second), *PERCENTILES)
 
 Verdict = Literal["favourable", "unfavourable", "unrestricted", "unknown"]
 Bands = dict[str, float | None]
@@ -33,8 +37,27 @@ _TIME_FIELDS = ("time", "peak_time")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+_LEVEL_COLUMNS = (*(one.name for one in QUANTITIES if one.each_second), "LAF10", "LAF50", "LAF90")
+
+Retention = Literal["seconds", "aggregate", "evidence"]
+
+
+class Traits(NamedTuple):
+    """How the rest of the program treats a kind of record."""
+
+    # `seconds` are given up first. `evidence` is small and vouches for the rest: only its age removes it.
+    retention: Retention
+    columns: tuple[str, ...]  # of `--format table`, between the time and the flags
+    variant: str | None = None  # the field that keeps apart, in InfluxDB, records of the same time
+    can_be_suspect: bool = False  # it holds levels, which a failed check puts in doubt
+    commit_at_once: bool = False
+    since_batch_format: int = 1  # the oldest batch format whose bridge knows the kind
+
+
 class Record(Struct, kw_only=True, tag_field="kind", tag=str.lower):
-    """`repeat` is 0 unless the clock was set back over this time; then it numbers that episode."""
+    """What every record has. `repeat` is 0 unless the clock was set back over this time."""
+
+    traits: ClassVar[Traits]
 
     station: str = ""
     time: int
@@ -69,6 +92,8 @@ class Levels(Record, kw_only=True):
 class Level(Levels, kw_only=True):
     """One second. `LAeq_dbfs` (re full scale) stands in for the levels while there is no full scale."""
 
+    traits = Traits("seconds", _LEVEL_COLUMNS, can_be_suspect=True)
+
     LAeq_dbfs: float | None = None
 
     @property
@@ -84,6 +109,15 @@ class Distribution(Struct):
 
 
 class Interval(Levels, kw_only=True):
+    """The levels of a minute, ten minutes or an hour, or of one row of an imported log."""
+
+    traits = Traits(
+        "aggregate",
+        ("duration_s", "coverage", *_LEVEL_COLUMNS, "verdict"),
+        variant="duration_s",
+        can_be_suspect=True,
+    )
+
     duration_s: int
     coverage: float
     LGeq: float | None = None
@@ -103,6 +137,8 @@ class Interval(Levels, kw_only=True):
 
 class Gap(Record, kw_only=True):
     """A span without `level` records, or whose records never reached the database."""
+
+    traits = Traits("evidence", ("duration_s", "cause"), variant="cause")
 
     duration_s: int
     cause: str
@@ -125,9 +161,18 @@ class Conditions(Record, kw_only=True):
 class Weather(Conditions, kw_only=True):
     """Ten seconds of weather, with the wind at its sensor's height and `rain` in mm/h."""
 
+    traits = Traits(
+        "seconds",
+        ("wind_speed", "wind_direction", "wind_gust", "temperature", "humidity", "pressure", "rain"),
+    )
+
 
 class Window(Conditions, kw_only=True):
     """Ten minutes judged by annex A, with the wind brought to 10 m."""
+
+    traits = Traits(
+        "aggregate", ("verdict", "zone", "wind_component", "curvature_per_km", "sigma_m", "reason")
+    )
 
     duration_s: int = 600
     verdict: Verdict
@@ -145,7 +190,14 @@ class Window(Conditions, kw_only=True):
 
 
 class Check(Record, kw_only=True):
-    """`passed` is None where nothing could be compared; `outcome` says why."""
+    """One calibration check. `passed` is None where nothing could be compared; `outcome` says why."""
+
+    traits = Traits(
+        "evidence",
+        ("method", "outcome", "level", "deviation_db", "message"),
+        variant="method",
+        commit_at_once=True,
+    )
 
     method: Literal["electrical", "acoustic"]
     outcome: Literal["passed", "failed", "reference", "no_tone", "disturbed", "uncalibrated"]
@@ -161,6 +213,8 @@ class Check(Record, kw_only=True):
 class Adjustment(Record, kw_only=True):
     """The full scale in force changed, by `station calibrate --adjust` or in the settings."""
 
+    traits = Traits("evidence", ("old_full_scale_db", "full_scale_db", "origin"), commit_at_once=True)
+
     old_full_scale_db: float | None
     full_scale_db: float | None
     origin: Literal["adjustment", "settings"]
@@ -169,11 +223,15 @@ class Adjustment(Record, kw_only=True):
 class Suspect(Record, kw_only=True):
     """A span whose levels a later failed check puts in doubt."""
 
+    traits = Traits("evidence", ("duration_s", "reason"), commit_at_once=True)
+
     duration_s: int
     reason: str
 
 
 class Aircraft(Struct, kw_only=True):
+    """The aircraft that made an event, at its closest approach."""
+
     icao: str
     callsign: str | None = None
     type: str | None = None
@@ -182,6 +240,14 @@ class Aircraft(Struct, kw_only=True):
 
 
 class Event(Record, kw_only=True):
+    """A sound that stood above the threshold for a while, such as a flight or a train."""
+
+    traits = Traits(
+        "aggregate",
+        ("duration_s", "LAE", "LASmax", "peak_time", "residual", "gust", "aircraft_callsign"),
+        can_be_suspect=True,
+    )
+
     duration_s: int
     LAE: float
     LASmax: float | None
@@ -201,6 +267,8 @@ class Event(Record, kw_only=True):
 
 
 class ToneLine(Struct):
+    """One tone's frequency and level."""
+
     frequency: float
     level: float
 
@@ -218,6 +286,8 @@ class ToneSpectrum(Struct, kw_only=True):
 class Tone(Record, kw_only=True):
     """The decisive critical band of a minute, by annex C."""
 
+    traits = Traits("aggregate", ("frequency", "Lpt", "Lpn", "audibility", "Kt"), can_be_suspect=True)
+
     duration_s: int = 60
     coverage: float = 1.0
     frequency: float
@@ -234,6 +304,15 @@ class Tone(Record, kw_only=True):
 
 
 class Period(Record, kw_only=True):
+    """The levels and counts of one day, evening or night, or of the 24 hours."""
+
+    traits = Traits(
+        "evidence",
+        ("name", "coverage", "LAeq", "Lden", "Ldn", "CNEL", "events"),
+        variant="name",
+        can_be_suspect=True,
+    )
+
     name: Literal["day", "evening", "night", "24h"]
     duration_s: int
     coverage: float
@@ -249,6 +328,10 @@ class Period(Record, kw_only=True):
 
 
 class Alert(Record, kw_only=True):
+    """A limit's excess or a station's fault has begun or ended."""
+
+    traits = Traits("evidence", ("state", "value", "limit", "message"), variant="rule", commit_at_once=True)
+
     rule: str
     state: Literal["raised", "cleared"]
     value: float | None = None
@@ -257,6 +340,12 @@ class Alert(Record, kw_only=True):
 
 
 class Health(Record, kw_only=True):
+    """The station's own condition, once a minute."""
+
+    traits = Traits(
+        "aggregate", ("cpu_percent", "memory_mb", "disk_free_mb", "overruns", "backlog", "clock_synchronised")
+    )
+
     cpu_percent: float | None = None
     memory_mb: float | None = None
     disk_free_mb: float | None = None
@@ -279,6 +368,13 @@ AnyRecord = (
     | Health
 )  # fmt: skip
 KINDS: dict[str, type[Record]] = {cls.__name__.lower(): cls for cls in get_args(AnyRecord)}
+
+
+R = TypeVar("R", bound=Record)
+
+
+def of_kind(records: Iterable[Record], kind: type[R]) -> list[R]:
+    return [record for record in records if isinstance(record, kind)]
 
 
 def iso_time(time: int) -> str:

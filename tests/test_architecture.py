@@ -1,45 +1,40 @@
 import ast
 import subprocess
 import sys
+from importlib import import_module
+from operator import attrgetter
 
 import pytest
 
+from station.formats.printer import csv_columns
+from station.pipeline.stage import Stage
+from station.pipeline.stages import STAGES
+from station.quantities import QUANTITIES
+from station.records import KINDS
 from tests.support.commands import ROOT, settings_file
+from tests.support.sound import analyze, noise, only
 
 PURE = [
-    "acoustics",
-    "meteo",
-    "calibration",
-    "assessment",
-    "pipeline",
-    "timeline",
-    "records",
-    "saved",
-    "errors",
-]
-SETTINGS = [
-    "config.settings",
-    "config.measuring",
-    "config.assessing",
-    "config.weather",
-    "config.services",
-    "config.types",
-]
+    "pipeline", "alerts", "sources", "rating", "levels", "calibration", "weather", "acoustics", "config",
+    "records", "quantities", "errors",
+]  # fmt: skip
 LIBRARIES = {
     "astral", "bisect", "collections", "copy", "dataclasses", "datetime", "enum", "itertools", "math", "msgspec",
-    "numpy", "statistics", "typing", "zoneinfo", "array", "re", "ipaddress", "urllib.parse",
+    "numpy", "statistics", "typing", "zoneinfo", "array", "re", "functools", "heapq", "operator", "hashlib",
+    "ipaddress", "urllib.parse",
 }  # fmt: skip
 
 
 def pure_files():
-    for name in PURE + SETTINGS:
+    for name in PURE:
         path = ROOT / "station" / name.replace(".", "/")
-        yield from path.rglob("*.py") if path.is_dir() else [path.with_suffix(".py")]
+        files = path.rglob("*.py") if path.is_dir() else [path.with_suffix(".py")]
+        yield from sorted(file for file in files if file != ROOT / "station/config/load.py")
 
 
 @pytest.mark.parametrize("path", list(pure_files()), ids=lambda path: str(path.relative_to(ROOT)))
 def test_pure_code_knows_no_device_thread_file_or_clock(path):
-    allowed = [f"station.{name}" for name in PURE + SETTINGS] + list(LIBRARIES)
+    allowed = [f"station.{name}" for name in PURE] + list(LIBRARIES)
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import | ast.ImportFrom):
             for module in (
@@ -64,6 +59,47 @@ def test_help_and_status_load_no_numerical_library(tmp_path):
 
 
 def test_the_daemon_loads_none_of_the_large_libraries():
-    modules = imported_by("-c", "import station.daemon")
+    modules = imported_by("-c", "import station.daemon.main")
     assert "numpy" in modules
     assert not modules & {"scipy", "matplotlib", "influxdb_client", "weasyprint", "apprise"}
+
+
+def test_every_class_says_what_it_is():
+    bare = [
+        f"{path.name}: {node.name}"
+        for path in (ROOT / "station").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.ClassDef) and not ast.get_docstring(node)
+    ]
+    assert bare == []
+
+
+def test_every_stage_is_in_the_list():
+    for path in (ROOT / "station/pipeline/stages").glob("[a-z]*.py"):
+        import_module(f"station.pipeline.stages.{path.stem}")
+    assert set(Stage.__subclasses__()) == set(STAGES)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_record_has_traits_that_name_its_own_fields(kind):
+    traits = vars(KINDS[kind])["traits"]
+    assert {*traits.columns, traits.variant or "time"} <= set(csv_columns(kind))
+
+
+@pytest.mark.parametrize("quantity", QUANTITIES, ids=lambda quantity: quantity.name)
+def test_every_quantity_is_measured_and_recorded(quantity):
+    records = analyze(noise(70, 3))
+    assert getattr(only(records, "interval")[0], quantity.name) > 0
+    assert not quantity.each_second or getattr(only(records, "level")[0], quantity.name) > 0
+
+
+def test_the_public_names_are_where_they_were_released():
+    records = "Level Interval Gap Weather Window Check Adjustment Suspect Event Tone Period Alert Health"
+    public = {
+        "station.records": f"{records} Record KINDS BANDS INVALID_FLAGS as_dict as_json",
+        "station.config.load": "load_settings",
+        "station.journal.store": "Journal.for_reading Journal.read Journal.close",
+        "station.errors": "StationError",
+    }
+    for module, names in public.items():
+        assert all(attrgetter(*names.split(), "__name__")(import_module(module)))

@@ -43,12 +43,16 @@ def band_pass(centre_hz: float, rate: float) -> System:
 
 @dataclass
 class _Stage:
+    """The filters that run at one sample rate."""
+
     filters: BlockFilter  # a row for each slot, then the halving filter
     slots: list[int]
     phase: int = 0  # of the next sample that the halved signal keeps
 
 
 class FilterBank:
+    """All third-octave filters and the G weighting, with their state."""
+
     def __init__(self, rate: int) -> None:
         halving = cascade([second_order((zero, zero.conjugate()), pole) for zero, pole in HALVING_FILTER], 0)
         waiting = [band for band, centre in enumerate(CENTRES_HZ) if centre * EDGE_RATIO < rate / 2]

@@ -11,13 +11,17 @@ from station.acoustics.decibels import Floats
 from station.acoustics.filters import BlockFilter
 from station.acoustics.percentiles import SAMPLES_PER_SECOND
 from station.acoustics.weightings import a_weighting, c_weighting, z_weighting
+from station.records import BANDS
 
 FAST_S, SLOW_S = 0.125, 1.0
 LOWEST_RATE, HIGHEST_RATE = 16_000, 192_000
 
 # The places in `Measurement.mean_squares`.
-A, C, Z, THIRDS, G = 0, 1, 2, slice(3, 37), 37
-QUANTITIES = 38
+MEAN_SQUARES = ("LAeq", "LCeq", "LZeq", *BANDS, "LGeq")
+PLACES = {name: place for place, name in enumerate(MEAN_SQUARES)}
+A, C, Z, G = (PLACES[name] for name in ("LAeq", "LCeq", "LZeq", "LGeq"))
+THIRDS = slice(PLACES[BANDS[0]], PLACES[BANDS[-1]] + 1)
+QUANTITIES = len(MEAN_SQUARES)
 _ROW = 8
 _JOINT = 8  # samples for which the C filter still rings from the joint with the made-up past
 
@@ -70,7 +74,10 @@ class Detector:
 
 
 class Meter:
-    """Takes consecutive seconds, each within a few per cent of `rate` samples."""
+    """Measures one second after another.
+
+    Takes consecutive seconds, each within a few per cent of `rate` samples.
+    """
 
     def __init__(self, rate: int, responses: Responses | None = None) -> None:
         self._rate = rate

@@ -11,7 +11,10 @@ HIGHEST_HZ = 20_000
 
 
 class Narrowband:
-    """The effective bandwidth is 4.5 Hz, under 5 % of the narrowest critical band. A sine on a line reads true."""
+    """Gives the narrow-band spectrum of each second.
+
+    The effective bandwidth is 4.5 Hz, under 5 % of the narrowest critical band. A sine on a line reads true.
+    """
 
     def __init__(self, rate: int, responses: Responses) -> None:
         self._size = rate // 6 * 2

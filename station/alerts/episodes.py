@@ -22,6 +22,8 @@ _CAVEATS = {
 
 
 class RuleState(Struct, omit_defaults=True):
+    """What one limit's rule remembers across a restart."""
+
     meaning: str = ""
     raised: dict[str, float] = {}  # the rule or its warnings, each with its highest value
     calm_s: int = 0
@@ -58,6 +60,8 @@ def subject_of(limit: Limit) -> str:
 
 
 class Episodes:
+    """Turns one limit's excesses into alerts: one `raised` and one `cleared` for each episode."""
+
     def __init__(self, limit: Limit, state: RuleState) -> None:
         self._limit = limit
         self._state = state

@@ -8,6 +8,8 @@ FAULT_PREFIX = "fault:"
 
 
 class Faults(Struct):
+    """The faults that are active, and those that are about to begin or end."""
+
     active: dict[str, str] = {}  # name and message
     changing_s: dict[str, int] = {}
 

@@ -14,6 +14,8 @@ Rule = LevelRule | EventRule | PeriodRule
 
 
 class Limits:
+    """The rules of all limits in force."""
+
     def __init__(self, periods: PeriodAccumulator, zone: ZoneInfo, states: dict[str, RuleState]) -> None:
         self._periods = periods
         self._zone = zone
@@ -22,14 +24,18 @@ class Limits:
         self._withdrawn: list[tuple[str, str]] = []  # rule and limit
         self.states = states
 
-    def set(self, limits: Sequence[Limit]) -> int:
-        """Put these limits in force. Returns how many past seconds `recall` should be given."""
+    def set(self, limits: Sequence[Limit]) -> None:
+        """Put these limits in force."""
         kept = {rule.limit: rule for rule in self._rules}
         meanings = {limit.name: self._meaning(limit) for limit in limits}
         for name in [name for name, state in self.states.items() if state.meaning != meanings.get(name)]:
             self._withdrawn += [(rule, name) for rule in self.states.pop(name).raised]
         self._rules = [kept.get(limit) or self._rule(limit) for limit in limits]
         self._fresh = [rule for rule in self._rules if isinstance(rule, LevelRule) and rule.limit not in kept]
+
+    @property
+    def recall_s(self) -> int:
+        """How many past seconds `recall` should be given."""
         return max((rule.limit.span_s for rule in self._fresh), default=0)
 
     def _meaning(self, limit: Limit) -> str:

@@ -40,6 +40,8 @@ def _admits(limit: Limit, second: Level) -> bool:
 
 
 class LevelRule:
+    """A limit on a rolling Leq or a maximum."""
+
     def __init__(self, limit: Limit, state: RuleState, zone: ZoneInfo) -> None:
         self.limit, self._zone, self._state = limit, zone, state
         self.episodes = Episodes(limit, state)
@@ -88,6 +90,8 @@ class LevelRule:
 
 
 class EventRule:
+    """A limit on each event's LAE, or on a rolling count of events."""
+
     def __init__(self, limit: Limit, state: RuleState, zone: ZoneInfo) -> None:
         self.limit, self._zone, self._state = limit, zone, state
         self.episodes = Episodes(limit, state)
@@ -115,7 +119,10 @@ class EventRule:
 
 
 class PeriodRule:
-    """Warns twice on the way, and judges when the period ends. It keeps its own sums, for `ignore`."""
+    """A limit on a day, evening, night or 24 hours.
+
+    Warns twice on the way, and judges when the period ends. It keeps its own sums, for `ignore`.
+    """
 
     def __init__(self, limit: Limit, state: RuleState, calendar: Calendar) -> None:
         self.limit, self._state = limit, state

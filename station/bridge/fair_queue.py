@@ -9,7 +9,10 @@ _OVERHEAD_BYTES = 500  # of holding any item, however small
 
 
 class FairQueue(Generic[T]):
-    """A sender that floods fills only its own share, and waits its turn like the rest."""
+    """A bounded queue that serves its senders in turn.
+
+    A sender that floods fills only its own share, and waits its turn like the rest.
+    """
 
     def __init__(self, max_bytes: int, max_bytes_each: int) -> None:
         self._max_bytes, self._max_bytes_each = max_bytes, max_bytes_each

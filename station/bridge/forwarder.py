@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class _PendingWrite:
+    """The lines of one batch, and the acknowledgement to send once they are written."""
+
     station: str
     ack: Ack | None
     lines: list[str]
@@ -36,7 +38,9 @@ class _PendingWrite:
 
 
 class Bridge:
-    """Keeps no state that matters: what it drops or forgets is not acknowledged, and so comes again.
+    """Writes the stations' batches to InfluxDB.
+
+    Keeps no state that matters: what it drops or forgets is not acknowledged, and so comes again.
 
     Good batches of many stations share a write. One that InfluxDB rejects goes to a second thread to be
     split, so that it holds up nobody else. So does a journal's first, for the search for what came before.
@@ -102,7 +106,8 @@ class Bridge:
         except BadBatchError as error:
             self._refuse(station, str(error))
             return None
-        ack = Ack(batch.journal, batch.first, batch.last, len(contents.damaged))
+        ack = batches.acknowledgement(item, batch)
+        ack.rejected = len(contents.damaged)
         for cause, chunk in contents.damaged:
             self._set_aside(station, f"a damaged chunk: {cause}", base64.b64encode(chunk).decode())
         lines = []

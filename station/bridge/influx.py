@@ -27,11 +27,17 @@ log = logging.getLogger(__name__)
 
 
 class RejectedError(Exception):
-    """Something in these lines is at fault, or they are too many."""
+    """InfluxDB refused a write.
+
+    Something in these lines is at fault, or they are too many.
+    """
 
 
 class UnavailableError(Exception):
-    """The same lines may be taken later."""
+    """InfluxDB cannot be written to now.
+
+    The same lines may be taken later.
+    """
 
     def __init__(self, message: str, retry_after_s: float | None = None) -> None:
         super().__init__(message)
@@ -39,15 +45,21 @@ class UnavailableError(Exception):
 
 
 class _Series(msgspec.Struct):
+    """The rows in an answer of InfluxDB."""
+
     values: list[tuple[int, bool | int]] = []
 
 
 class _Result(msgspec.Struct):
+    """The result of one statement."""
+
     series: list[_Series] = []
     error: str | None = None
 
 
 class _Answer(msgspec.Struct):
+    """InfluxDB's answer to a query."""
+
     results: tuple[_Result]
 
 
@@ -63,6 +75,8 @@ def _retry_after_s(text: str | None) -> float | None:
 
 
 class Influx:
+    """A client for writing lines and asking simple queries."""
+
     def __init__(self, settings: InfluxDb) -> None:
         self._settings = settings
         self._url = settings.url.rstrip("/")

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from station.records import Alert, Check, Gap, Health, Interval, Level, Period, Record, Window
+from station.records import Alert, Health, Level, Record, Window
 
 MAX_FIELDS = 256
 MAX_TEXT = 2000
@@ -27,15 +27,8 @@ def _text(text: str) -> str:
 
 def _variant(record: Record) -> str:
     """Keeps apart the records that share a kind and a second."""
-    if isinstance(record, Interval):
-        return str(record.duration_s)
-    if isinstance(record, Alert):
-        return record.rule
-    if isinstance(record, Period):
-        return record.name
-    if isinstance(record, Check):
-        return record.method
-    return record.cause if isinstance(record, Gap) else ""
+    field = record.traits.variant
+    return str(getattr(record, field)) if field else ""
 
 
 def _add_fields(fields: list[str], values: dict[str, Any], prefix: str = "") -> None:

@@ -11,7 +11,10 @@ MAX_STATIONS = 100_000
 
 
 class SilenceMonitor:
-    """Times are monotonic seconds, except those of the alerts."""
+    """Raises an alert for a station that has fallen silent.
+
+    Times are monotonic seconds, except those of the alerts.
+    """
 
     def __init__(self, after_s: int) -> None:
         self._after_s = after_s

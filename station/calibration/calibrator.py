@@ -20,12 +20,16 @@ _TAIL_S = 2
 
 
 class Presence(Enum):
+    """Whether a calibrator or a check tone is on."""
+
     NO = auto()
     PERHAPS = auto()  # hold this second back until it is known
     YES = auto()
 
 
 class CalibratorRecogniser:
+    """Follows a tone from second to second, until it is steady or gone."""
+
     def __init__(self, steady_s: int) -> None:
         self._run: deque[ToneMeasurement] = deque(maxlen=steady_s)
         self._tail_s = 0

@@ -5,7 +5,7 @@ import numpy as np
 from station.acoustics.audio import AudioSecond
 from station.acoustics.corrections import Response, gain_db
 from station.calibration.calibrator import NEAR_DB, CalibratorRecogniser, Presence
-from station.calibration.electrical import ElectricalCheck, Trial
+from station.calibration.electrical import ElectricalCheck, Phase, Trial
 from station.calibration.history import CheckHistory, Reference, latest_scheduled, overdue_after_s
 from station.calibration.sensitivity import Adjusted, Sensitivity
 from station.calibration.tone import ToneMeasurement
@@ -21,6 +21,8 @@ _USUAL_LEVELS_DB = (94.0, 114.0)
 
 
 class CalibrationChecker:
+    """Listens for a calibrator, schedules the electrical checks, and judges both."""
+
     def __init__(
         self, settings: Settings, sensitivity: Sensitivity, history: CheckHistory, microphone: Response
     ) -> None:
@@ -93,6 +95,29 @@ class CalibrationChecker:
         self._mixer = gains
         if self.history.mixer is None:
             self.history.mixer = gains
+
+    def see_actuator(self, is_on: bool) -> None:
+        self.electrical.switched_on = is_on
+
+    def await_silence(self) -> None:
+        """The actuator could not be switched off at the start, so its tone may be sounding."""
+        self.electrical.await_silence(self.expected_dbfs)
+
+    @property
+    def wants_actuator_on(self) -> bool:
+        return self.electrical.wanted
+
+    @property
+    def is_switching_on(self) -> bool:
+        return self.electrical.phase is Phase.SWITCHING_ON
+
+    @property
+    def full_scale_db(self) -> float | None:
+        return self.sensitivity.full_scale_db
+
+    @property
+    def is_adjusted(self) -> bool:
+        return self.sensitivity.adjusted is not None
 
     @property
     def in_maintenance(self) -> bool:

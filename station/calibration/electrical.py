@@ -17,6 +17,8 @@ _TAIL_S = 2
 
 
 class Phase(Enum):
+    """The steps of an electrical check."""
+
     IDLE = auto()
     SWITCHING_ON = auto()
     MEASURING = auto()
@@ -25,7 +27,10 @@ class Phase(Enum):
 
 @dataclass
 class Trial:
-    """What was heard at each frequency, second by second."""
+    """The measurements of one electrical check.
+
+    What was heard at each frequency, second by second.
+    """
 
     time: int
     seconds: list[list[ToneMeasurement]] = field(default_factory=list)
@@ -69,7 +74,10 @@ def _mean_db(squares: list[float]) -> float:
 
 
 class ElectricalCheck:
-    """The daemon switches the actuator to `wanted`, and tells what came of it in `switched_on`."""
+    """Runs one check with the actuator.
+
+    The daemon switches the actuator to `wanted`, and tells what came of it in `switched_on`.
+    """
 
     def __init__(self, settings: Calibration) -> None:
         self._settings = settings

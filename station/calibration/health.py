@@ -11,7 +11,10 @@ CLASS_TEMPERATURES = {1: (-10.0, 50.0), 2: (0.0, 40.0)}  # [5.1]
 
 
 class StuckLevelDetector(Struct):
-    """A run of minutes whose LAeq hardly moves. Water in a microphone gives a steady hiss."""
+    """Notices a level that has stopped moving.
+
+    A run of minutes whose LAeq hardly moves. Water in a microphone gives a steady hiss.
+    """
 
     minutes: int = 0
     lowest: float = 0.0

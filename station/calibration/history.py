@@ -28,6 +28,8 @@ class Reference(Struct):
 
 
 class CheckHistory(Struct):
+    """What the checks so far have established. It is part of the saved state."""
+
     full_scale_db: float | None = None  # as last announced
     last_good: int | None = None  # or the first second, before any check
     last_done: int | None = None

@@ -11,6 +11,8 @@ PLAUSIBLE_FULL_SCALE_DB = (80.0, 180.0)
 
 
 class Adjusted(Struct, frozen=True):
+    """A full scale that `station calibrate --adjust` found: the content of `adjustment.json`."""
+
     time: int
     full_scale_db: float
     settings_db: float | None  # what the settings said then; a change there overrules this adjustment
@@ -18,6 +20,8 @@ class Adjusted(Struct, frozen=True):
 
 
 class Sensitivity:
+    """The full scale in force, and where it comes from."""
+
     def __init__(self, settings_db: float | None, adjusted: Adjusted | None = None) -> None:
         self.settings_db = settings_db
         self.adjusted = adjusted if adjusted and adjusted.settings_db == settings_db else None

@@ -15,6 +15,8 @@ _LOWEST_HZ = 20
 
 @dataclass(frozen=True)
 class ToneMeasurement:
+    """The frequency, level and purity of a tone in one second."""
+
     frequency: float
     mean_square: float  # re full scale
     noise: float  # what the neighbouring lines would put under the tone

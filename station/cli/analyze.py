@@ -46,6 +46,7 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     from station.formats.weather_log import read_weather_log
     from station.journal.annotations import awaiting_verdicts
     from station.pipeline.audio_pipeline import Pipeline
+    from station.weather.accumulator import has_windows
 
     settings = settings_for_recordings(config, given["full_scale"])
     recordings = [Recording.open(path, given["channel"] or settings.microphone.channel) for path in audio]
@@ -80,7 +81,7 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
             raise
         yield from pipeline.finish()
 
-    found = awaiting_verdicts(records()) if pipeline.assessor.weather.has_windows else records()
+    found = awaiting_verdicts(records()) if has_windows(settings, log) else records()
     shown = kind or (None if form == "jsonl" else "level")
     if kind == "event" and settings.events is None:
         raise StationError(

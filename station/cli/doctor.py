@@ -39,6 +39,8 @@ WAIT_S = 5
 
 
 class Finding(NamedTuple):
+    """The outcome of trying one part."""
+
     part: str
     state: Literal["ok", "note", "FAIL"]
     message: str

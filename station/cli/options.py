@@ -19,7 +19,10 @@ FILE = click.Path(path_type=Path)
 
 
 class Number(click.FloatRange):
-    """A range that NaN is not in."""
+    """A number option.
+
+    A range that NaN is not in.
+    """
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)

@@ -2,23 +2,24 @@
 
 import sys
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import click
 
 from station.cli import options
 from station.config.load import load_settings
-from station.config.weather import Protocol, Sensor
+from station.config.sensor_models import PRESETS, PROTOCOLS
+from station.config.weather import Sensor
 from station.errors import StationError
 
 
 @click.command()
 @click.argument("capture", type=options.FILE)
-@click.option("--protocol", type=click.Choice(get_args(Protocol), case_sensitive=False), required=True)
-@click.option("--preset", type=click.Choice(["cup-anemometer", "xy-md02"]), help="For modbus.")
+@click.option("--protocol", type=click.Choice(list(PROTOCOLS), case_sensitive=False), required=True)
+@click.option("--preset", type=click.Choice(list(PRESETS)), help="For modbus.")
 @options.config(required=False)
 @options.output_format
-def decode(capture: Path, protocol: Protocol, preset: Any, config: Path | None, form: str) -> None:
+def decode(capture: Path, protocol: str, preset: Any, config: Path | None, form: str) -> None:
     """Show the readings in a serial capture.
 
     With a settings file, the fields, registers and offsets of its sensors apply.

@@ -14,6 +14,8 @@ from station.config.types import (
 
 
 class Clips(Section, frozen=True, kw_only=True):
+    """`[events.clips]`: audio clips of events."""
+
     enabled: bool = False
     pre_roll_s: Annotated[int, Meta(ge=0, le=30)] = 5
     max_length_s: Annotated[int, Meta(ge=5, le=300)] = 60
@@ -21,6 +23,8 @@ class Clips(Section, frozen=True, kw_only=True):
 
 
 class Events(Section, frozen=True, kw_only=True):
+    """`[events]`: what counts as an event."""
+
     threshold_db: Decibels | None = None
     margin_db: Margin | None = None
     background_s: Annotated[int, Meta(ge=10, le=3600)] = 600
@@ -46,6 +50,8 @@ class Events(Section, frozen=True, kw_only=True):
 
 
 class AircraftFeed(Section, frozen=True, kw_only=True):
+    """`[aircraft]`: where aircraft positions come from."""
+
     source: Text  # a file or an http(s) URL
     poll_s: Annotated[float, Meta(ge=0.2, le=30)] = 2.0
     max_distance_m: Distance = 5000.0

@@ -21,6 +21,8 @@ DAILY_QUANTITIES = ("Lden", "Ldn", "CNEL")
 
 
 class Periods(Section, frozen=True, kw_only=True):
+    """`[periods]`: when day, evening and night start, in local time."""
+
     day: str = "07:00"
     evening: str = "19:00"
     night: str = "23:00"
@@ -38,6 +40,8 @@ class Periods(Section, frozen=True, kw_only=True):
 
 
 class Limit(Section, frozen=True, kw_only=True):
+    """`[[limits]]`: one limit on a level or a count."""
+
     name: Name
     quantity: Literal[
         "LAeq", "LCeq", "LZeq", "LAFmax", "LASmax", "LCpeak", "LAE", "events", "Lden", "Ldn", "CNEL"

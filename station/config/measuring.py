@@ -34,6 +34,8 @@ class Facade(Section, frozen=True, kw_only=True):
 
 
 class Microphone(Section, frozen=True, kw_only=True):
+    """`[microphone]`: the capture device, its sensitivity and its corrections."""
+
     device: Text | None = None
     rate: Annotated[int, Meta(ge=16_000, le=192_000)] = 48_000
     format: SampleFormat | None = None
@@ -66,6 +68,8 @@ Command = Annotated[tuple[Text, ...], Meta(max_length=100)]
 
 
 class Actuator(Section, frozen=True, kw_only=True):
+    """`[calibration.actuator]`: what switches the check tone."""
+
     kind: Literal["gpio", "serial", "tone", "command"]
     chip: Text = "/dev/gpiochip0"
     line: Annotated[int, Meta(ge=0, le=1023)] | None = None
@@ -85,6 +89,8 @@ class Actuator(Section, frozen=True, kw_only=True):
 
 
 class Calibration(Section, frozen=True, kw_only=True):
+    """`[calibration]`: the calibrator and the checks."""
+
     at: Annotated[tuple[str, ...], Meta(max_length=48)] = ()
     calibrator_db: Annotated[float, Meta(ge=70, le=130)] = 94.0
     tolerance_db: Annotated[float, Meta(gt=0, le=3)] = 0.5

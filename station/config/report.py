@@ -20,6 +20,8 @@ Share = Annotated[float, Meta(ge=0, le=1)]
 
 
 class Exclusion(Section, frozen=True, kw_only=True):
+    """`[[report.exclude]]`: a span that reports leave out."""
+
     start: Any
     end: Any
     reason: Text
@@ -40,12 +42,16 @@ class Traffic(Section, frozen=True, kw_only=True):
 
 
 class Dwelling(Section, frozen=True, kw_only=True):
+    """`[report.dwelling]`: another place, to which the report extrapolates."""
+
     distance_m: Distance
     height_m: Height = 4.0
     uncertainty_db: Margin = 3.0
 
 
 class Report(Section, frozen=True, kw_only=True):
+    """`[report]`: what only the user can tell a report."""
+
     author: Text | None = None
     address: Text | None = None
     site: Text | None = None

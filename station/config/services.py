@@ -25,6 +25,8 @@ def _check_url(url: str, schemes: tuple[str, ...], example: str) -> None:
 
 
 class Retention(Section, frozen=True, kw_only=True):
+    """`[retention]`: how long and how much the journal keeps."""
+
     seconds_days: Days = 180
     aggregates_days: Days = 3650
     max_size_mb: Annotated[float, Meta(gt=0, le=1e7)] = 4000.0
@@ -32,6 +34,8 @@ class Retention(Section, frozen=True, kw_only=True):
 
 
 class Mqtt(Section, frozen=True, kw_only=True):
+    """`[mqtt]`: the broker."""
+
     url: Text
     username: Text | None = None
     password: Text | None = None
@@ -55,6 +59,8 @@ class Mqtt(Section, frozen=True, kw_only=True):
 
 
 class InfluxDb(Section, frozen=True, kw_only=True):
+    """`[influxdb]`: the database to which the bridge writes."""
+
     url: Text
     version: Literal[1, 2, 3] = 1
     database: Name = "noise"
@@ -80,12 +86,16 @@ class InfluxDb(Section, frozen=True, kw_only=True):
 
 
 class BridgeSettings(Section, frozen=True, kw_only=True):
+    """`[bridge]`: the bridge's own settings."""
+
     share: Annotated[str, Meta(pattern=r"^[\w-]{1,64}\Z")] | None = None
     silent_after_s: Duration = 900
     rejected_file: Text | None = None
 
 
 class Notify(Section, frozen=True, kw_only=True):
+    """`[notify]`: who gets the alerts."""
+
     urls: Annotated[tuple[Text, ...], Meta(max_length=20)] = ()
     urls_file: Text | None = None
     urls_env: Name | None = None

@@ -15,8 +15,12 @@ from station.config.types import Section
 from station.config.weather import WeatherSettings
 from station.config.web import Web
 
+IMPULSIVE_ADJUSTMENT_DB = {"none": 0.0, "regular": 5.0, "high": 12.0}  # ISO 1996-1
+
 
 class Settings(Section, frozen=True, kw_only=True):
+    """All sections of the settings file."""
+
     station: Station = Station()
     microphone: Microphone = Microphone()
     source: Source | None = None
@@ -34,6 +38,11 @@ class Settings(Section, frozen=True, kw_only=True):
     bridge: BridgeSettings = BridgeSettings()
     notify: Notify = Notify()
     web: Web | None = None
+
+    @property
+    def impulsive_db(self) -> float:
+        """The adjustment that the user states for the source's impulses."""
+        return IMPULSIVE_ADJUSTMENT_DB[self.source.impulsive if self.source else "none"]
 
     def __post_init__(self) -> None:
         names = [limit.name for limit in self.limits]

@@ -16,6 +16,8 @@ from station.config.types import (
 
 
 class Station(Section, frozen=True, kw_only=True):
+    """`[station]`: the station's name, place and data folder."""
+
     id: str = "station"
     name: Name | None = None
     latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
@@ -42,6 +44,8 @@ class Station(Section, frozen=True, kw_only=True):
 
 
 class Source(Section, frozen=True, kw_only=True):
+    """`[source]`: the source that the station is there to measure."""
+
     kind: Literal["road", "rail", "aircraft", "industry"] = "industry"
     name: Name | None = None
     bearing_deg: Bearing | None = None

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    pass
+    """A table of the settings file. An unknown key is an error."""
 
 
 Decibels = Annotated[float, Meta(ge=-20, le=200)]

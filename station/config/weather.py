@@ -5,27 +5,15 @@ from typing import Annotated, Literal, get_args
 
 from msgspec import Meta
 
+from station.config.sensor_models import PresetName, ProtocolName, Quantity, Register
 from station.config.types import Bearing, Duration, Height, Name, Section, Text
-
-Protocol = Literal["nmea", "gill", "vaisala", "modbus", "text"]
-Quantity = Literal[
-    "wind_speed", "wind_direction", "wind_gust", "temperature", "temperature_low", "temperature_high",
-    "humidity", "pressure", "rain",
-]  # fmt: skip
-Factor = Annotated[float, Meta(ge=-1e6, le=1e6)]
-
-
-class Register(Section, frozen=True, kw_only=True):
-    quantity: Quantity
-    register: Annotated[int, Meta(ge=0, le=65_535)]
-    function: Literal[3, 4] = 3
-    signed: bool = False
-    scale: Factor = 1.0
 
 
 class Sensor(Section, frozen=True, kw_only=True):
+    """`[[weather.sensors]]`: one weather sensor."""
+
     port: Text
-    protocol: Protocol
+    protocol: ProtocolName
     name: Name | None = None
     height_m: Height = 10.0
     low_height_m: Height = 0.5
@@ -35,7 +23,7 @@ class Sensor(Section, frozen=True, kw_only=True):
     poll_s: Annotated[float, Meta(ge=0.1, le=600)] | None = None
     address: Annotated[int, Meta(ge=0, le=247)] | None = None
     crc: bool = False
-    preset: Literal["cup-anemometer", "xy-md02"] | None = None
+    preset: PresetName | None = None
     registers: Annotated[tuple[Register, ...], Meta(max_length=16)] = ()
     fields: Annotated[dict[Name, Quantity], Meta(max_length=16)] = {}
     pattern: Annotated[str, Meta(max_length=500)] | None = None
@@ -55,6 +43,8 @@ class Sensor(Section, frozen=True, kw_only=True):
 
 
 class Cloud(Section, frozen=True, kw_only=True):
+    """`[weather.cloud]`: where the cloud cover comes from."""
+
     oktas: Annotated[int, Meta(ge=0, le=8)] | None = None
     thick: bool = False
     metar_url: Text | None = None
@@ -76,6 +66,8 @@ class Cloud(Section, frozen=True, kw_only=True):
 
 
 class WeatherSettings(Section, frozen=True, kw_only=True):
+    """`[weather]`: the sensors, and how a window is judged."""
+
     sensors: Annotated[tuple[Sensor, ...], Meta(max_length=32)] = ()
     method: Literal["table", "curvature", "short"] = "table"
     roughness_m: Annotated[float, Meta(ge=0.0001, le=0.3)] = 0.05

@@ -7,6 +7,8 @@ from station.config.types import Name, Section, Text
 
 
 class Web(Section, frozen=True, kw_only=True):
+    """`[web]`: the station's page."""
+
     listen: Name = "127.0.0.1:8080"
     public: bool = False
     password: Text | None = None

@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from station.calibration.checker import CalibrationChecker
 from station.errors import StationError
 from station.journal.data_folder import write_adjustment
-from station.levels.periods import SPANS
-from station.pipeline.audio_pipeline import Pipeline
+from station.pipeline.assessor import Assessor
 from station.records import Interval, Level, Record, as_dict, rounded
 from station.runtime.control_socket import Json
 
@@ -18,6 +18,8 @@ MAX_WINDOW_S = 900
 
 
 class _Request(Struct, forbid_unknown_fields=True):
+    """A request on the control socket."""
+
     command: Literal["status", "maintain", "propose", "adjust", "check", "watch"]
     seconds: Annotated[int, Meta(ge=1, le=MAX_WINDOW_S)] = 60
     calibrator_db: Annotated[float, Meta(ge=70, le=130)] | None = None
@@ -26,10 +28,17 @@ class _Request(Struct, forbid_unknown_fields=True):
 
 
 class DaemonControl:
-    """Used on the main thread only. Other threads read `snapshot`, which is replaced and never changed."""
+    """Answers requests, on the main thread only. Other threads read `snapshot`, which is replaced whole."""
 
-    def __init__(self, pipeline: Pipeline, folder: Path, emit: Callable[[list[Record]], None]) -> None:
-        self._pipeline = pipeline
+    def __init__(
+        self,
+        assessor: Assessor,
+        checker: CalibrationChecker,
+        folder: Path,
+        emit: Callable[[list[Record]], None],
+    ) -> None:
+        self._assessor = assessor
+        self._checker = checker
         self._folder = folder
         self._emit = emit
         self._latest: dict[str, Record] = {}
@@ -40,20 +49,15 @@ class DaemonControl:
             self._latest[record.kind] = record
 
     def refresh(self, facts: Json) -> None:
-        assessor, checker = self._pipeline.assessor, self._pipeline.checker
-        periods = []
-        if assessor.next_time is not None:
-            day = assessor.periods.calendar.day_at(assessor.next_time - 1)
-            if sums := assessor.periods.days.get(day.edges[0]):
-                periods = [assessor.periods.record(day, sums, name) for name in SPANS]
+        assessor, checker = self._assessor, self._checker
         self.snapshot = facts | {
-            "full_scale_db": checker.sensitivity.full_scale_db,
+            "full_scale_db": checker.full_scale_db,
             "sensitivity": str(checker.sensitivity),
             "suspect": checker.in_doubt,
             "faults": dict(assessor.faults.active),
-            "raised": assessor.limits.raised,
+            "raised": assessor.raised_limits,
             "latest": dict(self._latest),
-            "periods": periods,
+            "periods": assessor.periods_so_far(),
         }
 
     def status(self) -> Json:
@@ -77,7 +81,7 @@ class DaemonControl:
             request = msgspec.convert(fields, _Request)
         except msgspec.ValidationError as error:
             raise StationError(f"The request is not understood: {error}") from error
-        checker = self._pipeline.checker
+        checker = self._checker
         if request.command == "status":
             return self.status()
         if request.command == "check":
@@ -91,7 +95,7 @@ class DaemonControl:
                     raise StationError("The tone has changed since that full scale was shown. Try again.")
                 proposal = msgspec.structs.replace(proposal, full_scale_db=request.full_scale_db)
                 write_adjustment(self._folder, proposal)
-                self._emit(self._pipeline.assessor.stamp(checker.adjust(proposal)))
+                self._emit(self._assessor.stamp(checker.adjust(proposal)))
             return {"old": old, "full_scale_db": proposal.full_scale_db}
         tone = checker.recogniser.latest
         return {

@@ -25,6 +25,8 @@ _UNSYNCHRONISED_S = 900
 
 
 class HealthMonitor:
+    """Finds the station's own faults, and makes its `health` records."""
+
     def __init__(
         self, devices: DeviceSet, capture: Capture, writer: JournalWriter, actuation: Actuation | None
     ) -> None:

@@ -16,14 +16,13 @@ import msgspec
 from station.config.settings import Settings
 from station.delivery.batches import Ack
 from station.delivery.mqtt import Message, MqttConnection, topic
-from station.delivery.sender import BatchSender
+from station.delivery.sender import DELIVERED_STATE, BatchSender
 from station.errors import StationError
 from station.journal import chunks
 from station.journal.chunks import Chunk
 from station.journal.ranges import RangeSet
 from station.journal.retention import Pruner, spans_as_gaps
 from station.journal.store import FILE_NAME, Journal, is_corruption
-from station.pipeline.saved_state import load_part
 from station.records import Alert, Record, iso_time
 from station.runtime.workers import Worker
 
@@ -33,10 +32,16 @@ RESERVE_NAME, RESERVE_BYTES = "reserve", 8 << 20
 BACKLOG_ALERT_S = 3600
 # How long a one-off fault stays raised. A full journal loses a little at a time, which is one episode.
 NOTICE_S = {"journal": 600, "rejected": 600, "loss": 86_400}
+OLDER_BRIDGE = (
+    "The bridge is older than this station, and stores only the records and fields that it knows. "
+    "Upgrade the bridge. The station keeps the rest, and then sends it."
+)
 log = logging.getLogger(__name__)
 
 
 class JournalWriter:
+    """Commits records, sends them to the bridge and prunes the journal."""
+
     def __init__(
         self, settings: Settings, connection: MqttConnection | None, clock_is_right: Callable[[], bool]
     ) -> None:
@@ -85,14 +90,16 @@ class JournalWriter:
 
     def faults(self) -> dict[str, str | None]:
         now = time.monotonic()
-        faults: dict[str, str | None] = dict.fromkeys(("journal", "loss", "rejected", "backlog"))
+        faults: dict[str, str | None] = dict.fromkeys(("journal", "loss", "rejected", "backlog", "bridge"))
         faults |= {name: text for name, (until, text) in list(self._notices.items()) if now < until}
         faults["disk"] = self._disk_problem
         least_mb = self._settings.retention.min_free_mb
         if not self._disk_problem and self.free_bytes is not None and self.free_bytes < least_mb * 1e6:
             faults["disk"] = f"{self._folder} has under {least_mb:g} MB free: old seconds make room for new."
         oldest = self._oldest_undelivered
-        if oldest is not None and time.time() - oldest > BACKLOG_ALERT_S:
+        if self._sender and self._sender.bridge_is_older:
+            faults["bridge"] = OLDER_BRIDGE
+        elif oldest is not None and time.time() - oldest > BACKLOG_ALERT_S:
             faults["backlog"] = (
                 f"Records since {iso_time(oldest)} have not reached the database. They are kept."
             )
@@ -160,7 +167,9 @@ class JournalWriter:
             with self._lock:
                 state = dict(self._state)
         gaps = spans_as_gaps(self._lost.ranges, "disk", self._settings.station.id)
-        state = state | {"ledger": msgspec.msgpack.encode(self._delivered_ids)}
+        state = (
+            state | DELIVERED_STATE.save(self._delivered_ids) | (self._sender.save() if self._sender else {})
+        )
         journal.append([*chunks.pack(gaps), *self._waiting], int(time.time()), state)
         self._waiting.clear()
         self._waiting_bytes, self._lost = 0, RangeSet()
@@ -215,13 +224,14 @@ class JournalWriter:
         """What has been delivered is remembered across reopening, as it may not have been saved."""
         self._journal = journal
         if journal.id != self._journal_id:
-            self._delivered_ids = load_part(journal.state(), "ledger", RangeSet, RangeSet())
+            self._delivered_ids = DELIVERED_STATE.load(journal.state()) or RangeSet()
             self._journal_id = journal.id
             if connection := self._connection:
                 name = topic(self._settings.station.id, "journal")
                 self._sender = BatchSender(
                     journal, self._delivered_ids, lambda payload: connection.publish(name, payload)
                 )
+                self._sender.restore(journal.state())
         if self._sender:
             self._sender.journal = journal
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from station.acoustics.audio import AudioSecond
-from station.calibration.electrical import SWITCH_TIMEOUT_S, Phase
+from station.calibration.electrical import SWITCH_TIMEOUT_S
 from station.config.load import load_settings
 from station.config.settings import Settings
 from station.daemon.control import DaemonControl
@@ -23,7 +23,6 @@ from station.delivery.notifier import Notifier
 from station.devices.actuation import Actuation
 from station.devices.capture import Capture
 from station.devices.device_set import DeviceSet
-from station.devices.feeds import CloudReport, Positions
 from station.errors import StationError
 from station.formats.responses import read_corrections
 from station.journal import data_folder
@@ -41,12 +40,11 @@ from station.web.server import WebServer
 
 CAPTURE_PATIENCE_S = 60
 _MIXER_EVERY_S = 5
-_STATION_RECORDS = ("alert", "check", "adjustment", "suspect")  # committed at once
 log = logging.getLogger(__name__)
 
 
 class Daemon:
-    """Make and run it while holding the data folder's lock. `show` must not block."""
+    """The running station. Make and run it while holding the data folder's lock. `show` must not block."""
 
     def __init__(
         self,
@@ -55,12 +53,8 @@ class Daemon:
         settings_file: Path | None = None,
         show: Callable[[Record], None] | None = None,
     ) -> None:
-        self._settings, self._devices, self._settings_file, self._show = (
-            settings,
-            devices,
-            settings_file,
-            show,
-        )
+        self._settings, self._settings_file = settings, settings_file
+        self._devices, self._show = devices, show
         self._folder = folder = Path(settings.station.data_dir)
         responses = read_corrections(settings)
         data_folder.refuse_mixing(folder, devices.simulated)
@@ -69,7 +63,8 @@ class Daemon:
         state, adjusted = self._writer.open(), data_folder.read_adjustment(folder)
         flags = ["simulated"] if devices.simulated else []
         self._pipeline = Pipeline(settings, responses, state=state, adjusted=adjusted, flags=flags)
-        if adjusted and not self._pipeline.checker.sensitivity.adjusted:
+        self._assessor, self._checker = self._pipeline.assessor, self._pipeline.checker
+        if adjusted and not self._checker.is_adjusted:
             data_folder.retire_adjustment(folder)
         self._notifier = Notifier(settings, folder, state, lambda part: self._writer.hand_over([], part))
         self._writer.on_alerts = self._notifier.tell
@@ -84,7 +79,7 @@ class Daemon:
         )
         self._control_socket = ControlServer(folder)
         self._health = HealthMonitor(devices, self._capture, self._writer, self._actuation)
-        self._control = DaemonControl(self._pipeline, folder, self._emit)
+        self._control = DaemonControl(self._assessor, self._checker, folder, self._emit)
         self._unflushed: list[Record] = []
         self._unflushed_s = 0
         self._seconds = 0
@@ -145,13 +140,13 @@ class Daemon:
             self._stop(workers, writer)
 
     def _prepare(self) -> None:
-        settings, checker = self._settings, self._pipeline.checker
+        settings, checker = self._settings, self._checker
         log.info("full scale: %s", checker.sensitivity)
         if settings.calibration.at and not self._actuation:
             log.warning("[calibration] at has no effect without a [calibration.actuator] to give the tone")
         if self._actuation and not self._actuation.set(False):  # a kill may have left it on
-            checker.electrical.await_silence(checker.expected_dbfs)
-        self._recall(self._pipeline.assessor.recall_s)
+            checker.await_silence()
+        self._recall()
         with suppress(StationError, sqlite3.Error), Journal.for_reading(self._folder) as journal:
             for record in (*journal.latest(Check, 1), *journal.latest(Window, 1)):
                 self._control.note(record)
@@ -189,48 +184,56 @@ class Daemon:
             self._flush()
 
     def _take_observations(self) -> None:
-        assessor, waiting = self._pipeline.assessor, self._devices.observations
-        for observation in [waiting.popleft() for _ in range(len(waiting))]:
-            if isinstance(observation, CloudReport):
-                assessor.weather.mast.observe_cloud(*observation)
-            elif not isinstance(observation, Positions):
-                assessor.weather.mast.observe(observation)
-            elif assessor.aircraft_matcher:
-                assessor.aircraft_matcher.observe(*observation)
+        waiting = self._devices.observations
+        for _ in range(len(waiting)):
+            self._assessor.observe(waiting.popleft())
 
     def _process(self, audio: AudioSecond) -> None:
-        assessor, checker = self._pipeline.assessor, self._pipeline.checker
         clock_is_right = self._clock_is_right()
         if not clock_is_right:
             audio.flags.add("clock")
+        self._tell_checker_of_devices()
+        if self._clips:
+            self._clips.hear(audio, self._assessor.event_open_since)
+        self._measure(audio)
+        self._drive_actuator()
+        self._review_station(audio, clock_is_right)
+        self._seconds += 1
+        self._unflushed_s += 1
+
+    def _tell_checker_of_devices(self) -> None:
         if self._mixer is not None:
-            checker.see_mixer(self._mixer)
-        if self._clips and assessor.events:
-            self._clips.hear(audio, assessor.events.open_since)
+            self._checker.see_mixer(self._mixer)
         if self._actuation:
-            checker.electrical.switched_on = self._actuation.is_on
+            self._checker.see_actuator(self._actuation.is_on)
+
+    def _measure(self, audio: AudioSecond) -> None:
         try:
             self._emit(self._pipeline.process(audio))
         except Exception:
-            if (assessor.next_time or 0) > audio.time:  # the saved state will count this second as done
-                self._unflushed += assessor.stamp([Gap(time=audio.time, duration_s=1, cause="stopped")])
+            counted_as_done = (self._assessor.next_time or 0) > audio.time  # by the state that will be saved
+            if counted_as_done:
+                self._unflushed += self._assessor.stamp([Gap(time=audio.time, duration_s=1, cause="stopped")])
             raise
-        if self._actuation:
-            self._actuation.want(checker.electrical.wanted)
-        if checker.electrical.phase is Phase.SWITCHING_ON:  # a start after a kill must know of the tone
-            self._unflushed_s = self._settings.station.flush_seconds
 
-        full_scale_db = checker.sensitivity.full_scale_db
-        own = checker.record_full_scale_change(audio.time)
-        own += self._health.review(audio, assessor.faults, full_scale_db is not None, clock_is_right)
-        own += assessor.faults.update(
-            audio.time, "page", self._page.problem if self._page else None, clear_s=2
-        )
+    def _drive_actuator(self) -> None:
+        if self._actuation:
+            self._actuation.want(self._checker.wants_actuator_on)
+        if self._checker.is_switching_on:  # a start after a kill must know of the tone
+            self._commit_soon()
+
+    def _review_station(self, audio: AudioSecond, clock_is_right: bool) -> None:
+        """Emit the records on the station itself: a new full scale, its faults and its health."""
+        faults, full_scale_db = self._assessor.faults, self._checker.full_scale_db
+        records = self._checker.record_full_scale_change(audio.time)
+        records += self._health.review(audio, faults, full_scale_db is not None, clock_is_right)
+        records += faults.update(audio.time, "page", self._page.problem if self._page else None, clear_s=2)
         if self._seconds % 60 == 3:
-            own.append(self._health.health(audio.time, self._settings, full_scale_db))
-        self._seconds += 1
-        self._unflushed_s += 1
-        self._emit(assessor.stamp(own))
+            records.append(self._health.health(audio.time, self._settings, full_scale_db))
+        self._emit(self._assessor.stamp(records))
+
+    def _commit_soon(self) -> None:
+        self._unflushed_s = self._settings.station.flush_seconds
 
     def _emit(self, records: list[Record]) -> None:
         mqtt = self._settings.mqtt
@@ -243,8 +246,8 @@ class Daemon:
                 log_alert(record)
             elif isinstance(record, Check):
                 log.info("%s", record.message)
-            if record.kind in _STATION_RECORDS:
-                self._unflushed_s = self._settings.station.flush_seconds
+            if record.traits.commit_at_once:
+                self._commit_soon()
             if self._show:
                 self._show(record)
             self._control.note(record)
@@ -274,13 +277,13 @@ class Daemon:
             self._mixer = source.mixer() if source else None
             worker.sleep(_MIXER_EVERY_S if source else 0.5)
 
-    def _recall(self, seconds: int) -> None:
+    def _recall(self) -> None:
         """Fill the rolling limits with the recent past."""
-        assessor = self._pipeline.assessor
+        assessor, seconds = self._assessor, self._assessor.recall_s
         if seconds > 1 and (end := assessor.next_time) is not None:
             with suppress(StationError, sqlite3.Error), Journal.for_reading(self._folder) as journal:
-                assessor.limits.recall(journal.of(Level, end - seconds, end))
-            assessor.limits.recall(record for record in self._unflushed if isinstance(record, Level))
+                assessor.recall(journal.of(Level, end - seconds, end))
+            assessor.recall(record for record in self._unflushed if isinstance(record, Level))
 
     def _reload(self) -> None:
         if self._settings_file is None:
@@ -293,7 +296,8 @@ class Daemon:
             raise StationError(f"{self._settings_file}: {error}, and that takes a restart") from error
         self._notifier.configure(merged)
         self._settings = merged
-        self._recall(self._pipeline.assessor.limits.set(new.limits))
+        self._assessor.set_limits(new.limits)
+        self._recall()
         log.info("reloaded limits and notifications")
         if others := [name for name in new.__struct_fields__ if getattr(new, name) != getattr(merged, name)]:
             log.warning(

@@ -2,6 +2,9 @@
 
 A batch is b"NSB", a version byte, and a MessagePack array: journal id, first and last chunk number,
 chunks. An acknowledgement is JSON that names the same journal and numbers.
+
+A bridge does not answer a format that is newer than its own. So a station that gets no answer sends a probe:
+an empty batch of format 1 with the numbers 0, which every bridge answers.
 """
 
 from dataclasses import dataclass, field
@@ -14,6 +17,8 @@ from station.journal import chunks
 from station.journal.chunks import BadChunkError
 from station.records import Record
 
+# Raise this when a record gains a kind or a field: an older bridge would drop those without a word.
+# A bridge takes every format up to its own.
 VERSION = 1
 MAX_BYTES = 512 << 10
 MAX_PLAIN_BYTES = 4 << 20
@@ -27,10 +32,12 @@ Number = Annotated[int, Meta(ge=0, le=2**62)]
 
 
 class BadBatchError(ValueError):
-    pass
+    """A payload that is no batch, or is past a batch's limits."""
 
 
 class Batch(Struct, array_like=True):
+    """A run of the journal's chunks, on its way to the bridge."""
+
     journal: JournalId
     first: Number
     last: Number
@@ -38,20 +45,30 @@ class Batch(Struct, array_like=True):
 
 
 class Ack(Struct, omit_defaults=True):
+    """The bridge's word that InfluxDB has a batch."""
+
     journal: JournalId
     first: Number
     last: Number
     rejected: Number = 0  # records or chunks that the bridge had to set aside
+    format: Number = 1  # of the batch that is acknowledged
+    newest_format: Number = 0  # that the bridge takes, where that is newer than `format`
+
+    @property
+    def bridge_format(self) -> int:
+        return max(self.format, self.newest_format)
 
 
 @dataclass
 class Contents:
+    """The records of a batch, and the chunks that could not be read."""
+
     records: list[Record] = field(default_factory=list)
     damaged: list[tuple[str, bytes]] = field(default_factory=list)  # cause and chunk
 
 
-def encode(batch: Batch) -> bytes:
-    return _MAGIC + bytes([VERSION]) + msgspec.msgpack.encode(batch)
+def encode(batch: Batch, version: int | None = None) -> bytes:
+    return _MAGIC + bytes([version or VERSION]) + msgspec.msgpack.encode(batch)
 
 
 def decode(payload: bytes) -> Batch:
@@ -59,12 +76,21 @@ def decode(payload: bytes) -> Batch:
         raise BadBatchError(f"larger than {MAX_BYTES} bytes")
     if payload[:3] != _MAGIC or len(payload) < 5:
         raise BadBatchError("not a batch")
-    if payload[3] != VERSION:
-        raise BadBatchError(f"batch format {payload[3]}, but this bridge knows {VERSION}: upgrade the bridge")
+    if not 1 <= payload[3] <= VERSION:
+        raise BadBatchError(
+            f"batch format {payload[3]}, but this bridge knows up to {VERSION}: upgrade the bridge"
+        )
     try:
         return msgspec.msgpack.decode(payload[4:], type=Batch)
     except (ValueError, RecursionError) as error:
         raise BadBatchError(f"malformed: {str(error)[:200]}") from error
+
+
+def acknowledgement(payload: bytes, batch: Batch) -> Ack:
+    """The bridge's answer to the batch that it decoded from this payload."""
+    version = payload[3]
+    newest = VERSION if version < VERSION else 0
+    return Ack(batch.journal, batch.first, batch.last, format=version, newest_format=newest)
 
 
 def contents(batch: Batch) -> Contents:

@@ -10,6 +10,8 @@ from station.delivery.mqtt import topic
 
 
 class _Entity(NamedTuple):
+    """One sensor in Home Assistant."""
+
     kind: str
     field: str
     name: str

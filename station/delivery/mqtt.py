@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 
 class Message(NamedTuple):
+    """One message from the broker."""
+
     topic: str
     payload: bytes
     retained: bool = False
@@ -31,6 +33,8 @@ def topic(station: str, leaf: str) -> str:
 
 
 class _Client(paho.Client):
+    """paho's client, with a network loop that outlives its errors."""
+
     def loop_forever(self, *args: Any, **kwargs: Any) -> MQTTErrorCode:
         """The body of paho's network thread, which any exception would otherwise end for good."""
         while True:
@@ -58,7 +62,9 @@ def _tls_context(settings: Mqtt) -> ssl.SSLContext:
 
 
 class MqttConnection:
-    """Publishes at QoS 0 and only while connected, so paho never holds a queue of its own.
+    """A connection to the broker.
+
+    Publishes at QoS 0 and only while connected, so paho never holds a queue of its own.
 
     What must not be lost is acknowledged end to end, by the bridge.
     """

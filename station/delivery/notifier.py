@@ -12,20 +12,19 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from station.alerts.faults import FAULT_PREFIX
 from station.config.load import secret
 from station.config.settings import Settings
 from station.errors import StationError
 from station.journal.store import Journal
-from station.pipeline.saved_state import load_part
+from station.pipeline.saved_state import StatePart
 from station.records import Alert
 from station.runtime.workers import Worker
 
 PAUSE_S, LONGEST_PAUSE_S = 3.0, 300.0
 DIGEST_LINES = 20
 _MAX_ALERTS = 5000
+_STATE = StatePart[dict[str, tuple[str, int]]]("notified", dict[str, tuple[str, int]])
 log = logging.getLogger(__name__)
 Cursor = tuple[str, int]  # the journal's id, and the last chunk that was sent
 
@@ -59,6 +58,8 @@ def compose(alerts: Sequence[Alert], settings: Settings) -> tuple[str, str]:
 
 @dataclass
 class Target:
+    """One recipient of notifications."""
+
     name: str  # safe to log, unlike the URL
     service: Any
     unjournalled: deque[Alert] = field(default_factory=lambda: deque(maxlen=_MAX_ALERTS))
@@ -89,7 +90,10 @@ def targets_of(settings: Settings) -> dict[str, Target]:
 
 
 class Notifier:
-    """Each service has its own place in the journal, so one that is down neither repeats nor blocks the rest."""
+    """Sends alerts to each recipient.
+
+    Each service has its own place in the journal, so one that is down neither repeats nor blocks the rest.
+    """
 
     def __init__(
         self,
@@ -100,7 +104,7 @@ class Notifier:
     ) -> None:
         self._folder = folder
         self._save = save
-        self._cursors: dict[str, Cursor] = load_part(state or {}, "notified", dict[str, Cursor], {})
+        self._cursors: dict[str, Cursor] = _STATE.load(state or {}) or {}
         self._targets: dict[str, Target] = {}
         self._wake = threading.Event()
         self.configure(settings)
@@ -111,7 +115,7 @@ class Notifier:
         now = (self._read(None) or (("", 0), []))[0]
         self._cursors = {key: self._cursors.get(key, now) for key in targets}
         self._settings, self._targets = settings, targets
-        self._save({"notified": msgspec.msgpack.encode(self._cursors)})
+        self._save(_STATE.save(self._cursors))
         self._wake.set()
 
     def tell(self, alerts: list[Alert], journalled: bool) -> None:
@@ -156,7 +160,7 @@ class Notifier:
         if alerts:
             target.due, target.pause_s = time.monotonic() + PAUSE_S, PAUSE_S
         if cursor != before:
-            self._save({"notified": msgspec.msgpack.encode(self._cursors)})
+            self._save(_STATE.save(self._cursors))
         return found is not None and not alerts
 
     def _read(self, cursor: Cursor | None) -> tuple[Cursor, list[Alert]] | None:

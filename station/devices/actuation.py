@@ -12,6 +12,8 @@ log = logging.getLogger(__name__)
 
 
 class Actuation:
+    """Switches the actuator on a thread of its own."""
+
     def __init__(self, switch: Switch, longest_on_s: float) -> None:
         self._switch = switch
         self._longest_on_s = longest_on_s

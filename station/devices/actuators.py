@@ -19,11 +19,15 @@ _TONE_RATE = 48_000
 
 
 class Switch(Protocol):
+    """Something that turns the check tone on and off."""
+
     def set(self, on: bool) -> None:
         """Switching off must work from any state, also that which a killed process left."""
 
 
 class GpioLine:
+    """Switches the tone by a GPIO line."""
+
     def __init__(self, settings: Actuator) -> None:
         self._settings = settings
         self._request: Any = None
@@ -44,7 +48,10 @@ class GpioLine:
 
 
 class SerialLine:
-    """The port stays open, as Linux raises DTR and RTS for a moment each time that it is opened."""
+    """Switches the tone by a serial port's DTR or RTS.
+
+    The port stays open, as Linux raises DTR and RTS for a moment each time that it is opened.
+    """
 
     def __init__(self, settings: Actuator) -> None:
         self._settings = settings
@@ -63,7 +70,10 @@ class SerialLine:
 
 
 class PlayedTone:
-    """All the frequencies at once. `level_dbfs` is their joint peak plus -3 dB."""
+    """Plays the check tone on a sound card.
+
+    All the frequencies at once. `level_dbfs` is their joint peak plus -3 dB.
+    """
 
     def __init__(self, settings: Actuator, frequencies: tuple[float, ...]) -> None:
         self._device = settings.device
@@ -102,7 +112,10 @@ class PlayedTone:
 
 
 class Commands:
-    """Run without a shell. Each must return at once, and leave the tone on or off."""
+    """Switches the tone by the user's commands.
+
+    Run without a shell. Each must return at once, and leave the tone on or off.
+    """
 
     def __init__(self, settings: Actuator) -> None:
         self._settings = settings

@@ -5,10 +5,10 @@ import time
 import msgspec
 
 from station.config.events import AircraftFeed
-from station.devices.feeds import Deliver, FeedState, Positions, fetch
+from station.devices.feeds import Deliver, FeedState, fetch
 from station.errors import StationError
 from station.runtime.workers import Worker
-from station.sources.aircraft import Fix
+from station.sources.aircraft import Fix, Positions
 
 MAX_BYTES = 4 << 20
 FOOT_M = 0.3048
@@ -16,6 +16,8 @@ _STALE_S = 60
 
 
 class _Entry(msgspec.Struct):
+    """One aircraft in `aircraft.json`."""
+
     hex: str
     flight: str | None = None
     t: str | None = None  # the ICAO type, where readsb has its database; `type` is the kind of signal
@@ -28,6 +30,8 @@ class _Entry(msgspec.Struct):
 
 
 class _File(msgspec.Struct):
+    """The whole of `aircraft.json`."""
+
     now: float
     aircraft: list[msgspec.Raw]
 
@@ -58,6 +62,8 @@ def read_positions(text: str) -> Positions:
 
 
 class AdsbFeed:
+    """Polls a receiver for aircraft positions."""
+
     name = "aircraft"
 
     def __init__(self, settings: AircraftFeed, deliver: Deliver) -> None:

@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 
 class Input(Protocol):
+    """An open microphone, real or simulated."""
+
     rate: int
 
     @property
@@ -30,6 +32,8 @@ class Input(Protocol):
 
 
 class Capture:
+    """Reads the microphone into a queue, and opens it again when it fails."""
+
     def __init__(self, open_input: Callable[[], Input]) -> None:
         self._open_input = open_input
         self.blocks: queue.SimpleQueue[Block] = queue.SimpleQueue()

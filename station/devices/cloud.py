@@ -10,10 +10,10 @@ import msgspec
 from metar.Metar import Metar
 
 from station.config.weather import Cloud
-from station.devices.feeds import CloudReport, Deliver, FeedState, fetch
+from station.devices.feeds import Deliver, FeedState, fetch
 from station.errors import StationError
 from station.runtime.workers import Worker
-from station.weather.readings import Cover
+from station.weather.readings import CloudReport, Cover
 
 MAX_BYTES = 1 << 20
 _OKTAS = {
@@ -25,6 +25,8 @@ Oktas = Annotated[float, msgspec.Meta(ge=0, le=8)]
 
 
 class _Message(msgspec.Struct):
+    """Cloud cover as JSON on an MQTT topic."""
+
     oktas: Oktas | None = None
     cloud_oktas: Oktas | None = None
     thick: bool = False
@@ -97,6 +99,8 @@ def cloud_message(payload: bytes, settings: Cloud, now: int) -> CloudReport:
 
 
 class CloudFeed:
+    """Follows the cloud cover in a METAR or on a topic."""
+
     name = "cloud"
 
     def __init__(self, settings: Cloud, deliver: Deliver) -> None:

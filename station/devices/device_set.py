@@ -16,6 +16,8 @@ from station.devices.sensors import ports_of
 
 @dataclass
 class DeviceSet:
+    """The microphone, actuator and feeds that a daemon is given."""
+
     open_input: Callable[[], Input]
     switch: Switch | None = None
     feeds: list[Feed] = field(default_factory=list)

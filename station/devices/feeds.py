@@ -10,21 +10,11 @@ from urllib.request import Request, urlopen
 
 from station.errors import StationError
 from station.runtime.workers import Worker
-from station.sources.aircraft import Fix
+from station.sources.aircraft import Positions
 from station.text_files import read_text
-from station.weather.readings import Cover, Reading
+from station.weather.readings import CloudReport, Reading
 
 _FETCH_S = 10
-
-
-class CloudReport(NamedTuple):
-    time: int
-    cover: Cover | None
-
-
-class Positions(NamedTuple):
-    time: float
-    fixes: list[Fix]
 
 
 Observation = Reading | CloudReport | Positions
@@ -32,13 +22,18 @@ Deliver = Callable[[Observation], None]
 
 
 class FeedState(NamedTuple):
+    """The health of one sensor or feed."""
+
     age_s: float | None  # of the last good data
     problem: str | None
     dropped: int = 0
 
 
 class Feed(Protocol):
-    """Runs on a thread of its own."""
+    """A sensor or another source of observations.
+
+    Runs on a thread of its own.
+    """
 
     name: str
 

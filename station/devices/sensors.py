@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import minimalmodbus
 import serial
 
+from station.config.sensor_models import PRESETS, PROTOCOLS
 from station.config.weather import Sensor, WeatherSettings
 from station.devices.feeds import FeedState
 from station.formats.protocols import modbus, vaisala
@@ -16,7 +17,6 @@ from station.formats.protocols.frames import LineSplitter
 from station.runtime.workers import Worker
 from station.weather.readings import Reading, Values
 
-_BAUD = {"nmea": 4800, "gill": 9600, "vaisala": 19_200, "text": 9600, "modbus": 9600}
 # With this pause between reads, a port that floods costs no more than 80 kB of parsing a second.
 _READ_BYTES, _READ_PAUSE_S = 4096, 0.05
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ def name_of(sensor: Sensor, index: int) -> str:
 
 
 def _baud_of(sensor: Sensor) -> int:
-    return sensor.baud or (modbus.PRESETS[sensor.preset][0] if sensor.preset else _BAUD[sensor.protocol])
+    return sensor.baud or (PRESETS[sensor.preset].baud if sensor.preset else PROTOCOLS[sensor.protocol])
 
 
 def ports_of(settings: WeatherSettings, deliver: Callable[[Reading], None]) -> list["SensorPort"]:

@@ -39,6 +39,8 @@ _VAGUE = r"(dba?|spl|(noise|sound)?level|pegel)(dba?)?"
 
 @dataclass(frozen=True)
 class LogOptions:
+    """What the user has said about a level log."""
+
     times: TimeOptions
     column: str | None = None  # that of LAeq
     stamp: str | None = None  # start, middle or end
@@ -47,7 +49,10 @@ class LogOptions:
 
 @dataclass
 class LevelLog:
-    """Rows in order, each starting at its time. Steps under a second have been merged into seconds."""
+    """Another meter's levels.
+
+    Rows in order, each starting at its time. Steps under a second have been merged into seconds.
+    """
 
     times: NDArray[np.int64]
     step_s: int

@@ -9,19 +9,6 @@ import msgspec
 
 from station.records import BANDS, KINDS, Aircraft, Record, as_dict
 
-_LEVELS = ("LAeq", "LCeq", "LZeq", "LAFmax", "LAFmin", "LASmax", "LCpeak", "LAF10", "LAF50", "LAF90")
-_TABLE_COLUMNS = {
-    "level": _LEVELS,
-    "interval": ("duration_s", "coverage", *_LEVELS, "verdict"),
-    "weather": ("wind_speed", "wind_direction", "wind_gust", "temperature", "humidity", "pressure", "rain"),
-    "window": ("verdict", "zone", "wind_component", "curvature_per_km", "sigma_m", "reason"),
-    "check": ("method", "outcome", "level", "deviation_db", "message"),
-    "event": ("duration_s", "LAE", "LASmax", "peak_time", "residual", "gust", "aircraft_callsign"),
-    "tone": ("frequency", "Lpt", "Lpn", "audibility", "Kt"),
-    "period": ("name", "coverage", "LAeq", "Lden", "Ldn", "CNEL", "events"),
-    "alert": ("state", "value", "limit", "message"),
-    "health": ("cpu_percent", "memory_mb", "disk_free_mb", "overruns", "backlog", "clock_synchronised"),
-}
 _WIDTHS = {"time": 20, "peak_time": 20, "verdict": 12, "method": 10, "outcome": 12, "cause": 9, "origin": 10}
 _TEXT_COLUMNS = ("time", "reason", "message", "flags")
 _NOT_IN_CSV = ("distribution", "spectrum")
@@ -46,8 +33,7 @@ def csv_columns(kind: str) -> list[str]:
 
 
 def table_columns(kind: str) -> list[str]:
-    own = _TABLE_COLUMNS.get(kind) or KINDS[kind].__struct_fields__[4:]
-    return ["time", *own, "flags"]
+    return ["time", *KINDS[kind].traits.columns, "flags"]
 
 
 def _text(value: object) -> str:

@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Recording:
+    """One audio file, and the channel to read from it."""
+
     path: Path
     rate: int
     duration_s: float

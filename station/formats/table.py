@@ -57,6 +57,8 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 @dataclass
 class Table:
+    """A text table: its headings, and a way to its rows."""
+
     path: Path
     titles: list[str]  # the lines above the headings
     headings: list[str]

@@ -21,6 +21,8 @@ _SUMMARIES = re.compile(r"total|sum|mean|average|overall|end\b|note|source|gener
 
 @dataclass(frozen=True)
 class TimeOptions:
+    """What the user has said about a log's times."""
+
     zone: tzinfo
     zone_is_stated: bool = False  # else a zone that the file names comes first
     order: Order | None = None
@@ -40,7 +42,10 @@ def time_columns(headings: list[str], stated: str | None) -> list[int]:
 
 
 class TimedRows:
-    """Iterate for line number, milliseconds since 1970, and cells."""
+    """A table's rows with their times.
+
+    Iterate for line number, milliseconds since 1970, and cells.
+    """
 
     def __init__(
         self, table: Table, options: TimeOptions, stop: Callable[[str], bool] = lambda line: False

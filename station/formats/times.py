@@ -21,7 +21,7 @@ _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (local time, like al
 
 
 class AmbiguousDateError(ValueError):
-    pass
+    """A date that reads as two different days."""
 
 
 def zone_named(name: str) -> tzinfo:

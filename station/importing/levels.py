@@ -16,17 +16,17 @@ from station.journal.tiles import Tiler
 from station.levels.daytime import Calendar
 from station.levels.intervals import DURATIONS_S, IntervalAccumulator, Totals
 from station.levels.periods import PeriodAccumulator
+from station.quantities import EXTREMES, Aggregation
 from station.records import BANDS, PERCENTILES, Interval, Level, Levels, Period, Record
 
-_SLOTS = {"LAeq": meter.A, "LCeq": meter.C, "LZeq": meter.Z} | {
-    band: meter.THIRDS.start + n for n, band in enumerate(BANDS)
-}
 _HOUR_S = 3600
 _SHORT_STEP_S = 10  # a row this short may lie across an interval's end
 
 
 @dataclass
 class Imported:
+    """How many rows of a log were added, known already, or empty."""
+
     added: int = 0
     known: int = 0  # rows for a time that the journal has already
     differing: int = 0  # of those, rows whose level there is another
@@ -132,13 +132,12 @@ def _aggregates(log: LevelLog, rows: list[int], journal: Journal) -> Iterator[In
 def _accumulate(totals: Totals, squares: dict[str, Floats], step_s: int) -> IntervalAccumulator:
     accumulator, unknown = IntervalAccumulator(totals), np.array([np.nan])
     accumulator.exposure[:] = np.nan
-    for field in _SLOTS.keys() & squares.keys():
+    for field in meter.PLACES.keys() & squares.keys():
         if np.isnan(squares[field]).mean() <= 0.05:  # a stray blank does not void the rest
-            accumulator.exposure[_SLOTS[field]] = np.nanmean(squares[field]) * totals.valid_s
-    totals.fast_max, totals.slow_max, totals.peak = (
-        float(np.fmax.reduce(squares.get(field, unknown))) for field in ("LAFmax", "LASmax", "LCpeak")
-    )
-    totals.fast_min = float(np.fmin.reduce(squares.get("LAFmin", unknown)))
+            accumulator.exposure[meter.PLACES[field]] = np.nanmean(squares[field]) * totals.valid_s
+    for one in EXTREMES:
+        extreme = np.fmin if one.aggregation is Aggregation.MINIMUM else np.fmax
+        accumulator.extremes[one.name] = float(extreme.reduce(squares.get(one.name, unknown)))
     if step_s == 1 and not np.isnan(accumulator.exposure[meter.A]):
         np.add.at(accumulator.counts, percentiles.classify(squares["LAeq"]), percentiles.SAMPLES_PER_SECOND)
     return accumulator

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from station.journal.store import Journal
-from station.records import Event, Interval, Level, Period, Record, Suspect, Tone, Verdict, Window, add_flags
+from station.records import Interval, Record, Suspect, Verdict, Window, add_flags
 
 _WINDOW_S = 600
 
@@ -21,7 +21,7 @@ def annotated(journal: Journal, records: Iterable[Record]) -> Iterator[Record]:
         return {window.time: window.verdict for window in journal.of(Window, hour * 3600, hour * 3600 + 3600)}
 
     for record in records:
-        if spans and isinstance(record, Level | Interval | Event | Tone | Period):
+        if spans and record.traits.can_be_suspect:
             end = record.time + getattr(record, "duration_s", 1)
             if any(start < end and record.time < stop for start, stop in spans):
                 add_flags(record, ["suspect"])

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from station.records import BANDS, BROADBAND, AnyRecord, Interval, Level, Record
+from station.records import FORMAT_1_BANDS, AnyRecord, Interval, Level, Record
 
 MAX_RECORDS = 600
 MAX_PLAIN_BYTES = 2 << 20
@@ -23,7 +23,12 @@ SPAN_S = 3600
 
 _JSON, _LEVELS = 1, 2
 _NULL = -32768
-_COLUMNS = 48
+# The columns of layout 2. A quantity that is added to `level` later stays in the JSON part.
+_BROADBAND = (
+    "LAeq", "LCeq", "LZeq", "LAFmax", "LAFmin", "LASmax", "LCpeak",
+    "LAF1", "LAF5", "LAF10", "LAF50", "LAF90", "LAF95", "LAF99",
+)  # fmt: skip
+_COLUMNS = len(_BROADBAND) + len(FORMAT_1_BANDS)
 _DICTIONARY = (
     b'"kind":"tone","frequency":,"Lpt":,"Lpn":,"audibility":,"band_from_hz":,"band_to_hz":,"bandwidth_hz":'
     b'"kind":"event","LAE":,"peak_time":,"exposure_s":,"complete":true,"residual":,"gust":false,"aircraft":'
@@ -48,10 +53,12 @@ _levels = msgspec.json.Decoder(list[Level])
 
 
 class BadChunkError(ValueError):
-    pass
+    """A chunk that cannot be read."""
 
 
 class Chunk(NamedTuple):
+    """Some records of one series, compressed."""
+
     series: str
     first: int
     last: int
@@ -82,7 +89,7 @@ def _encode(records: Sequence[Record]) -> bytes:
     if not isinstance(records[0], Level):
         return bytes([_JSON]) + packer.compress(msgspec.json.encode(records)) + packer.flush()
     rests: list[dict[str, Any]] = msgspec.to_builtins(records)
-    rows = [[*map(rest.pop, BROADBAND), *map(rest.pop("bands").get, BANDS)] for rest in rests]
+    rows = [[*map(rest.pop, _BROADBAND), *map(rest.pop("bands").get, FORMAT_1_BANDS)] for rest in rests]
     hundredths = np.rint(np.array(rows, np.float64) * 100).clip(_NULL + 1, -_NULL - 1)
     matrix = np.nan_to_num(hundredths, nan=_NULL).astype(np.int16)
     # Small differences, with the sign in the lowest bit and the high bytes apart, compress best.
@@ -137,7 +144,7 @@ def _parse_levels(plain: bytes) -> list[Level]:
     values = (matrix / 100).astype(object)
     values[matrix == _NULL] = None
     for record, row in zip(records, values.tolist(), strict=True):
-        for name, value in zip(BROADBAND, row, strict=False):
+        for name, value in zip(_BROADBAND, row, strict=False):
             setattr(record, name, value)
-        record.bands = dict(zip(BANDS, row[len(BROADBAND) :], strict=True))
+        record.bands = dict(zip(FORMAT_1_BANDS, row[len(_BROADBAND) :], strict=True))
     return records

@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 
 
 class ClipStore:
+    """Keeps the last audio in memory, and writes each event's clip."""
+
     def __init__(self, settings: Clips, data_dir: Path, min_free_mb: float) -> None:
         self._settings = settings
         self._folder = data_dir / FOLDER

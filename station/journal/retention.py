@@ -7,17 +7,18 @@ from station.config.services import Retention
 from station.journal import chunks
 from station.journal.ranges import Range, RangeSet
 from station.journal.store import LATEST, Journal
-from station.records import Gap
+from station.records import KINDS, Gap
 
-SECONDS = ("level", "weather")
-# Small, and the evidence for all the rest: only their age removes these.
-EVIDENCE = ("check", "adjustment", "suspect", "alert", "gap", "period")
+SECONDS = tuple(kind for kind, cls in KINDS.items() if cls.traits.retention == "seconds")
+EVIDENCE = tuple(kind for kind, cls in KINDS.items() if cls.traits.retention == "evidence")
 _RECENT_S, _YEARS_S = 30 * 86_400, 3 * 365 * 86_400
 _STEP = 200  # chunks in one transaction
 
 
 @dataclass
 class Pruned:
+    """What one step of pruning removed."""
+
     chunks: int = 0
     undelivered: int = 0  # records
     gaps: list[Gap] = field(default_factory=list)
@@ -35,7 +36,10 @@ def spans_as_gaps(spans: Sequence[Range], cause: str, station: str) -> list[Gap]
 
 @dataclass
 class Pruner:
-    """`ledger` is None for a station that delivers nowhere."""
+    """Removes old chunks from the journal.
+
+    `ledger` is None for a station that delivers nowhere.
+    """
 
     journal: Journal
     settings: Retention

@@ -31,7 +31,7 @@ _ID = "SELECT 1 FROM state WHERE key = 'id' AND typeof(value) = 'blob'"
 
 
 class NewerJournalError(StationError):
-    pass
+    """The journal has a format that this release does not know."""
 
 
 def refuse_newer(version: int, path: Path) -> None:

@@ -60,7 +60,10 @@ def _connect_to_read(path: Path) -> sqlite3.Connection:
 
 
 class Journal:
-    """One connection, for one thread at a time. Any number may read while another writes."""
+    """An open journal.
+
+    One connection, for one thread at a time. Any number may read while another writes.
+    """
 
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self.db = connection

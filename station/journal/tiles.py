@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from station.journal.store import Journal
-from station.records import Interval, Level, Levels
+from station.records import Interval, Level, Levels, of_kind
 
 
 @dataclass(slots=True)
@@ -34,8 +34,16 @@ def _share_out(records: list[Levels], low: int, high: int, length: int) -> list[
     return tiles
 
 
+def _is_mixed(interval: Interval) -> bool:
+    """Only finer records tell a repeated time's passes apart, or know of an import that filled a hole."""
+    return bool(interval.repeat) or ("imported" in interval.flags and interval.coverage < 1)
+
+
 class Tiler:
-    """`too_coarse` says of an interval that finer records are wanted in its place, if there are any."""
+    """Chooses the records that cover a span.
+
+    `too_coarse` says of an interval that finer records are wanted in its place, if there are any.
+    """
 
     def __init__(self, journal: Journal, too_coarse: Callable[[Interval], bool]) -> None:
         self._journal = journal
@@ -60,35 +68,39 @@ class Tiler:
         return start, end
 
     def tiles(self, start: int, end: int, depth: int = 0) -> Iterator[Tile]:
+        """The tiles of [start, end) in order. `depth` counts the series from the longest down to seconds."""
         if start >= end or depth == len(self._series_by_length):
             return
         series, length = self._series_by_length[depth]
-        reached = start
-        for time, group in groupby(
-            self._journal.read_series(series, start - length + 1, end), lambda one: one.time
-        ):
-            records = [record for record in group if isinstance(record, Levels)]
-            low, high = max(time, reached), min(time + length, end)
-            if low >= high:
-                continue
-            yield from self.tiles(reached, low, depth + 1)
-            reached = high
-            own = _share_out(records, low, high, length)
-            if isinstance(records[0], Interval):
-                # Finer records tell a repeated time's passes apart, and know of imports that filled a hole.
-                tangled = any(
-                    one.repeat or ("imported" in one.flags and _valid_s(one) < length) for one in records
-                )
-                exact = tangled or high - low < length
-                if exact or any(isinstance(one, Interval) and self._too_coarse(one) for one in records):
-                    finer = list(self.tiles(low, high, depth + 1))
-                    missing_s = sum(tile.valid_s for tile in own) - sum(tile.valid_s for tile in finer)
-                    if finer and (exact or missing_s <= 0.001 * length):
-                        own = finer
-                    elif not finer and high - low < length and self._has_finer(time, length, depth):
-                        own = []
-            yield from own
-        yield from self.tiles(reached, end, depth + 1)
+        covered_until = start
+        stored = self._journal.read_series(series, start - length + 1, end)
+        for time, group in groupby(stored, lambda one: one.time):
+            low, high = max(time, covered_until), min(time + length, end)
+            if low < high:
+                yield from self.tiles(covered_until, low, depth + 1)  # the hole before these records
+                yield from self._own_or_finer(of_kind(group, Levels), low, high, depth)
+                covered_until = high
+        yield from self.tiles(covered_until, end, depth + 1)
+
+    def _own_or_finer(self, records: list[Levels], low: int, high: int, depth: int) -> list[Tile]:
+        """The tiles of [low, high): these records of one time, or finer ones where those serve better."""
+        length = self._series_by_length[depth][1]
+        own = _share_out(records, low, high, length)
+        intervals = of_kind(records, Interval)
+        if not intervals:
+            return own
+        is_cut = high - low < length
+        needs_finer = is_cut or any(map(_is_mixed, intervals))
+        if not needs_finer and not any(map(self._too_coarse, intervals)):
+            return own
+
+        finer = list(self.tiles(low, high, depth + 1))
+        if not finer:
+            sound_lies_in_the_other_part = is_cut and self._has_finer(records[0].time, length, depth)
+            return [] if sound_lies_in_the_other_part else own
+        missing_s = sum(tile.valid_s for tile in own) - sum(tile.valid_s for tile in finer)
+        finer_is_whole = missing_s <= 0.001 * length  # retention may have taken some
+        return finer if needs_finer or finer_is_whole else own
 
     def _has_finer(self, time: int, length: int, depth: int) -> bool:
         return any(

@@ -44,6 +44,8 @@ class Day:
 
 
 class Calendar:
+    """The days and periods of one site, and the weights of Lden and its like."""
+
     def __init__(self, periods: Periods, zone: ZoneInfo) -> None:
         self._starts = periods.starts
         self._zone = zone

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from enum import Enum, auto
 from math import inf, log10
 from statistics import median
 
@@ -19,8 +20,18 @@ _RISE_DB = 3.0  # in a flank, this much over its lowest point is another sound
 _LEAST_BACKGROUND_S = 5
 
 
+class _Phase(Enum):
+    """Where the finder stands."""
+
+    IDLE = auto()  # no sound is above the threshold
+    OPEN = auto()  # a sound has passed the threshold, and it or its falling flank goes on
+    TOO_LONG = auto()  # that sound has outlasted `max_duration_s`, and is no event
+
+
 @dataclass(slots=True)
 class _RecentSecond:
+    """What the finder keeps of a second."""
+
     time: int
     level: float | None  # None for an invalid second
     slow_max: float
@@ -31,6 +42,8 @@ class _RecentSecond:
 
 
 class EventFinder:
+    """Takes consecutive seconds, and gives each event when it has ended."""
+
     def __init__(self, settings: Events) -> None:
         self._settings = settings
         length = settings.background_s + settings.max_duration_s + 2 * MAX_FLANK_S + settings.merge_gap_s
@@ -38,43 +51,53 @@ class EventFinder:
         self._threshold = inf
         self._until_update = 0
         self._quiet_db = -inf
-        self._start: int | None = None
+        self._phase = _Phase.IDLE
+        self._start = 0
         self._last_above = 0
         self._peak: tuple[float, int, Floats] | None = None  # level, time, mean squares
-        self._too_long = False
 
     @property
     def open_since(self) -> int | None:
-        return None if self._too_long else self._start
+        return self._start if self._phase is _Phase.OPEN else None
 
-    def add(self, second: Second, air: Air) -> list[Event]:
+    def add(self, second: Second) -> list[Event]:
+        """Take the next second, and return the events that have ended with it."""
         jumped = self._recent and second.time != self._recent[-1].time + 1
         events = self.finish() if jumped else []
-        sound = second.valid_sound if second.share == 1 else None
-        own = level(sound.mean_squares[meter.A]) if sound else None
-        if self.open_since is None:
+        if self._phase is not _Phase.OPEN:
             self._follow_background()
-        above = own is not None and own >= self._threshold
-        merges = second.time - self._last_above <= self._settings.merge_gap_s + 1
-        if above and not merges:
-            events += self._end(cut_short=True)
+        sound = second.valid_sound if second.share == 1 else None
+        level_db = level(sound.mean_squares[meter.A]) if sound else None
         maxima = (sound.slow_max, sound.fast_max) if sound else (0.0, 0.0)
-        self._recent.append(
-            _RecentSecond(second.time, own, *maxima, second.flags, air, above and self._too_long)
-        )
-        if above and sound and own is not None:
-            if self._start is None:
-                before = self._background(second.time)
-                self._start, self._quiet_db = second.time, median(before) if len(before) >= 3 else -inf
-            self._last_above = second.time
-            if self._peak is None or own > self._peak[0]:
-                self._peak = own, second.time, sound.mean_squares
-            self._too_long = second.time - self._start >= self._settings.max_duration_s
-        elif self._start is not None and second.time - self._last_above > self._settings.merge_gap_s:
-            after = self._from(self._last_above + 1)
-            if not self._qualifies() or len(self._flank(after)) < len(after):
-                events += self._end(cut_short=False)
+        latest = _RecentSecond(second.time, level_db, *maxima, second.flags, second.air)
+        if sound and level_db is not None and level_db >= self._threshold:
+            return events + self._add_loud(latest, level_db, sound.mean_squares)
+        return events + self._add_quiet(latest)
+
+    def _add_loud(self, latest: _RecentSecond, level_db: float, mean_squares: Floats) -> list[Event]:
+        """A second at or above the threshold begins an event, or prolongs the one that is open."""
+        dip_s = latest.time - self._last_above - 1
+        events = self._end(cut_short=True) if dip_s > self._settings.merge_gap_s else []
+        latest.taken = self._phase is _Phase.TOO_LONG
+        self._recent.append(latest)
+        if self._phase is _Phase.IDLE:
+            before = self._background(latest.time)
+            self._start, self._quiet_db = latest.time, median(before) if len(before) >= 3 else -inf
+        self._last_above = latest.time
+        if self._peak is None or level_db > self._peak[0]:
+            self._peak = level_db, latest.time, mean_squares
+        too_long = latest.time - self._start >= self._settings.max_duration_s
+        self._phase = _Phase.TOO_LONG if too_long else _Phase.OPEN
         return events
+
+    def _add_quiet(self, latest: _RecentSecond) -> list[Event]:
+        """A second below the threshold ends the event, once the dip is too long and the flank is over."""
+        self._recent.append(latest)
+        if self._phase is _Phase.IDLE or latest.time - self._last_above <= self._settings.merge_gap_s:
+            return []
+        after = self._from(self._last_above + 1)
+        still_falling = self._qualifies() and len(self._flank(after)) == len(after)
+        return [] if still_falling else self._end(cut_short=False)
 
     def finish(self) -> list[Event]:
         events = self._end(cut_short=False)
@@ -106,10 +129,9 @@ class EventFinder:
             self._until_update = 10 if len(levels) > 60 else 1
 
     def _qualifies(self) -> bool:
-        long_enough = (
-            self._start is not None and self._last_above + 1 - self._start >= self._settings.min_duration_s
+        return (
+            self._phase is _Phase.OPEN and self._last_above + 1 - self._start >= self._settings.min_duration_s
         )
-        return long_enough and not self._too_long
 
     def _flank(self, outwards: list[_RecentSecond]) -> list[_RecentSecond]:
         """The seconds beside the part above the threshold that still belong to the event."""
@@ -127,10 +149,8 @@ class EventFinder:
         return outwards[:MAX_FLANK_S]
 
     def _end(self, cut_short: bool) -> list[Event]:
-        events = (
-            [self._event(self._start, cut_short)] if self._start is not None and self._qualifies() else []
-        )
-        self._start, self._peak, self._too_long = None, None, False
+        events = [self._event(self._start, cut_short)] if self._qualifies() else []
+        self._phase, self._peak = _Phase.IDLE, None
         return events
 
     def _event(self, start: int, cut_short: bool) -> Event:

@@ -1,21 +1,28 @@
 """Intervals of 1 min, 10 min and 1 h on UTC boundaries, each merged from the one below."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf, log10, nan
+from typing import Any
 
+import msgspec
 import numpy as np
 from msgspec import Struct
 
 from station.acoustics import meter, percentiles
 from station.acoustics.decibels import Floats, energy, level
-from station.acoustics.meter import Measurement
 from station.acoustics.percentiles import Counts
 from station.acoustics.prominence import low_frequency_level, tonal_bands
-from station.levels.second import Second, set_levels
-from station.records import Distribution, Interval, Verdict, rounded
+from station.levels.second import Second, extremes_of, set_levels
+from station.quantities import EXTREMES, Aggregation
+from station.records import FORMAT_1_BANDS, Distribution, Interval, Verdict, rounded
 
 DURATIONS_S = (60, 600, 3600)
 _COUNTED_FLAGS = ("calibration", "wind", "rain")
+_MINIMA = frozenset(one.name for one in EXTREMES if one.aggregation is Aggregation.MINIMUM)
+_NO_EXTREMES = {one.name: inf if one.name in _MINIMA else 0.0 for one in EXTREMES}
+# The order of `SavedInterval.exposure` is frozen. Any later mean square is saved by its name.
+_SAVED_IN_ORDER = ("LAeq", "LCeq", "LZeq", *FORMAT_1_BANDS, "LGeq")
 
 
 class Totals(Struct):
@@ -24,10 +31,6 @@ class Totals(Struct):
     time: int
     duration_s: int
     valid_s: float = 0.0
-    fast_max: float = 0.0
-    fast_min: float = inf
-    slow_max: float = 0.0
-    peak: float = 0.0
     tonal: float = 0.0  # A-weighted exposure with Kt added
     rated: float = 0.0  # and with the larger of Kt and Ki
     events_sought: bool = True  # in all of its valid time
@@ -38,9 +41,17 @@ class Totals(Struct):
 
 
 class SavedInterval(Struct):
-    totals: Totals
+    """An open interval in the saved state. A quantity that it lacks is unknown for that interval."""
+
+    totals: dict[str, Any]  # the fields of `Totals`, and the extremes by their `Quantity.attribute`
     exposure: list[float]
     distribution: Distribution | None
+    named_exposure: dict[str, float] = {}
+
+    def __post_init__(self) -> None:
+        msgspec.convert(self.totals, Totals)  # so that a damaged part fails to load
+        if len(self.exposure) != len(_SAVED_IN_ORDER):
+            raise ValueError("exposure has the wrong length")
 
 
 def _larger(one: float, other: float) -> float:
@@ -49,9 +60,12 @@ def _larger(one: float, other: float) -> float:
 
 @dataclass
 class IntervalAccumulator:
+    """The sums of one open interval."""
+
     totals: Totals
     exposure: Floats = field(default_factory=lambda: np.zeros(meter.QUANTITIES))
     counts: Counts = field(default_factory=lambda: np.zeros(percentiles.CLASSES, np.int64))
+    extremes: dict[str, float] = field(default_factory=_NO_EXTREMES.copy)  # squares, by quantity
 
     def holds(self, time: int) -> bool:
         return 0 <= time - self.totals.time < self.totals.duration_s
@@ -67,21 +81,18 @@ class IntervalAccumulator:
         totals.flags |= second.flags
         totals.valid_s += second.share
         self.exposure += sound.mean_squares * second.share
-        self._extremes(sound)
+        self._add_extremes(extremes_of(sound))
         np.add.at(self.counts, second.classes[:: round(1 / second.share)], 1)
 
-    def _extremes(self, part: Measurement | Totals) -> None:
-        totals = self.totals
-        totals.fast_max = _larger(totals.fast_max, part.fast_max)
-        totals.fast_min = -_larger(-totals.fast_min, -part.fast_min)
-        totals.slow_max = _larger(totals.slow_max, part.slow_max)
-        totals.peak = _larger(totals.peak, part.peak)
+    def _add_extremes(self, part: Mapping[str, float]) -> None:
+        for name, own in self.extremes.items():
+            self.extremes[name] = -_larger(-own, -part[name]) if name in _MINIMA else _larger(own, part[name])
 
     def merge(self, other: "IntervalAccumulator") -> None:
         totals, part = self.totals, other.totals
         self.exposure += other.exposure
         self.counts += other.counts
-        self._extremes(part)
+        self._add_extremes(other.extremes)
         totals.valid_s += part.valid_s
         totals.events_sought &= part.events_sought
         totals.tonal += part.tonal
@@ -115,9 +126,7 @@ class IntervalAccumulator:
         if not totals.valid_s:
             return record
         mean = self.exposure / totals.valid_s
-        sound = Measurement(mean, totals.fast_max, totals.fast_min, totals.slow_max, totals.peak, np.zeros(0))
-        set_levels(record, sound, self.counts)
-        record.LGeq = level(mean[meter.G])
+        set_levels(record, mean, self.extremes, self.counts)
         record.LZeq_low = low_frequency_level(mean[meter.THIRDS])
         if record.LCeq is not None and record.LAeq is not None:
             record.LC_minus_LA = rounded(record.LCeq - record.LAeq)
@@ -130,11 +139,20 @@ class IntervalAccumulator:
         return record
 
     def saved(self) -> SavedInterval:
-        return SavedInterval(self.totals, self.exposure.tolist(), percentiles.pack(self.counts))
+        totals = msgspec.structs.asdict(self.totals)
+        totals |= {one.attribute: self.extremes[one.name] for one in EXTREMES}
+        exposure = dict(zip(meter.MEAN_SQUARES, self.exposure.tolist(), strict=True))
+        in_order = [exposure.pop(name) for name in _SAVED_IN_ORDER]
+        return SavedInterval(totals, in_order, percentiles.pack(self.counts), exposure)
 
     @classmethod
     def restored(cls, saved: SavedInterval) -> "IntervalAccumulator":
-        accumulator = cls(saved.totals, np.array(saved.exposure))
+        exposure = dict(zip(_SAVED_IN_ORDER, saved.exposure, strict=True)) | saved.named_exposure
+        accumulator = cls(
+            msgspec.convert(saved.totals, Totals),
+            np.array([exposure.get(name, nan) for name in meter.MEAN_SQUARES]),
+            extremes={one.name: saved.totals.get(one.attribute, nan) for one in EXTREMES},
+        )
         if saved.distribution:
             percentiles.add_to(accumulator.counts, saved.distribution)
         return accumulator

@@ -15,6 +15,8 @@ SPANS: tuple[Literal["day", "evening", "night", "24h"], ...] = (*NAMES, "24h")
 
 
 class Part(Struct, omit_defaults=True):
+    """The sums of one part of the day."""
+
     exposure: float = 0.0
     valid_s: float = 0.0
     fast_max: float = 0.0
@@ -64,7 +66,10 @@ def has_ended(start: int, end: int, time: int) -> bool:
 
 
 class PeriodAccumulator:
-    """`events` is None where they are not looked for."""
+    """The sums of the days that are open.
+
+    `events` is None where they are not looked for.
+    """
 
     def __init__(self, calendar: Calendar, events: Events | None, days: dict[int, Sums]) -> None:
         self.calendar = calendar

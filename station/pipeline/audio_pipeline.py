@@ -1,9 +1,7 @@
 """Samples and readings in, records out. No I/O and no clock: the daemon, `analyze` and the tests share it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from math import log10
-
-import msgspec
 
 from station.acoustics import meter
 from station.acoustics.audio import AudioSecond
@@ -18,7 +16,7 @@ from station.calibration.sensitivity import Adjusted, Sensitivity
 from station.config.settings import Settings
 from station.levels.second import Second
 from station.pipeline.assessor import Assessor
-from station.pipeline.saved_state import load_part
+from station.pipeline.saved_state import State, StatePart
 from station.records import Record
 from station.weather.log import WeatherLog
 
@@ -28,15 +26,21 @@ CORRUPT = 1000.0
 _LEAST_SHARE = 0.1
 # A calibrator may take this long to settle before it is steady.
 _WARM_UP_S = 5
+CHECKS_STATE = StatePart[CheckHistory]("checks", CheckHistory)
 
 
 class Pipeline:
+    """Screens and measures each second of audio, and has it assessed.
+
+    Its two parts are `checker`, for calibration, and `assessor`, for all that follows the meter.
+    """
+
     def __init__(
         self,
         settings: Settings,
         responses: Responses | None = None,
         *,
-        state: Mapping[str, bytes] | None = None,
+        state: State | None = None,
         adjusted: Adjusted | None = None,
         flags: Iterable[str] = (),
         weather_log: WeatherLog | None = None,
@@ -49,15 +53,16 @@ class Pipeline:
         self.checker = CalibrationChecker(
             settings,
             Sensitivity(microphone.full_scale_db, adjusted),
-            load_part(state or {}, "checks", CheckHistory, CheckHistory()),
+            CHECKS_STATE.load(state or {}) or CheckHistory(),
             self._responses.microphone,
         )
         self._instruments: tuple[int, Meter, Narrowband] | None = None
-        self._continues: tuple[int, bool] | None = None  # the next time, and whether in a check
+        self._next_time: int | None = None  # with which the meter can go on
+        self._was_in_check = False
         self._held: list[Second] = []
 
     def state(self) -> dict[str, bytes]:
-        return self.assessor.state() | {"checks": msgspec.msgpack.encode(self.checker.history)}
+        return self.assessor.state() | CHECKS_STATE.save(self.checker.history)
 
     def process(self, audio: AudioSecond) -> list[Record]:
         """A second that may be the start of a calibrator's tone comes out later, once that is known."""
@@ -86,8 +91,7 @@ class Pipeline:
     def _release(self, keep: int) -> list[Record]:
         records: list[Record] = []
         while len(self._held) > keep:
-            step_hz = self._instruments[2].step_hz if self._instruments else 0.0
-            records += self.assessor.assess(self._held.pop(0), step_hz)
+            records += self.assessor.assess(self._held.pop(0))
         return records
 
     def _measure(self, audio: AudioSecond, in_check: bool) -> Second:
@@ -95,10 +99,11 @@ class Pipeline:
         full_scale_db = self.checker.sensitivity.full_scale_db
         if full_scale_db is None:
             second.flags.add("uncalibrated")
-        # The meter starts afresh after a check too, so that no detector carries the tone any further.
-        fresh = self._continues not in ((audio.time, in_check), (audio.time, False))
-        if audio.samples is None or audio.share < (0.5 if fresh else _LEAST_SHARE):
-            self._continues = None
+        after_gap = audio.time != self._next_time
+        check_just_ended = self._was_in_check and not in_check  # no detector may carry its tone any further
+        restart_meter = after_gap or check_just_ended
+        if audio.samples is None or audio.share < (0.5 if restart_meter else _LEAST_SHARE):
+            self._next_time = None
             return second
         if self._instruments is None or self._instruments[0] != audio.rate:
             self._instruments = (
@@ -107,10 +112,10 @@ class Pipeline:
                 Narrowband(audio.rate, self._responses),
             )
         _, level_meter, narrowband = self._instruments
-        if fresh:
+        if restart_meter:
             level_meter.restart()
             narrowband.restart()
-        self._continues = audio.time + 1, in_check
+        self._next_time, self._was_in_check = audio.time + 1, in_check
         sound = level_meter.measure(audio.samples)
         if full_scale_db is None:
             second.dbfs = round(10 * log10(sound.mean_squares[meter.A] + 1e-30), 2)
@@ -122,7 +127,7 @@ class Pipeline:
             and audio.share == 1
             and (spectrum := narrowband(audio.samples)) is not None
         ):
-            second.spectrum = spectrum * gain
+            second.spectrum, second.spectrum_step_hz = spectrum * gain, narrowband.step_hz
         return second
 
 

@@ -9,6 +9,8 @@ Span = tuple[int, int]
 
 
 class Continuity(Struct):
+    """The spans that have been recorded, and the second that is expected next."""
+
     next_time: int | None = None
     repeat: int = 0
     current: list[Span] = []  # recorded since the clock was last set back

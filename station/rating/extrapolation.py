@@ -46,6 +46,8 @@ def ground_attenuation_db(
 
 @dataclass(frozen=True)
 class Path:
+    """The way of the sound from a source over flat ground."""
+
     source_height_m: float
     is_line: bool
     porous: float

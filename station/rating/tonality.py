@@ -13,6 +13,8 @@ LEAST_S = 2
 
 
 class ToneAssessor:
+    """Averages a minute's spectra, and assesses the mean."""
+
     def __init__(self, settings: Tones) -> None:
         self._settings = settings
         self._sum: Floats | None = None

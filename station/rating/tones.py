@@ -19,6 +19,8 @@ _LEAST_NOISE_LINES = 5
 
 @dataclass(frozen=True)
 class TonalBand:
+    """A critical band with its tones and their masking noise."""
+
     centre_hz: float
     tones: list[ToneLine]
     Lpt: float

@@ -9,6 +9,8 @@ Outcome = Literal["met", "exceeded", "undecidable"]
 
 
 class Corrected(NamedTuple):
+    """A level after the correction for residual sound."""
+
     level: float
     upper_bound: bool
 

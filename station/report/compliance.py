@@ -24,6 +24,8 @@ _HOURS_ONCE_EXCEEDED = 4
 
 
 class Compliance:
+    """Judges each limit on a report's span."""
+
     def __init__(self, survey: Survey, events: EventLog, results: Results, settings: Settings) -> None:
         self._survey, self._events, self._results, self._settings = survey, events, results, settings
         self._selection = survey.selection

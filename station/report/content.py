@@ -18,7 +18,6 @@ from station.journal.store import Journal
 from station.journal.tiles import Tiler
 from station.levels.daytime import NAMES
 from station.levels.periods import Sums
-from station.pipeline.assessor import IMPULSIVE_ADJUSTMENT_DB
 from station.rating import extrapolation
 from station.records import BANDS, PERCENTS, iso_time, rounded
 from station.report.compliance import Compliance
@@ -54,6 +53,8 @@ _FLAG_WARNINGS = {
 
 @dataclass
 class Report:
+    """A report's figures, and the sums from which its plots are drawn."""
+
     figures: Json
     survey: Survey
     events: EventLog
@@ -130,7 +131,7 @@ def _levels(survey: Survey, settings: Settings) -> Json:
         **{name: means[name] for name in MEANS[1 : -len(BANDS)]},
         **{name: survey.maximum(name) for name in MAXIMA},
         "LC_minus_LA": None if a_weighted is None or c_weighted is None else rounded(c_weighted - a_weighted),
-        "Ki": IMPULSIVE_ADJUSTMENT_DB[settings.source.impulsive if settings.source else "none"],
+        "Ki": settings.impulsive_db,
         **{f"L{percent}": value for percent, value in zip(PERCENTS, exceeded, strict=True)},
         "LN_basis": basis if sampled else None,
         "bands": {band: means[band] for band in BANDS},

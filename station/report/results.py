@@ -34,6 +34,8 @@ def instrument_term(settings: Settings) -> Term:
 
 
 class Results:
+    """Works out each level of a report with its uncertainty."""
+
     def __init__(self, survey: Survey, events: EventLog, weather: Json, settings: Settings) -> None:
         self._survey, self._events, self._weather, self._settings = survey, events, weather, settings
         self._weights = survey.selection.calendar.weights

@@ -16,7 +16,10 @@ WINDOW_S = 600
 
 
 class Selection:
-    """Wind and rain take out whole minutes. A failed check and the user's spans are cut to the second."""
+    """Decides which time counts in a report.
+
+    Wind and rain take out whole minutes. A failed check and the user's spans are cut to the second.
+    """
 
     def __init__(self, journal: Journal, settings: Settings, start: int, end: int) -> None:
         self.journal, self.start, self.end = journal, start, end

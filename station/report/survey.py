@@ -8,6 +8,7 @@ from math import ceil
 
 import numpy as np
 
+from station import quantities
 from station.acoustics import percentiles
 from station.acoustics.decibels import Floats, energy, level
 from station.journal.tiles import Tile
@@ -16,8 +17,8 @@ from station.records import BANDS, Interval, Level
 from station.report.selection import Selection
 
 HOUR_S = 3600
-MEANS = ("LAeq", "LCeq", "LZeq", "LGeq", "LZeq_low", "LAr", *BANDS)
-MAXIMA = ("LAFmax", "LASmax", "LCpeak")
+MEANS = (*(one.name for one in quantities.MEANS), "LZeq_low", "LAr", *BANDS)
+MAXIMA = tuple(one.name for one in quantities.MAXIMA)
 _MOST_BINS = 1100
 _BIN_LENGTHS_S = (1, 10, 60, 600, 3600, 3 * 3600, 6 * 3600, 12 * 3600)
 
@@ -60,6 +61,8 @@ class Bins:
 
 
 class Survey:
+    """The sums of all the sound that counts in a report."""
+
     def __init__(self, selection: Selection) -> None:
         self.selection = selection
         start, end = selection.start, selection.end

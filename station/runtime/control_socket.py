@@ -51,7 +51,10 @@ def ask(folder: Path, command: str, **arguments: object) -> Json:
 
 
 class ControlServer:
-    """Requests are read here, and answered on the main thread by `serve`."""
+    """The daemon's end of the control socket.
+
+    Requests are read here, and answered on the main thread by `serve`.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

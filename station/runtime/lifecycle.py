@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 
 class Lifecycle:
+    """A program's signals, and its messages to systemd."""
+
     def __init__(self) -> None:
         self.stopping = False
         self._reload_wanted = False

@@ -9,7 +9,10 @@ log = logging.getLogger(__name__)
 
 
 class Worker:
-    """Runs `body`, which must call `running` or `sleep` at least every `patience_s`."""
+    """A thread that is restarted when it fails.
+
+    Runs `body`, which must call `running` or `sleep` at least every `patience_s`.
+    """
 
     def __init__(self, name: str, body: Callable[["Worker"], None], patience_s: float = 120) -> None:
         self.name = name

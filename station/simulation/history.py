@@ -7,7 +7,6 @@ only: minutes for a day, and ten minutes further back.
 from collections.abc import Iterator
 from pathlib import Path
 
-import msgspec
 import numpy as np
 
 from station.acoustics import meter, percentiles
@@ -20,14 +19,16 @@ from station.journal.store import Journal
 from station.levels.intervals import Intervals
 from station.levels.second import Second
 from station.pipeline.assessor import Assessor
+from station.pipeline.audio_pipeline import CHECKS_STATE
+from station.pipeline.stages.weather import WeatherStage
 from station.rating.tonality import ToneAssessor
 from station.records import BANDS, Check, Event, Record
 from station.simulation import scenario
 from station.simulation.site import CHECK_TONE_DB, FULL_SCALE_DB
-from station.sources.aircraft import AircraftMatcher
+from station.sources.aircraft import AircraftMatcher, Positions
 from station.weather.air import Air, AirMean
 from station.weather.mast import describe_air
-from station.weather.readings import Reading
+from station.weather.readings import CloudReport, Reading
 from station.weather.window import WINDOW_S, judge
 
 _CREST = 10**1.15
@@ -55,10 +56,10 @@ def simulated_seconds(start: int, end: int) -> Iterator[Second]:
 def assess_simulated(assessor: Assessor, start: int, end: int) -> Iterator[list[Record]]:
     for second in simulated_seconds(start, end):
         values, cover = scenario.weather(second.time)
-        assessor.weather.mast.observe(Reading(second.time, 0, values))
-        assessor.weather.mast.observe_cloud(second.time, cover)
-        if assessor.aircraft_matcher and second.time % 10 == 0:
-            assessor.aircraft_matcher.observe(second.time, scenario.fixes(second.time))
+        assessor.observe(Reading(second.time, 0, values))
+        assessor.observe(CloudReport(second.time, cover))
+        if second.time % 10 == 0:
+            assessor.observe(Positions(second.time, scenario.fixes(second.time)))
         yield assessor.assess(second)
 
 
@@ -75,13 +76,13 @@ def write_history(settings: Settings, now: int, days: int, minutes_for_days: int
                 step_s = 60 if start >= detailed - minutes_for_days * 86_400 else WINDOW_S
                 journal.append(chunks.pack(assessor.stamp(past.day(start, step_s))), now)
             for limits in ((), settings.limits):  # anew, so that they know the period so far
-                assessor.limits.set(limits)
+                assessor.set_limits(limits)
             records = [record for some in assess_simulated(assessor, detailed, now) for record in some]
             checks = assessor.stamp(_checks(settings, now - days * 86_400, now))
             journal.append(chunks.pack(records + assessor.interrupt() + checks), now)
         reference = Reference((1000.0,), [CHECK_TONE_DB - FULL_SCALE_DB], True, FULL_SCALE_DB)
         history = CheckHistory(FULL_SCALE_DB, now, now, now, reference=reference)
-        journal.append([], now, assessor.state() | {"checks": msgspec.msgpack.encode(history)})
+        journal.append([], now, assessor.state() | CHECKS_STATE.save(history))
 
 
 def _checks(settings: Settings, start: int, end: int) -> list[Record]:
@@ -110,6 +111,8 @@ def _checks(settings: Settings, start: int, end: int) -> list[Record]:
 
 
 class _AggregateHistory:
+    """Makes whole days of intervals, windows and events, without seconds."""
+
     def __init__(self, settings: Settings, assessor: Assessor) -> None:
         self._settings, self._assessor = settings, assessor
         self._intervals = Intervals(0.0)
@@ -129,7 +132,7 @@ class _AggregateHistory:
             records.append(window)
             for part in range(offset, offset + WINDOW_S, step_s):
                 records += self._interval(start + part, sources[:, part : part + step_s], air)
-        return records + list(self._assessor.periods.close(start + 86_400))
+        return records + list(self._assessor.shared.periods.close(start + 86_400))
 
     def _air(self, time: int) -> Air:
         values, cover = scenario.weather(time + WINDOW_S / 2)
@@ -147,13 +150,14 @@ class _AggregateHistory:
         totals = accumulator.totals
         accumulator.exposure += sources.sum(axis=1) @ scenario.SPECTRA
         np.add.at(accumulator.counts, percentiles.classify(total), percentiles.SAMPLES_PER_SECOND)
-        totals.valid_s, totals.slow_max, totals.fast_min = (
-            length,
-            float(total.max()),
-            0.8 * float(total.min()),
-        )
-        totals.fast_max, totals.peak = 1.25 * totals.slow_max, 3 * _CREST * totals.slow_max
-        totals.flags = self._assessor.weather.flags(air)
+        totals.valid_s, loudest = length, float(total.max())
+        accumulator.extremes = dict.fromkeys(accumulator.extremes, np.nan) | {
+            "LAFmax": 1.25 * loudest,
+            "LAFmin": 0.8 * float(total.min()),
+            "LASmax": loudest,
+            "LCpeak": 3 * _CREST * loudest,
+        }
+        totals.flags = self._assessor.stage(WeatherStage).weather.flags(air)
         totals.flagged_s = dict.fromkeys(totals.flags, int(length))
         tonal_db, tone = 0.0, None
         if sources[3].any():
@@ -166,7 +170,7 @@ class _AggregateHistory:
             found, tone = self._tones.close(time)
             tonal_db = found or 0.0
         accumulator.rate(tonal_db, 0.0)
-        self._assessor.periods.add(time, float(total.sum()), length, totals.fast_max, totals.flags)
+        self._assessor.shared.periods.add(time, float(total.sum()), length, 1.25 * loudest, totals.flags)
         return [*self._intervals.close(time + length), *([tone] if tone else [])]
 
     def _events(self, start: int, sources: Floats, slow: Floats) -> Iterator[Event]:
@@ -202,5 +206,5 @@ class _AggregateHistory:
             for time in (peak - 20, peak + 20):
                 aircraft_matcher.observe(time, scenario.fixes(time))
             aircraft_matcher.attach_aircraft(event)
-            self._assessor.periods.add_event(event)
+            self._assessor.shared.periods.add_event(event)
             yield event

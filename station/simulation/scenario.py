@@ -56,6 +56,8 @@ def _bustle(times: Floats) -> Floats:
 
 @dataclass
 class Flights:
+    """The flights of some time slots, as arrays."""
+
     flown: NDArray[np.bool_]
     peak_time: Floats  # when the loudest sound arrives
     peak_db: Floats

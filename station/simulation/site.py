@@ -12,10 +12,11 @@ from station.acoustics.weightings import a_weighting_gain
 from station.config.settings import Settings
 from station.config.site import Station
 from station.devices.device_set import DeviceSet
-from station.devices.feeds import CloudReport, Deliver, FeedState, Observation, Positions
+from station.devices.feeds import Deliver, FeedState, Observation
 from station.runtime.workers import Worker
 from station.simulation import scenario
-from station.weather.readings import Reading
+from station.sources.aircraft import Positions
+from station.weather.readings import CloudReport, Reading
 
 FULL_SCALE_DB = 120.0
 CHECK_TONE_DB = 90.0
@@ -70,7 +71,10 @@ def demo_settings(given: Settings | None, data_dir: Path | None, temporary: Path
 
 
 class SimulatedMicrophone:
-    """Loops of shaped noise, each as loud as the scenario says. It is its own actuator too."""
+    """The simulated site's microphone.
+
+    Loops of shaped noise, each as loud as the scenario says. It is its own actuator too.
+    """
 
     rate = 48_000
     description = "the simulated microphone"
@@ -119,6 +123,8 @@ def observations(now: float) -> list[Observation]:
 
 
 class SimulatedSensors:
+    """The simulated site's weather and aircraft, as a feed."""
+
     name = "mast"
 
     def __init__(self, deliver: Deliver) -> None:

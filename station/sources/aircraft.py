@@ -22,6 +22,8 @@ _LEAST_SPEED_ON_GROUND = 15.0
 
 
 class Fix(NamedTuple):
+    """One position of one aircraft."""
+
     icao: str
     time: float
     latitude: float
@@ -31,17 +33,28 @@ class Fix(NamedTuple):
     type: str | None = None
 
 
+class Positions(NamedTuple):
+    """All that the aircraft feed gave at one time."""
+
+    time: float
+    fixes: list[Fix]
+
+
 Point = tuple[float, float, float]
 
 
 @dataclass
 class _Track:
+    """An aircraft's recent positions, in metres from the microphone."""
+
     fixes: deque[tuple[float, Point]]
     callsign: str | None = None
     type: str | None = None
 
 
 class AircraftMatcher:
+    """Keeps the tracks of nearby aircraft, and finds the one that made an event."""
+
     def __init__(self, settings: AircraftFeed, site: Station) -> None:
         self._settings = settings
         self._site = site

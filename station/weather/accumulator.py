@@ -10,20 +10,27 @@ from station.weather.window import WINDOW_S, judge
 RECORD_S = 10
 
 
+def has_windows(settings: Settings, log: WeatherLog | None) -> bool:
+    """Without any weather, the distance alone may still show that no restriction applies."""
+    return bool(
+        settings.weather.sensors or log is not None or (settings.source and settings.source.distance_m)
+    )
+
+
 class WeatherAccumulator:
-    """Reads the mast, or for a recording a log."""
+    """Averages the weather of the mast or, for a recording, of a log."""
 
     def __init__(self, settings: Settings, log: WeatherLog | None = None) -> None:
         self.mast = Mast(settings)
         self._settings = settings
         self._log = log
         self._has_weather = bool(settings.weather.sensors) or log is not None
-        self.has_windows = self._has_weather or bool(settings.source and settings.source.distance_m)
+        self._has_windows = has_windows(settings, log)
         self.open: dict[int, tuple[int, AirMean]] = {}
 
     def add(self, time: int) -> Air:
         air = self._log.air(time) if self._log else self.mast.air(time)
-        for duration_s, wanted in ((RECORD_S, self._has_weather), (WINDOW_S, self.has_windows)):
+        for duration_s, wanted in ((RECORD_S, self._has_weather), (WINDOW_S, self._has_windows)):
             if wanted:
                 if duration_s not in self.open:
                     self.open[duration_s] = time - time % duration_s, AirMean()

@@ -22,7 +22,9 @@ def wind_at(height_m: float, speed: float, measured_at_m: float, roughness_m: fl
 
 @dataclass(slots=True)
 class Air:
-    """`values` has the fields of a `weather` record, and these where they are known:
+    """The weather of one moment.
+
+    `values` has the fields of a `weather` record, and these where they are known:
 
     `speed_10m`, `speed_at_microphone`, and for a pair of thermometers
     `low_m`, `high_m` and `speed_rise` (between those heights).
@@ -33,6 +35,8 @@ class Air:
 
 
 class AirMean(Struct):
+    """The running mean of the weather over a span."""
+
     sums: Values = {}
     known_s: Values = {}
     gust: float | None = None

@@ -24,7 +24,10 @@ _THERMOMETERS = {
 
 
 class WeatherLog:
-    """A row holds from its time until the next, but no longer than the log's usual step or ten minutes."""
+    """The weather of a log file.
+
+    A row holds from its time until the next, but no longer than the log's usual step or ten minutes.
+    """
 
     def __init__(self, settings: Settings, wind_height_m: float = REFERENCE_HEIGHT_M) -> None:
         self._settings = settings

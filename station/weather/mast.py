@@ -18,6 +18,8 @@ AtHeight = list[tuple[float, float]]  # height and value
 
 @dataclass(slots=True)
 class _Latest:
+    """A sensor's last value of one quantity."""
+
     time: int
     value: float
     count: int = 1
@@ -54,7 +56,10 @@ def describe_air(found: dict[str, AtHeight], thermometers: AtHeight, settings: S
 
 
 class Mast:
-    """A value is held for three of its sensor's usual pauses, and never longer than `stale_s`."""
+    """The latest readings of all sensors.
+
+    A value is held for three of its sensor's usual pauses, and never longer than `stale_s`.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings

@@ -1,6 +1,7 @@
 """What a sensor reported, and the screen that drops what cannot be true."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 Values = dict[str, float]
 
@@ -22,6 +23,8 @@ _READINGS_TO_BELIEVE_A_STEP = 3
 
 @dataclass(slots=True)
 class Reading:
+    """The values of one frame of one sensor."""
+
     time: int
     sensor: int  # its place in the settings
     values: Values
@@ -49,8 +52,18 @@ def is_plausible(quantity: str, value: float) -> bool:
     return low <= value <= high
 
 
+class CloudReport(NamedTuple):
+    """The cloud cover that a METAR or a message gave for a time."""
+
+    time: int
+    cover: Cover | None
+
+
 class Screen:
-    """For one sensor: drops values out of range, and a jump in temperature until it has lasted."""
+    """Screens one sensor's readings.
+
+    For one sensor: drops values out of range, and a jump in temperature until it has lasted.
+    """
 
     def __init__(self, max_step_k: float = MAX_STEP_K) -> None:
         self._max_step_k = max_step_k

@@ -22,6 +22,8 @@ Judgement = tuple[Verdict, str]
 
 @dataclass
 class _Wind:
+    """A window's wind, in relation to the source."""
+
     speed: float
     component: float
     angle_deg: float  # θ, from 0 to 180

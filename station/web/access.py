@@ -29,6 +29,8 @@ class TokenBucket:
 
 
 class Access:
+    """Checks each request's host, rate and password."""
+
     def __init__(self, settings: Web) -> None:
         self._settings = settings
         self._password = secret(settings, "password")

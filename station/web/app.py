@@ -50,6 +50,8 @@ def _json(value: object) -> bytes:
 
 
 class Routes:
+    """The handlers of the page and its API."""
+
     def __init__(
         self, settings: Callable[[], Settings], status: Callable[[], dict[str, Any]], access: Access
     ) -> None:

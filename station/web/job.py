@@ -24,6 +24,8 @@ _BLOCK = 1 << 16
 
 
 class Job(msgspec.Struct):
+    """What a download's process is asked to make."""
+
     settings: Settings
     form: Literal["csv", "html", "pdf", "json"]
     kind: str

@@ -28,7 +28,10 @@ def _is_taken(host: str, port: int) -> bool:
 
 
 class WebServer:
-    """A page that cannot be served is no reason to stop measuring, so the port is tried again."""
+    """Serves the page.
+
+    A page that cannot be served is no reason to stop measuring, so the port is tried again.
+    """
 
     def __init__(
         self, settings: Callable[[], Settings], status: Callable[[], dict[str, Any]], any_port: bool

@@ -162,14 +162,14 @@ def test_an_episode_survives_a_restart():
     before = watch(MINUTE)
     earlier = assess(before, NOON, [80] * 40)
     after = watch(MINUTE, state=before.state())
-    after.limits.recall(only(earlier, "level"))
+    after.recall(only(earlier, "level"))
     assert alerts(assess(after, NOON + 45, [50] * 100)) == [("cleared", 100)]
 
 
 def test_a_withdrawn_limit_clears():
     assessor = watch(MINUTE)
     assess(assessor, NOON, [80] * 40)
-    assessor.limits.set([])
+    assessor.set_limits([])
     assert alerts(assess(assessor, NOON + 40, [80] * 2)) == [("cleared", 40)]
 
 

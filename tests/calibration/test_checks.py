@@ -296,7 +296,7 @@ def test_frost_is_outside_class_2_only(grade, alerts):
         [],
     )
     for time in range(NOON, NOON + 90):
-        assessor.weather.mast.observe(Reading(time, 0, {"temperature": -5.0}))
+        assessor.observe(Reading(time, 0, {"temperature": -5.0}))
         records += assessor.assess(steady(time, 50))
     assert len(only(records, "alert", rule="fault:temperature")) == alerts
 

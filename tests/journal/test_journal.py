@@ -57,7 +57,9 @@ def test_a_journal_and_a_batch_of_format_1_still_open_whole(tmp_path):
     for records in (stored, sorted(sent, key=lambda record: (record.time, chunks.series_of(record)))):
         for record, fields in zip(records, expected, strict=True):
             assert fields.items() <= json.loads(as_json(record)).items()
-    assert {record.kind for record in stored} == set(KINDS)
+    assert {record.kind for record in stored} == {
+        kind for kind, cls in KINDS.items() if cls.traits.since_batch_format == 1
+    }
     resumed = Pipeline(settings_of(), state=state)
     assert resumed.checker.history.reference.dbfs == [-30]
     assert [(one.duration_s, one.coverage) for one in only(resumed.finish(), "interval")][:2] == [

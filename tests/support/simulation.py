@@ -8,18 +8,16 @@ import random
 from collections import Counter
 from dataclasses import dataclass, field
 
-import msgspec
 import numpy as np
 
 from station.delivery import batches
 from station.delivery.batches import Ack
-from station.delivery.sender import BatchSender
+from station.delivery.sender import DELIVERED_STATE, BatchSender
 from station.journal import chunks
 from station.journal.ranges import RangeSet
 from station.journal.store import Journal
 from station.levels.second import Second
 from station.pipeline.assessor import Assessor
-from station.pipeline.saved_state import load_part
 from station.simulation import scenario
 from station.simulation.history import simulated_seconds
 from station.simulation.site import demo_settings
@@ -68,7 +66,7 @@ class _World:
         state = self.journal.state()
         self.assessor, self.delivered_ids = (
             Assessor(self.settings, state),
-            load_part(state, "ledger", RangeSet, RangeSet()),
+            DELIVERED_STATE.load(state) or RangeSet(),
         )
         self.sender, self.pending = BatchSender(self.journal, self.delivered_ids, self.send), []
 
@@ -83,7 +81,7 @@ class _World:
         return True
 
     def commit(self):
-        state = self.assessor.state() | {"ledger": msgspec.msgpack.encode(self.delivered_ids)}
+        state = self.assessor.state() | DELIVERED_STATE.save(self.delivered_ids)
         self.journal.append(chunks.pack(self.pending), self.now, state)
         self.journalled += sum(record.kind == "level" for record in self.pending)
         self.pending = []
@@ -137,7 +135,7 @@ def simulate(folder, hours, seed, faults_per_day, each_day=lambda: None):
         if world.now > 10 and world.random.random() < faults_per_day / 86_400:
             time += world.strike(world.random.choice(FAULTS))
         second.time = time
-        world.assessor.weather.mast.observe(Reading(time, 0, scenario.weather(time)[0]))
+        world.assessor.observe(Reading(time, 0, scenario.weather(time)[0]))
         world.pending += world.assessor.assess(
             Second(time, {"gap"}) if world.active("microphone gone") else second
         )

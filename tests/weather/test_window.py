@@ -209,7 +209,7 @@ def blow(assessor, start, winds):
     records = []
     for time, wind in enumerate(winds, start):
         if wind:
-            assessor.weather.mast.observe(
+            assessor.observe(
                 Reading(time, 0, dict(zip(("wind_speed", "wind_direction", "rain"), wind, strict=False)))
             )
         records += assessor.assess(steady(time, 50))
@@ -247,10 +247,8 @@ def test_a_day_of_readings_becomes_windows_and_their_verdicts_reach_the_interval
     assessor, midnight, records = mast(cloud={"oktas": 7}), utc("2026-06-21T00:00Z"), []
     for time in range(midnight, midnight + 86_400, 5):
         west = time < midnight + 43_200
-        assessor.weather.mast.observe(
-            Reading(time, 0, {"wind_speed": 3, "wind_direction": 270 if west else 90})
-        )
-        assessor.weather.mast.observe(Reading(time, 1, {"temperature_low": 10, "temperature_high": 11}))
+        assessor.observe(Reading(time, 0, {"wind_speed": 3, "wind_direction": 270 if west else 90}))
+        assessor.observe(Reading(time, 1, {"temperature_low": 10, "temperature_high": 11}))
         records += [record for record in assess(assessor, time, [50] * 5) if record.kind != "level"]
     windows = only(records, "window")
     zones = [

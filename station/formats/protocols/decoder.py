@@ -1,22 +1,23 @@
 """One sensor's frames as screened values, with a count of what was dropped."""
 
 from collections.abc import Callable
+from importlib import import_module
 from math import inf
 
+from station.config.sensor_models import PROTOCOLS
 from station.config.weather import Sensor
-from station.formats.protocols import gill, nmea, text, vaisala
 from station.formats.protocols.frames import BadFrameError
 from station.weather.readings import Screen, Values
 
+# Modbus is polled, and has no lines to parse.
 PARSERS: dict[str, Callable[[bytes, Sensor], Values | None]] = {
-    "nmea": nmea.parse,
-    "gill": gill.parse,
-    "vaisala": vaisala.parse,
-    "text": text.parse,
+    name: import_module(f"{__package__}.{name}").parse for name in PROTOCOLS if name != "modbus"
 }
 
 
 class Decoder:
+    """Decodes one sensor's frames, and counts the good and the bad."""
+
     def __init__(self, sensor: Sensor, live: bool = True) -> None:
         self.sensor = sensor
         # A capture may skip hours between frames, so there a jump counts only against bare text.

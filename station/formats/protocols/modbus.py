@@ -2,26 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 
-from station.config.weather import Register, Sensor
+from station.config.sensor_models import PRESETS, Register
+from station.config.weather import Sensor
 from station.formats.protocols.frames import crc16, from_north_mark
 from station.weather.readings import Values
 
-# Baud rate and registers, from the vendors' pages.
-PRESETS = {
-    "cup-anemometer": (4800, (Register(quantity="wind_speed", register=0, scale=0.1),)),
-    "xy-md02": (
-        9600,
-        (
-            Register(quantity="temperature", register=1, function=4, signed=True, scale=0.1),
-            Register(quantity="humidity", register=2, function=4, scale=0.1),
-        ),
-    ),
-}
 Words = Mapping[tuple[int, int], int]  # by function and register
 
 
 def registers_of(sensor: Sensor) -> tuple[Register, ...]:
-    return sensor.registers or PRESETS[sensor.preset or ""][1]
+    return sensor.registers or PRESETS[sensor.preset or ""].registers
 
 
 def requests_of(sensor: Sensor) -> list[tuple[int, int, int]]:

@@ -17,6 +17,8 @@ from station.report.survey import Survey
 
 
 class EventLog:
+    """The events that count in a report."""
+
     def __init__(self, survey: Survey, settings: Settings) -> None:
         selection = survey.selection
         self.times, self._maxima, self._exposures = array("q"), array("d"), array("d")

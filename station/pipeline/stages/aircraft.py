@@ -1,0 +1,30 @@
+"""The stage that matches events with aircraft."""
+
+from station.levels.second import Second
+from station.pipeline.stage import Shared, Stage
+from station.records import Event, Record, of_kind
+from station.sources.aircraft import AircraftMatcher, Positions
+
+
+class AircraftStage(Stage):
+    """Follows the aircraft feed, and attaches to each event the aircraft that passed."""
+
+    def __init__(self, shared: Shared) -> None:
+        super().__init__(shared)
+        feed = shared.settings.aircraft
+        self._matcher = AircraftMatcher(feed, shared.settings.station) if feed else None
+
+    def observe(self, observation: object) -> None:
+        if self._matcher and isinstance(observation, Positions):
+            self._matcher.observe(*observation)
+
+    def take(self, second: Second, records: list[Record]) -> None:
+        self._attach(records)
+
+    def interrupt(self, now: int, records: list[Record]) -> None:
+        self._attach(records)
+
+    def _attach(self, records: list[Record]) -> None:
+        if self._matcher:
+            for event in of_kind(records, Event):
+                self._matcher.attach_aircraft(event)
