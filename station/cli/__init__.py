@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from station.cli import analyze, calibrate, data, running, setup, weather
+from station.cli import analyze, calibrate, importing, reporting, running, setup, weather
 from station.errors import StationError
 from station.runtime.logs import set_up_logging
 
@@ -22,10 +22,23 @@ def station() -> None:
 
 
 for _command in (
-    running.run, running.bridge, running.demo, running.status, running.notify, setup.init, setup.doctor,
-    calibrate.calibrate, analyze.analyze, weather.decode, weather.window, data.import_, data.export, data.report,
-    data.indoor, setup.check_settings,
-):  # fmt: skip
+    setup.init,
+    setup.doctor,
+    setup.check_settings,
+    running.run,
+    running.bridge,
+    running.demo,
+    running.status,
+    running.notify,
+    calibrate.calibrate,
+    analyze.analyze,
+    weather.decode,
+    weather.window,
+    importing.import_,
+    importing.indoor,
+    reporting.export,
+    reporting.report,
+):
     station.add_command(_command)
 
 

@@ -1,0 +1,78 @@
+"""`station export` and `station report`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from station.cli import options
+from station.config.load import load_settings
+
+
+@click.command()
+@options.config()
+@options.kind
+@options.span
+@options.output_format
+@click.option("--decimal-comma", is_flag=True, help="CSV with semicolons and decimal commas.")
+@click.option("--bom", is_flag=True, help="Start CSV with the mark by which Excel knows UTF-8.")
+def export(
+    config: Path,
+    kind: str | None,
+    start: str | None,
+    end: str | None,
+    form: str,
+    decimal_comma: bool,
+    bom: bool,
+) -> None:
+    """Print the journal. The daemon may be running."""
+    from station.report.export import export_records
+
+    settings = load_settings(config)
+    span = options.span_in_utc(settings, start, end)
+    if not export_records(sys.stdout, settings, kind, span, form, decimal_comma, bom):
+        click.echo(f"No {kind or 'level'} records in that span. --kind chooses another kind.", err=True)
+
+
+@click.command()
+@options.config()
+@options.span
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["html", "pdf", "json"], case_sensitive=False),
+    help="Left out: by the output's name, else html.",
+)
+@click.option("-o", "--output", type=options.FILE, metavar="FILE", help="Left out: standard output.")
+@click.option("--exclude", nargs=3, multiple=True, metavar="FROM TO REASON", help="Leave a span out.")
+def report(
+    config: Path,
+    start: str | None,
+    end: str | None,
+    form: str | None,
+    output: Path | None,
+    exclude: tuple[tuple[str, str, str], ...],
+) -> None:
+    """Write the report of ISO 1996-2, clause 12."""
+    from msgspec.structs import replace
+
+    from station.config.report import Exclusion
+    from station.journal.store import Journal
+
+    settings = load_settings(config)
+    span = options.span_in_utc(settings, start, end)
+    more = tuple(Exclusion(start=low, end=high, reason=reason) for low, high, reason in exclude)
+    settings = replace(settings, report=replace(settings.report, exclude=settings.report.exclude + more))
+    form = form or {".pdf": "pdf", ".json": "json"}.get(output.suffix.lower() if output else "", "html")
+    if output is None and form != "json" and sys.stdout.isatty():
+        raise click.UsageError("Name the file to write with -o.")
+    with Journal.for_reading(Path(settings.station.data_dir)) as journal:
+        from station.report.content import build_report
+        from station.report.document import render
+
+        content = render(build_report(journal, settings, *span), form)
+    if output:
+        output.write_bytes(content)
+        click.echo(f"Wrote {output}.", err=True)
+    else:
+        sys.stdout.buffer.write(content)
