@@ -16,7 +16,7 @@ from station.quantities import QUANTITIES
 # A second with one of these enters no average, event or limit.
 INVALID_FLAGS = frozenset({"calibration", "settling", "gap", "no_signal", "uncalibrated"})
 QUALIFYING_FLAGS = frozenset(
-    {"overload", "under_range", "wind", "rain", "clock", "simulated", "suspect", "imported"}
+    {"overload", "under_range", "wind", "rain", "clock", "simulated", "suspect", "imported", "dropout"}
 )
 
 # Stored layouts list the bands in this order, so it never changes.
@@ -31,9 +31,11 @@ PERCENTILES = tuple(f"LAF{percent}" for percent in PERCENTS)
 BROADBAND = (*(one.name for one in QUANTITIES if one.each_second), *PERCENTILES)
 
 Verdict = Literal["favourable", "unfavourable", "unrestricted", "unknown"]
+MeteoClass = Literal["M1", "M2", "M3", "M4"]
+Basis = Literal["person", "adsb", "weather", "site_model", "tagger"]  # of a source's name, strongest first
 Bands = dict[str, float | None]
 
-_TIME_FIELDS = ("time", "peak_time")
+_TIME_FIELDS = ("time", "peak_time", "made_time")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -133,6 +135,9 @@ class Interval(Levels, kw_only=True):
     wind_s: int = 0
     rain_s: int = 0
     distribution: Distribution | None = None
+    LAeq_source: float | None = None  # LAeq of the `[source]` alone
+    impulse_prominence: float | None = None  # P of the most prominent impulse, after NT ACOU 112
+    impulse_adjustment: float | None = None  # KI, the adjustment that follows from P
 
 
 class Gap(Record, kw_only=True):
@@ -187,6 +192,7 @@ class Window(Conditions, kw_only=True):
     effective_distance_m: float | None = None
     sigma_m: float | None = None
     coverage: float = 0.0
+    meteo_class: MeteoClass | None = None  # after ISO 1996-2:2017
 
 
 class Check(Record, kw_only=True):
@@ -229,6 +235,45 @@ class Suspect(Record, kw_only=True):
     reason: str
 
 
+class Mark(Record, kw_only=True):
+    """A span, and who made its sound. A later or stronger mark overrides an earlier one."""
+
+    traits = Traits(
+        "evidence",
+        ("duration_s", "source", "basis", "confidence", "note"),
+        variant="basis",
+        since_batch_format=2,
+    )
+
+    duration_s: int
+    source: str
+    basis: Basis = "person"  # the evidence for `source`
+    confidence: float | None = None  # from 0 to 1
+    note: str | None = None  # the words of whoever made the mark
+    id: str = ""  # by which a later mark can withdraw this one
+    made_time: int | None = None  # when the mark was made
+    withdraws: str | None = None  # the `id` of the mark that this record takes back
+
+
+class Correction(Record, kw_only=True):
+    """An offset to add to the levels of a span. What was measured stays in the journal."""
+
+    traits = Traits(
+        "evidence",
+        ("duration_s", "offset_db", "id", "withdraws", "reason"),
+        variant="id",
+        commit_at_once=True,
+        since_batch_format=2,
+    )
+
+    duration_s: int
+    offset_db: float  # to be added
+    reason: str
+    id: str = ""  # by which a later correction can withdraw this one
+    made_time: int | None = None  # when the correction was made
+    withdraws: str | None = None  # the `id` of the correction that this record takes back
+
+
 class Aircraft(Struct, kw_only=True):
     """The aircraft that made an event, at its closest approach."""
 
@@ -264,6 +309,12 @@ class Event(Record, kw_only=True):
     candidates: tuple[str, ...] = ()
     clip: str | None = None
     bands: Bands = {}
+    source: str | None = None  # who made the sound
+    source_basis: Basis | None = None  # the evidence for `source`
+    source_confidence: float | None = None  # from 0 to 1
+    EPNL: float | None = None  # effective perceived noise level, in EPNdB
+    PNLTM: float | None = None  # highest tone-corrected perceived noise level
+    t10_s: float | None = None  # the time within 10 dB of PNLTM
 
 
 class ToneLine(Struct):
@@ -301,6 +352,8 @@ class Tone(Record, kw_only=True):
     tones: list[ToneLine] = []
     other_bands: list[ToneLine] = []  # centre frequency and audibility
     spectrum: ToneSpectrum | None = None
+    method: Literal["annex_c", "iso20065"] = "annex_c"  # by which the tone was assessed
+    uncertainty_db: float | None = None  # of the audibility, where the method gives one
 
 
 class Period(Record, kw_only=True):
@@ -325,6 +378,8 @@ class Period(Record, kw_only=True):
     events_LAeq: float | None = None
     events_share: float | None = None
     counts: dict[str, int | None] = {}
+    LAeq_source: float | None = None  # LAeq of the `[source]` alone
+    Lden_source: float | None = None  # Lden of the `[source]` alone, for `24h`
 
 
 class Alert(Record, kw_only=True):
@@ -365,7 +420,7 @@ class Health(Record, kw_only=True):
 
 AnyRecord = (
     Level | Interval | Gap | Weather | Window | Check | Adjustment | Suspect | Event | Tone | Period | Alert
-    | Health
+    | Health | Mark | Correction
 )  # fmt: skip
 KINDS: dict[str, type[Record]] = {cls.__name__.lower(): cls for cls in get_args(AnyRecord)}
 
@@ -385,7 +440,7 @@ def as_dict(record: Record) -> dict[str, Any]:
     """The record as users see it: plain values, and times in ISO 8601."""
     fields: dict[str, Any] = msgspec.to_builtins(record)
     for name in _TIME_FIELDS:
-        if name in fields:
+        if fields.get(name) is not None:
             fields[name] = iso_time(fields[name])
     return fields
 

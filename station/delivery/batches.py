@@ -19,7 +19,7 @@ from station.records import Record
 
 # Raise this when a record gains a kind or a field: an older bridge would drop those without a word.
 # A bridge takes every format up to its own.
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 512 << 10
 MAX_PLAIN_BYTES = 4 << 20
 MAX_RECORDS = 5000

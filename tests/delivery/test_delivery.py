@@ -40,6 +40,7 @@ def test_with_no_bridge_resending_backs_off(shipping):
     times = []
     for now in range(4000):
         sender.send_due(now)
+        sent[:] = [batch for batch in sent if batch.chunks]  # without the probes
         times += [now] * (len(sent) - len(times))
     assert [later - earlier for earlier, later in pairwise(times)][:9] == [
         6,
@@ -64,7 +65,7 @@ def test_new_records_go_ahead_of_the_backlog_and_their_answer_ends_the_backing_o
     sender.send_due(700)
     assert [(batch.first, batch.last) for batch in sent] == [(501, 501)]
     for batch in sent:
-        sender.acknowledge(Ack(batch.journal, batch.first, batch.last), 700)
+        sender.acknowledge(Ack(batch.journal, batch.first, batch.last, format=batches.VERSION), 700)
         sender.send_due(700)
     assert (delivered_ids.ranges, delivered_ids.backlog(journal)) == ([(1, 501)], (0, None))
 

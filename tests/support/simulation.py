@@ -94,7 +94,9 @@ class _World:
             for record in batches.contents(batch).records:
                 self.store(record)
             if self.passes():
-                self.sender.acknowledge(Ack(batch.journal, batch.first, batch.last), self.now)
+                self.sender.acknowledge(
+                    Ack(batch.journal, batch.first, batch.last, format=batches.VERSION), self.now
+                )
 
     def store(self, record):
         index = record.time - self.origin
