@@ -461,24 +461,24 @@ def test_a_start_on_a_disk_that_takes_nothing_keeps_its_state_and_ships_its_back
 
 FILLING = """
 import pathlib, sys, time
-from station.daemon.journal_writer import Recorder
+from station.daemon.journal_writer import JournalWriter
 from station.runtime.workers import Worker
 from tests.support.servers import wait_for
 from tests.support.site import fill_journal
 from tests.support.sound import NOON, settings_of, steady
 folder = pathlib.Path(sys.argv[1])
 fill_journal(folder, NOON, 150_000)
-recorder = Recorder(settings_of(station={"data_dir": str(folder)}), None, lambda: False)
-recorder.open()
-worker = Worker("journal", recorder.run)
+writer = JournalWriter(settings_of(station={"data_dir": str(folder)}), None, lambda: False)
+writer.open()
+worker = Worker("journal", writer.run)
 worker.start()
 wait_for((folder / "reserve").exists)
-wait_for(lambda: recorder.journal_bytes)
+wait_for(lambda: writer.journal_bytes)
 try:
     (folder / "filler").write_bytes(bytes(64 << 20))
 except OSError:
     for first in range(NOON + 150_000, NOON + 153_000, 10):
-        recorder.hand_over([steady(at, 60).record() for at in range(first, first + 10)], {})
+        writer.hand_over([steady(at, 60).record() for at in range(first, first + 10)], {})
         time.sleep(0.005)
     worker.stop(30)
     from station.journal.store import Journal
