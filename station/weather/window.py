@@ -9,6 +9,7 @@ from station.records import Verdict, Window, rounded
 from station.weather import annex_a
 from station.weather.air import LOW_HEIGHT_M, REFERENCE_HEIGHT_M, AirMean
 from station.weather.annex_a import Situation
+from station.weather.meteo_classes import meteo_class
 from station.weather.readings import Cover
 from station.weather.sun import sun_zone
 
@@ -64,6 +65,8 @@ def _decide(window: Window, mean: AirMean, settings: Settings) -> Judgement:
         angle = round(abs((bearing - source.bearing_deg + 180) % 360 - 180), 6) if length > 1e-6 else 0.0
         wind = _Wind(window.wind_speed or 0.0, rounded(length * cos(radians(angle))) or 0.0, angle)
         window.wind_component = wind.component
+        if window.zone is not None:
+            window.meteo_class = meteo_class(wind.component, night=window.zone == "night")
         window.curvature_per_km = rounded(_curvature(mean, wind), 3)
 
     high_enough = annex_a.formula_2_holds(source.height_m, microphone.height_m, distance_m)
