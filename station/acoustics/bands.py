@@ -77,9 +77,17 @@ class FilterBank:
 
     def mean_squares(self, samples: Samples) -> Floats:
         """One for each of `BANDS`, NaN where the rate cannot reach it, then one for G."""
-        result = np.full(len(BANDS) + 1, np.nan)
+        return self.measure(samples)[0]
+
+    def measure(self, samples: Samples) -> tuple[Floats, Floats]:
+        """The mean squares of all the samples, and a row of them for each half of the samples."""
+        sums = np.full((2, len(BANDS) + 1), np.nan)
+        counts = np.ones((2, len(BANDS) + 1))
         for stage in self._stages:
             outputs = stage.filters(samples)
-            result[stage.slots] = np.vecdot(outputs[:-1], outputs[:-1]) / len(samples)
+            middle = len(samples) // 2
+            for half, part in enumerate((outputs[:-1, :middle], outputs[:-1, middle:])):
+                sums[half, stage.slots] = np.vecdot(part, part)
+                counts[half, stage.slots] = part.shape[1]
             stage.phase, samples = (stage.phase - len(samples)) % 2, outputs[-1, stage.phase :: 2]
-        return result
+        return sums.sum(axis=0) / counts.sum(axis=0), sums / counts

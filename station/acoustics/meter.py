@@ -36,6 +36,7 @@ class Measurement:
     slow_max: float
     peak: float
     fast: Floats  # every 10 ms
+    half_seconds: Floats | None = None  # the third-octaves of `BANDS`, in a row for each half second
 
     def scaled(self, gain: float) -> "Measurement":
         return Measurement(
@@ -45,6 +46,7 @@ class Measurement:
             self.slow_max * gain,
             self.peak * gain,
             self.fast * gain,
+            None if self.half_seconds is None else self.half_seconds * gain,
         )
 
 
@@ -106,13 +108,15 @@ class Meter:
             self._running = True
         fast = self._fast(squares)
         instants = np.arange(1, SAMPLES_PER_SECOND + 1) * len(samples) // SAMPLES_PER_SECOND - 1
+        bands, halves = self._bank.measure(samples)
         return Measurement(
-            np.concatenate([np.vecdot(weighted, weighted) / len(samples), self._bank.mean_squares(samples)]),
+            np.concatenate([np.vecdot(weighted, weighted) / len(samples), bands]),
             fast_max=float(fast.max()),
             fast_min=float(fast.min()),
             slow_max=float(self._slow(squares).max()),
             peak=float(max(peaks.max(), -peaks.min()) ** 2),
             fast=fast[instants],
+            half_seconds=halves[:, : len(BANDS)],
         )
 
     def _prime(self, samples: Floats) -> None:
