@@ -136,6 +136,11 @@ class Interval(Levels, kw_only=True):
     rain_s: int = 0
     distribution: Distribution | None = None
     LAeq_source: float | None = None  # LAeq of the `[source]` alone
+    LAeq_source_max: float | None = None  # its upper bound, with the sound of unknown origin
+    # Each source's share of the sound energy. The rest is background. Null where that was never worked out.
+    source_shares: dict[str, float] | None = None
+    source_time_shares: dict[str, float] | None = None  # each source's share of the valid time
+    sources_sought: bool = False  # an aircraft feed, a site model or a tagger was at work
     impulse_prominence: float | None = None  # P of the most prominent impulse, after NT ACOU 112
     impulse_adjustment: float | None = None  # KI, the adjustment that follows from P
 
@@ -312,6 +317,10 @@ class Event(Record, kw_only=True):
     source: str | None = None  # who made the sound
     source_basis: Basis | None = None  # the evidence for `source`
     source_confidence: float | None = None  # from 0 to 1
+    source_model: str | None = None  # the name of the site model that judged the event
+    model_source: str | None = None  # that model's own answer, which stronger evidence may override
+    model_confidence: float | None = None  # of that answer, from 0 to 1
+    lead_in_s: int | None = None  # how long before `time` the `exposure_s` seconds of LAE begin
     EPNL: float | None = None  # effective perceived noise level, in EPNdB
     PNLTM: float | None = None  # highest tone-corrected perceived noise level
     t10_s: float | None = None  # the time within 10 dB of PNLTM
@@ -380,6 +389,42 @@ class Period(Record, kw_only=True):
     counts: dict[str, int | None] = {}
     LAeq_source: float | None = None  # LAeq of the `[source]` alone
     Lden_source: float | None = None  # Lden of the `[source]` alone, for `24h`
+    LAeq_source_max: float | None = None  # the upper bound of `LAeq_source`, with the sound of unknown origin
+    Lden_source_max: float | None = None  # the same for `Lden_source`
+    source_shares: dict[str, float] | None = None  # each source's share of the sound energy, less background
+
+
+class IntervalSources(Struct, kw_only=True):
+    """The fields of an interval that a revision replaces."""
+
+    LAeq_source: float | None = None
+    LAeq_source_max: float | None = None
+    source_shares: dict[str, float] = {}
+    source_time_shares: dict[str, float] = {}
+    sources_sought: bool = False
+    events_sought: bool = False
+
+
+class Revision(Record, kw_only=True):
+    """What is now known of the sources of the event, interval or period with this `time` and `repeat`."""
+
+    traits = Traits("aggregate", ("of", "variant", "made_time"), variant="variant", since_batch_format=2)
+
+    of: Literal["event", "interval", "period"]  # the kind of record that is revised
+    variant: str = ""  # an interval's `duration_s`, or a period's `name`
+    made_time: int  # of several revisions of one record, the latest holds
+    event: Event | None = None  # the event as it now stands; null if `station reassess` no longer finds it
+    interval: IntervalSources | None = None  # the interval's new fields
+    period: Period | None = None  # the period as it now stands
+
+
+class Overflight(Record, kw_only=True):
+    """An aircraft came within `max_distance_m`, heard or not. `time` is when its sound was due."""
+
+    traits = Traits("aggregate", ("icao", "aircraft_callsign"), variant="icao", since_batch_format=2)
+
+    icao: str  # the aircraft's address
+    aircraft: Aircraft  # at its closest approach
 
 
 class Alert(Record, kw_only=True):
@@ -420,7 +465,7 @@ class Health(Record, kw_only=True):
 
 AnyRecord = (
     Level | Interval | Gap | Weather | Window | Check | Adjustment | Suspect | Event | Tone | Period | Alert
-    | Health | Mark | Correction
+    | Health | Mark | Correction | Revision | Overflight
 )  # fmt: skip
 KINDS: dict[str, type[Record]] = {cls.__name__.lower(): cls for cls in get_args(AnyRecord)}
 
