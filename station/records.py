@@ -33,6 +33,7 @@ BROADBAND = (*(one.name for one in QUANTITIES if one.each_second), *PERCENTILES)
 Verdict = Literal["favourable", "unfavourable", "unrestricted", "unknown"]
 MeteoClass = Literal["M1", "M2", "M3", "M4"]
 Basis = Literal["person", "adsb", "weather", "site_model", "tagger"]  # of a source's name, strongest first
+FullScaleBasis = Literal["calibrator", "reference_meter", "data_sheet", "stated"]
 Bands = dict[str, float | None]
 
 _TIME_FIELDS = ("time", "peak_time", "made_time")
@@ -219,6 +220,9 @@ class Check(Record, kw_only=True):
     deviations: Bands = {}
     full_scale_db: float | None = None
     message: str = ""
+    reference_meter_db: float | None = (
+        None  # what a meter beside the microphone read, if no calibrator was used
+    )
 
 
 class Adjustment(Record, kw_only=True):
@@ -229,6 +233,10 @@ class Adjustment(Record, kw_only=True):
     old_full_scale_db: float | None
     full_scale_db: float | None
     origin: Literal["adjustment", "settings"]
+    found_by: FullScaleBasis | None = (
+        None  # how the full scale was found; `stated` is the settings' full_scale_db
+    )
+    uncertainty_db: float | None = None  # standard uncertainty that this way adds to the instrument's own
 
 
 class Suspect(Record, kw_only=True):
@@ -238,6 +246,7 @@ class Suspect(Record, kw_only=True):
 
     duration_s: int
     reason: str
+    deviation_db: float | None = None  # by how much the station read too high at the failed check
 
 
 class Mark(Record, kw_only=True):
