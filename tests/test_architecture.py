@@ -21,7 +21,7 @@ PURE = [
 LIBRARIES = {
     "astral", "bisect", "collections", "copy", "dataclasses", "datetime", "enum", "itertools", "math", "msgspec",
     "numpy", "statistics", "typing", "zoneinfo", "array", "re", "functools", "heapq", "operator", "hashlib",
-    "ipaddress", "urllib.parse",
+    "importlib", "types", "ipaddress", "urllib.parse",
 }  # fmt: skip
 
 
@@ -29,7 +29,7 @@ def pure_files():
     for name in PURE:
         path = ROOT / "station" / name.replace(".", "/")
         files = path.rglob("*.py") if path.is_dir() else [path.with_suffix(".py")]
-        yield from sorted(file for file in files if file != ROOT / "station/config/load.py")
+        yield from sorted(file for file in files if file.name not in ("load.py", "reference.py"))
 
 
 @pytest.mark.parametrize("path", list(pure_files()), ids=lambda path: str(path.relative_to(ROOT)))

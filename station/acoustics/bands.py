@@ -1,17 +1,16 @@
 """The third-octave bank (IEC 61260-1, base ten) and G weighting, at a rate halved for each octave."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from station.acoustics.decibels import Floats
-from station.acoustics.filters import BlockFilter, Samples, System, bilinear, cascade, second_order
+from station.acoustics.filters import LANES, FilterGroup, Sections, bilinear, cascade, conjugates
 from station.acoustics.weightings import g_weighting
 from station.records import BANDS
 
 CENTRES_HZ: Floats = 10.0 ** (1 + np.arange(len(BANDS)) / 10)
 EDGE_RATIO = 10 ** (1 / 20)
-G_SLOT = len(BANDS)
 _ORDER = 4
 # A band runs at the lowest rate of which its upper edge is at most this share.
 _HIGHEST_EDGE = 0.375
@@ -31,63 +30,90 @@ HALVING_FILTER = (
 )
 
 
-def band_pass(centre_hz: float, rate: float) -> System:
+def band_pass(centre_hz: float, rate: float) -> Sections:
     """A Butterworth band-pass whose noise bandwidth, rather than its -3 dB width, is a third-octave."""
     low, high = 2 * np.tan(np.pi * centre_hz / rate * np.array([1 / EDGE_RATIO, EDGE_RATIO]))
     width = (high - low) * np.sinc(1 / (2 * _ORDER))
     half = width / 2 * np.exp(1j * np.pi * (2 * np.arange(_ORDER // 2) + _ORDER + 1) / (2 * _ORDER))
     offset = np.sqrt(half**2 - low * high)
-    sections = [second_order((1, -1), bilinear(pole)) for pole in (*(half + offset), *(half - offset))]
-    return cascade(sections, float(np.arctan(np.sqrt(low * high) / 2) / np.pi))
+    poles = [conjugates(bilinear(pole)) for pole in (*(half + offset), *(half - offset))]
+    return cascade([(1, -1)] * _ORDER, poles, float(np.arctan(np.sqrt(low * high) / 2) / np.pi))
 
 
-@dataclass
-class _Stage:
-    """The filters that run at one sample rate."""
+def halving_filter() -> Sections:
+    zeros, poles = zip(*HALVING_FILTER, strict=True)
+    return cascade([*map(conjugates, zeros)], [*map(conjugates, poles)], 0)
 
-    filters: BlockFilter  # a row for each slot, then the halving filter
-    slots: list[int]
-    phase: int = 0  # of the next sample that the halved signal keeps
+
+class _Octave:
+    """The filters that run at one sample rate. The first is the low-pass from which the next rate is taken."""
+
+    def __init__(self, filters: Sequence[Sections], places: list[int]) -> None:
+        filters = [halving_filter(), *filters]
+        self.places = np.array(places, np.intp)  # of its filters in the bank's result
+        self._groups = [FilterGroup(filters[at : at + LANES]) for at in range(0, len(filters), LANES)]
+        self._sums = np.zeros((2, len(self._groups), LANES))
+        self._phase = 0  # of the next sample that the halved signal keeps
+        self._buffer = np.zeros((0, LANES))  # used again for each second, as fresh memory is slow
+        self.outputs = self._buffer  # of the first group, in the last run
+
+    def rest_at(self, constant: float) -> None:
+        self._phase = 0
+        for group in self._groups:
+            group.rest_at(constant)
+
+    def run(self, samples: Floats) -> tuple[Floats, Floats]:
+        """Each filter's sum of squares in each half of the samples, and the samples at half the rate."""
+        count, middle = len(samples), len(samples) // 2
+        if count > len(self._buffer):
+            self._buffer = np.zeros((count, LANES))
+        self.outputs = self._buffer[:count]
+        for half, part in enumerate((slice(middle), slice(middle, count))):
+            for index in reversed(range(len(self._groups))):  # the first group last, so that its outputs stay
+                self._groups[index].run(samples[part], self.outputs[part], self._sums[half, index])
+        halved = self.outputs[self._phase :: 2, 0]
+        self._phase = (self._phase - count) % 2
+        return self._sums.reshape(2, -1)[:, 1 : 1 + len(self.places)], halved
 
 
 class FilterBank:
-    """All third-octave filters and the G weighting, with their state."""
+    """All third-octave filters and the G weighting, with their state.
 
-    def __init__(self, rate: int) -> None:
-        halving = cascade([second_order((zero, zero.conjugate()), pole) for zero, pole in HALVING_FILTER], 0)
+    Up to three `weightings` run beside the highest bands, at the full rate.
+    """
+
+    def __init__(self, rate: int, weightings: Sequence[Sections] = ()) -> None:
+        self._size = len(weightings) + len(BANDS) + 1
+        self._octaves: list[_Octave] = []
         waiting = [band for band, centre in enumerate(CENTRES_HZ) if centre * EDGE_RATIO < rate / 2]
-        self._stages: list[_Stage] = []
-        stage_rate = float(rate)
+        filters, own_rate = dict(enumerate(weightings)), float(rate)
         while waiting:
-            halved = stage_rate / 2
+            halved = own_rate / 2
             lowest_edge = _HIGHEST_EDGE * halved if halved >= _LOWEST_RATE_HZ else 0
-            slots = [band for band in waiting if CENTRES_HZ[band] * EDGE_RATIO > lowest_edge]
-            waiting = [band for band in waiting if band not in slots]
-            systems = [band_pass(CENTRES_HZ[band], stage_rate) for band in slots]
-            if halved < _G_RATE_HZ <= stage_rate:
-                slots.append(G_SLOT)
-                systems.append(g_weighting(stage_rate))
-            self._stages.append(_Stage(BlockFilter([*systems, halving], 48, np.float32), slots))
-            stage_rate = halved
+            while waiting and CENTRES_HZ[waiting[-1]] * EDGE_RATIO > lowest_edge:
+                band = waiting.pop()
+                filters[len(weightings) + band] = band_pass(CENTRES_HZ[band], own_rate)
+            if halved < _G_RATE_HZ <= own_rate:
+                filters[self._size - 1] = g_weighting(own_rate)
+            self._octaves.append(_Octave(list(filters.values()), list(filters)))
+            filters, own_rate = {}, halved
 
     def rest_at(self, constant: float) -> None:
-        for stage in self._stages:
-            stage.filters.rest_at(constant)
-            stage.phase = 0
+        for octave in self._octaves:
+            octave.rest_at(constant)
 
-    def mean_squares(self, samples: Samples) -> Floats:
-        """One for each of `BANDS`, NaN where the rate cannot reach it, then one for G."""
-        return self.measure(samples)[0]
+    def measure(self, samples: Floats) -> tuple[Floats, Floats]:
+        """The mean squares of all the samples, and a row of them for each half of the samples.
 
-    def measure(self, samples: Samples) -> tuple[Floats, Floats]:
-        """The mean squares of all the samples, and a row of them for each half of the samples."""
-        sums = np.full((2, len(BANDS) + 1), np.nan)
-        counts = np.ones((2, len(BANDS) + 1))
-        for stage in self._stages:
-            outputs = stage.filters(samples)
-            middle = len(samples) // 2
-            for half, part in enumerate((outputs[:-1, :middle], outputs[:-1, middle:])):
-                sums[half, stage.slots] = np.vecdot(part, part)
-                counts[half, stage.slots] = part.shape[1]
-            stage.phase, samples = (stage.phase - len(samples)) % 2, outputs[-1, stage.phase :: 2]
-        return sums.sum(axis=0) / counts.sum(axis=0), sums / counts
+        They are those of the weightings, then of `BANDS`, then of G. A band beyond the rate's reach is NaN.
+        """
+        sums, counts = np.full((2, self._size), np.nan), np.ones(self._size)
+        for octave in self._octaves:
+            counts[octave.places] = len(samples)
+            sums[:, octave.places], samples = octave.run(samples)
+        first_half = counts // 2
+        return sums.sum(axis=0) / counts, sums / np.maximum(1, [first_half, counts - first_half])
+
+    def weighted(self, index: int) -> Floats:
+        """The last samples as one of the weightings gave them. The next measurement overwrites these."""
+        return self._octaves[0].outputs[:, 1 + index]

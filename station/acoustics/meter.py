@@ -1,6 +1,7 @@
 """The sound level meter (IEC 61672-1): a second of samples in, mean squares re full scale out."""
 
 from dataclasses import dataclass
+from math import exp
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from station.acoustics.bands import FilterBank
 from station.acoustics.corrections import Equaliser, Responses
 from station.acoustics.decibels import Floats
-from station.acoustics.filters import BlockFilter
+from station.acoustics.filters import loops
 from station.acoustics.percentiles import SAMPLES_PER_SECOND
 from station.acoustics.weightings import a_weighting, c_weighting, z_weighting
 from station.records import BANDS
@@ -22,7 +23,6 @@ PLACES = {name: place for place, name in enumerate(MEAN_SQUARES)}
 A, C, Z, G = (PLACES[name] for name in ("LAeq", "LCeq", "LZeq", "LGeq"))
 THIRDS = slice(PLACES[BANDS[0]], PLACES[BANDS[-1]] + 1)
 QUANTITIES = len(MEAN_SQUARES)
-_ROW = 8
 _JOINT = 8  # samples for which the C filter still rings from the joint with the made-up past
 
 
@@ -50,31 +50,6 @@ class Measurement:
         )
 
 
-class Detector:
-    """Exponential time weighting at every sample.
-
-    Within a short row of samples it is a matrix product. From row to row it is a running sum of
-    terms that grow with time.
-    """
-
-    def __init__(self, time_constant_s: float, rate: int) -> None:
-        step = 1 / (rate * time_constant_s)
-        lag = np.arange(_ROW) - np.arange(_ROW)[:, None]
-        self._within = np.where(lag >= 0, np.exp(-step * lag), 0) * -np.expm1(-step)
-        self._growth = np.exp(step * _ROW * np.arange(rate * 21 // 20 // _ROW + 1))
-        # A reading is carried into a row as that much more in the row's first sample.
-        self._as_sample = 1 / np.expm1(step) / self._growth
-        self.value = 0.0
-
-    def __call__(self, squares: Floats) -> Floats:
-        rows = np.concatenate([squares, np.zeros(-len(squares) % _ROW)]).reshape(-1, _ROW)
-        added = np.concatenate([[self.value], rows[:-1] @ self._within[:, -1]])
-        rows[:, 0] += np.cumsum(added * self._growth[: len(rows)]) * self._as_sample[: len(rows)]
-        trace: Floats = (rows @ self._within).ravel()[: len(squares)]
-        self.value = float(trace[-1])
-        return trace
-
-
 class Meter:
     """Measures one second after another.
 
@@ -84,11 +59,9 @@ class Meter:
     def __init__(self, rate: int, responses: Responses | None = None) -> None:
         self._rate = rate
         self._equaliser = Equaliser(responses, rate) if responses else None
-        self._weightings = BlockFilter(
-            [a_weighting(rate), c_weighting(rate), z_weighting(rate)], 48, np.float64
-        )
-        self._bank = FilterBank(rate)
-        self._fast, self._slow = Detector(FAST_S, rate), Detector(SLOW_S, rate)
+        self._bank = FilterBank(rate, [a_weighting(rate), c_weighting(rate), z_weighting(rate)])
+        self._kept = exp(-1 / (rate * FAST_S)), exp(-1 / (rate * SLOW_S))  # of a reading, at each sample
+        self._readings = 0.0, 0.0  # of the detectors F and S
         self._running = False
 
     def restart(self) -> None:
@@ -96,28 +69,24 @@ class Meter:
         self._running = False
 
     def measure(self, samples: Floats) -> Measurement:
+        samples = np.asarray(samples, np.float64)
         if not self._running:
             self._prime(samples)
         if self._equaliser:
             samples = self._equaliser(samples)
-        weighted = np.asarray(self._weightings(samples), np.float64)
-        squares = weighted[A] * weighted[A]
-        peaks = weighted[C] if self._running else weighted[C, _JOINT:]
+        mean_squares, halves = self._bank.measure(samples)
+        a_weighted, c_weighted = self._bank.weighted(A), self._bank.weighted(C)
         if not self._running:
-            self._fast.value = self._slow.value = float(squares[: int(FAST_S * self._rate)].mean())
+            start = float((a_weighted[: int(FAST_S * self._rate)] ** 2).mean())
+            self._readings, c_weighted = (start, start), c_weighted[_JOINT:]
             self._running = True
-        fast = self._fast(squares)
-        instants = np.arange(1, SAMPLES_PER_SECOND + 1) * len(samples) // SAMPLES_PER_SECOND - 1
-        bands, halves = self._bank.measure(samples)
-        return Measurement(
-            np.concatenate([np.vecdot(weighted, weighted) / len(samples), bands]),
-            fast_max=float(fast.max()),
-            fast_min=float(fast.min()),
-            slow_max=float(self._slow(squares).max()),
-            peak=float(max(peaks.max(), -peaks.min()) ** 2),
-            fast=fast[instants],
-            half_seconds=halves[:, : len(BANDS)],
+        trace = np.empty(SAMPLES_PER_SECOND)
+        (fast, fast_min, fast_max), (slow, _, slow_max) = loops.run_detectors(
+            a_weighted, self._kept, self._readings, trace
         )
+        self._readings = fast, slow
+        peak = loops.peak_square(c_weighted)
+        return Measurement(mean_squares, fast_max, fast_min, slow_max, peak, trace, halves[:, THIRDS])
 
     def _prime(self, samples: Floats) -> None:
         offset = float(np.average(samples, weights=np.hanning(len(samples))))
@@ -126,10 +95,8 @@ class Meter:
             self._equaliser.rest_at(offset)
             past = self._equaliser(past)
             offset *= self._equaliser.dc_gain
-        self._weightings.rest_at(offset)
         self._bank.rest_at(offset)
-        self._weightings(past)
-        self._bank.mean_squares(past)
+        self._bank.measure(past)
 
 
 def _likely_past(samples: Floats, rate: int) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from station.acoustics.decibels import Floats
-from station.acoustics.filters import System, bilinear, cascade, first_order, moving_sum, second_order
+from station.acoustics.filters import Pair, Sections, bilinear, cascade, conjugates
 
 F1_HZ, F2_HZ, F3_HZ, F4_HZ = 20.598997, 107.65265, 737.86223, 12194.217
 REFERENCE_HZ = 1000.0
@@ -24,26 +24,26 @@ def a_weighting_gain(frequency_hz: Floats) -> Floats:
     return unscaled(frequency_hz**2) / unscaled(np.array(REFERENCE_HZ**2))
 
 
-def a_weighting(rate: int) -> System:
+def a_weighting(rate: int) -> Sections:
     return _weighting((F1_HZ, F1_HZ, F2_HZ, F3_HZ), rate)
 
 
-def c_weighting(rate: int) -> System:
+def c_weighting(rate: int) -> Sections:
     return _weighting((F1_HZ, F1_HZ), rate)
 
 
-def z_weighting(rate: int) -> System:
+def z_weighting(rate: int) -> Sections:
     pole = 2 * np.pi * Z_CORNER_HZ / rate * np.exp(0.75j * np.pi)
-    return cascade([second_order((1, 1), bilinear(pole))], REFERENCE_HZ / rate)
+    return cascade([(1, 1)], [conjugates(bilinear(pole))], REFERENCE_HZ / rate)
 
 
-def g_weighting(rate: float) -> System:
+def g_weighting(rate: float) -> Sections:
     zeros = [(1, 1), (-1, -1), (1, 1), (-1, -1)]
-    poles = [bilinear(2 * np.pi * pole / rate) for pole in G_POLES_HZ]
-    return cascade([second_order(*pair) for pair in zip(zeros, poles, strict=True)], G_REFERENCE_HZ / rate)
+    poles = [conjugates(bilinear(2 * np.pi * pole / rate)) for pole in G_POLES_HZ]
+    return cascade(zeros, poles, G_REFERENCE_HZ / rate)
 
 
-def _weighting(high_passes_hz: tuple[float, ...], rate: int) -> System:
+def _weighting(high_passes_hz: tuple[float, ...], rate: int) -> Sections:
     """The analogue poles mapped exactly, and a few zeros fitted to what is left of the design goal.
 
     The bilinear transform would pull the response down by 6 dB at 16 kHz.
@@ -58,11 +58,16 @@ def _weighting(high_passes_hz: tuple[float, ...], rate: int) -> System:
     for zero, pole in zip(zeros, poles, strict=True):
         wanted /= np.abs((np.exp(1j * omega) - zero) / (np.exp(1j * omega) - pole)) ** 2
 
-    # The squared magnitude of a moving sum is a series of cosines, so the fit is linear.
+    # The squared magnitude that the zeros give is a series of cosines, so the fit is linear.
     weight = np.where(frequency < min(20_000, 0.42 * rate), 1.0, 0.02)
     cosines = np.cos(np.outer(omega, np.arange(_FITTED_ZEROS + 1)))
     series = np.linalg.lstsq(cosines * (weight / wanted)[:, None], weight)[0]
     roots = np.roots([*series[:0:-1], 2 * series[0], *series[1:]])
-    taps = np.poly(roots[np.argsort(np.abs(roots))[:_FITTED_ZEROS]]).real
-    sections = [first_order(zero, pole) for zero, pole in zip(zeros, poles, strict=True)]
-    return cascade([*sections, moving_sum(taps.astype(np.float64))], REFERENCE_HZ / rate)
+    fitted = roots[np.argsort(np.abs(roots))[:_FITTED_ZEROS]]
+    return cascade(_in_pairs([*zeros[:-2], *fitted]), _in_pairs([*poles, 0.0, 0.0]), REFERENCE_HZ / rate)
+
+
+def _in_pairs(roots: list[complex]) -> list[Pair]:
+    """The real roots two by two in their order, then each complex one with its conjugate."""
+    real = [root for root in roots if root.imag == 0]
+    return [*zip(real[::2], real[1::2], strict=True), *(conjugates(root) for root in roots if root.imag > 0)]

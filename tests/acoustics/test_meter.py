@@ -8,37 +8,8 @@ from scipy import signal
 from station.acoustics import bands
 from station.acoustics.corrections import Equaliser, Responses, position_warnings
 from station.acoustics.decibels import energy_mean
-from station.acoustics.filters import BlockFilter
-from station.acoustics.meter import FAST_S, SLOW_S, Detector
-from station.acoustics.weightings import a_weighting
 from station.records import BANDS, BROADBAND, as_json
 from tests.support.sound import RATE, analyze, noise, only, settings_of, sine
-
-
-@given(st.lists(st.integers(1, 700), min_size=1, max_size=8))
-def test_a_block_filter_equals_scipys_sample_by_sample_one_however_it_is_cut(lengths):
-    systems = [a_weighting(RATE), bands.band_pass(4000, RATE)]
-    samples = noise(100, sum(lengths) / RATE)
-    ours = BlockFilter(systems, 16, np.float64)
-    result = np.hstack([ours(part) for part in np.split(samples, np.cumsum(lengths)[:-1])])
-    for row, (a, b, c, d) in zip(result, systems, strict=True):
-        assert row == approx(signal.dlsim((a, b[:, None], c[None], [[d]], 1), samples)[1][:, 0], abs=1e-10)
-
-
-@pytest.mark.parametrize("length", [16 * 300, 16 * 301 + 5, 16 * 1203])
-def test_a_block_filter_equals_scipys_on_a_long_signal(length):
-    a, b, c, d = system = a_weighting(RATE)
-    samples = noise(100, 1)[:length]
-    expected = signal.dlsim((a, b[:, None], c[None], [[d]], 1), samples)[1][:, 0]
-    assert BlockFilter([system], 16, np.float64)(samples)[0] == approx(expected, abs=1e-10)
-
-
-@given(st.lists(st.integers(1, RATE * 21 // 20), min_size=1, max_size=3), st.sampled_from([FAST_S, SLOW_S]))
-def test_a_detector_equals_the_exponential_recursion_however_it_is_cut(lengths, time_constant_s):
-    squares = np.random.default_rng(1).random(sum(lengths)) * np.logspace(0, -12, sum(lengths))
-    detector, kept = Detector(time_constant_s, RATE), np.exp(-1 / (RATE * time_constant_s))
-    trace = np.hstack([detector(part) for part in np.split(squares, np.cumsum(lengths)[:-1])])
-    np.testing.assert_allclose(trace, signal.lfilter([1 - kept], [1, -kept], squares), rtol=1e-9)
 
 
 @pytest.mark.parametrize("rate", [16_000, 44_100, 48_000, 192_000])
@@ -116,7 +87,7 @@ def test_clipping_is_flagged_and_still_counts():
 def test_a_dc_offset_is_not_sound():
     level = only(analyze(sine(30, 1) + 0.4), "level")[0]
     assert (level.LZeq, level.LCeq, level.LCpeak) == approx((30, 30, 33), abs=0.1)
-    assert level.bands["10"] < 0
+    assert level.bands["10"] is None  # below the lowest level that is reported
 
 
 def test_digital_silence_inside_a_second_gives_null_rather_than_minus_infinity():

@@ -165,7 +165,7 @@ def filters(rate):
         samples = sine(FULL_SCALE, settle + measure, frequency, rate)
         samples[: rate // 2] *= np.hanning(rate // 2 * 2)[: rate // 2]
         bank.rest_at(0)
-        seconds = [bank.mean_squares(second) for second in samples.reshape(-1, rate)]
+        seconds = [bank.measure(second)[0] for second in samples.reshape(-1, rate)]
         attenuations.append(-db(np.mean(seconds[settle:], axis=0)[:-1]))
     attenuations = np.array(attenuations)
     for band, centre, own in zip(BANDS, EXACT_HZ, attenuations.T, strict=True):
