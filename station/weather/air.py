@@ -32,6 +32,7 @@ class Air:
 
     values: Values = field(default_factory=dict)
     cover: Cover | None = None
+    wind_fault: str | None = None  # why the wind was left out
 
 
 class AirMean(Struct):
@@ -41,9 +42,11 @@ class AirMean(Struct):
     known_s: Values = {}
     gust: float | None = None
     covers: list[tuple[Cover | None, float]] = []  # each with its seconds
+    wind_fault: str | None = None
 
     def add(self, air: Air, seconds: float = 1.0) -> None:
         values = air.values
+        self.wind_fault = air.wind_fault or self.wind_fault
         lasted = dict(self.covers)
         lasted[air.cover] = lasted.get(air.cover, 0.0) + seconds
         self.covers = list(lasted.items())

@@ -8,10 +8,11 @@ from math import isnan, nan
 import numpy as np
 
 from station.config.settings import Settings
-from station.records import Window
+from station.records import Window, iso_time
 from station.weather.air import LOW_HEIGHT_M, REFERENCE_HEIGHT_M, Air, AirMean
+from station.weather.log_screen import StuckSpan, drop_stuck_wind, drop_temperature_spikes, drop_wind_spikes
 from station.weather.mast import SCREEN_HEIGHT_M, describe_air
-from station.weather.readings import PLAUSIBLE, Cover, Values
+from station.weather.readings import PLAUSIBLE, TEMPERATURES, Cover, Values
 from station.weather.window import WINDOW_S, judge
 
 COLUMNS = (*PLAUSIBLE, "cloud_oktas", "cloud_thick")
@@ -21,6 +22,7 @@ _THERMOMETERS = {
     "temperature_low": LOW_HEIGHT_M,
     "temperature_high": REFERENCE_HEIGHT_M,
 }
+_MAX_STUCK_NOTICES = 10
 
 
 class WeatherLog:
@@ -35,6 +37,8 @@ class WeatherLog:
         self._times = array("q")
         self._values = array("d")
         self._step_s = self.spacing_s = WINDOW_S
+        self._stuck: dict[str, list[StuckSpan]] = {}  # by quantity, in order
+        self.notices: list[str] = []  # what `seal` left out, for the reader to tell the user
 
     def __len__(self) -> int:
         return len(self._times)
@@ -44,13 +48,38 @@ class WeatherLog:
         self._values.extend(values.get(name, nan) for name in COLUMNS)
 
     def seal(self) -> None:
-        """Call after the last row: puts the rows in order and finds the step."""
+        """Call after the last row: puts the rows in order, finds the step and screens the values."""
         times, order = np.unique(np.array(self._times), return_index=True)
         self._values = array("d", np.frombuffer(self._values).reshape(-1, len(COLUMNS))[order].tobytes())
         self._times = array("q", times.tobytes())
         if len(times) > 1:
             self.spacing_s = int(np.quantile(np.diff(times), 0.5, method="lower"))
             self._step_s = min(WINDOW_S, self.spacing_s)
+        self._screen()
+
+    def _screen(self) -> None:
+        columns = dict(zip(COLUMNS, np.frombuffer(self._values).reshape(-1, len(COLUMNS)).T, strict=True))
+        spikes = drop_wind_spikes(columns) + sum(
+            drop_temperature_spikes(columns[name]) for name in TEMPERATURES
+        )
+        spans = drop_stuck_wind(self._times, columns)
+        for span in spans:
+            self._stuck.setdefault(span.quantity, []).append(span)
+        self.notices = [
+            f"from {iso_time(span.first_time)} to {iso_time(span.last_time)} {span.cause}, so that wind is unknown"
+            for span in spans[:_MAX_STUCK_NOTICES]
+        ]
+        if len(spans) > _MAX_STUCK_NOTICES:
+            self.notices.append(f"the wind sensor is stuck in {len(spans) - _MAX_STUCK_NOTICES} more spans")
+        if spikes:
+            self.notices.append(f"lone spikes that were left out: {spikes}")
+
+    def _wind_fault_at(self, time: int) -> str | None:
+        for spans in self._stuck.values():
+            begun = bisect_right(spans, time, key=lambda span: span.first_time)
+            if begun and time <= spans[begun - 1].last_time:
+                return spans[begun - 1].cause
+        return None
 
     def _end_of(self, row: int) -> int:
         start = self._times[row]
@@ -74,7 +103,7 @@ class WeatherLog:
         if "temperature" in values:
             described["temperature"] = values["temperature"]
         cover = None if oktas is None else Cover(round(oktas), round(oktas), bool(thick) and oktas == 8)
-        return Air(described, cover)
+        return Air(described, cover, self._wind_fault_at(self._times[row]))
 
     def air(self, time: int) -> Air:
         row = bisect_right(self._times, time) - 1

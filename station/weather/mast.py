@@ -1,13 +1,15 @@
 """Turns the readings of any number of sensors into the weather of each second."""
 
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from math import log
 from statistics import median_low
 
 from station.config.settings import Settings
+from station.config.weather import name_of
 from station.weather.air import REFERENCE_HEIGHT_M, Air, wind_at
 from station.weather.readings import TEMPERATURES, Cover, Reading, Values
+from station.weather.wind_screen import SPOILT_BY, SpikeFilter, StuckWindDetector, describe_stuck
 
 SCREEN_HEIGHT_M = 2.0
 # Thermometers closer than this cannot give a gradient.
@@ -59,6 +61,7 @@ class Mast:
     """The latest readings of all sensors.
 
     A value is held for three of its sensor's usual pauses, and never longer than `stale_s`.
+    Spikes and stuck values are left out.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -66,6 +69,8 @@ class Mast:
         self._waiting: deque[Reading] = deque(maxlen=_MAX_WAITING)
         self._latest: dict[tuple[int, str], _Latest] = {}
         self._cover: tuple[int, Cover | None] | None = None
+        self._spike_filters: defaultdict[int, SpikeFilter] = defaultdict(SpikeFilter)
+        self.detectors: dict[str, StuckWindDetector] = {}  # by the sensor's name
 
     def observe(self, reading: Reading) -> None:
         self._waiting.append(reading)
@@ -88,7 +93,15 @@ class Mast:
                 thermometers.append((height_m, latest.value))
             else:
                 found.setdefault(quantity, []).append((sensor.height_m, latest.value))
-        return Air(describe_air(found, thermometers, self._settings), self._cover_at(time))
+        return Air(
+            describe_air(found, thermometers, self._settings), self._cover_at(time), self._wind_fault()
+        )
+
+    def _wind_fault(self) -> str | None:
+        for detector in self.detectors.values():
+            for quantity, run in detector.stuck().items():
+                return describe_stuck(quantity, run)
+        return None
 
     def _cover_at(self, time: int) -> Cover | None:
         cloud = self._settings.weather.cloud
@@ -97,7 +110,8 @@ class Mast:
         return self._cover[1] if self._cover and -600 <= time - self._cover[0] <= cloud.max_age_s else None
 
     def _take(self, reading: Reading) -> None:
-        values = dict(reading.values)
+        values = self._spike_filters[reading.sensor](reading.time, reading.values)
+        self._drop_stuck(reading, values)
         if "wind_speed" in values:
             values.setdefault("wind_gust", values["wind_speed"])
         for quantity, value in values.items():
@@ -110,6 +124,32 @@ class Mast:
                 latest.pauses.append(abs(reading.time - latest.time))
                 latest.patience_s = min(self._settings.weather.stale_s, 3 * median_low(latest.pauses))
                 latest.time, latest.value, latest.count = reading.time, value, 1
+
+    def _drop_stuck(self, reading: Reading, values: Values) -> None:
+        speed, direction = values.get("wind_speed"), values.get("wind_direction")
+        if values.keys().isdisjoint(SPOILT_BY):
+            return
+        name = name_of(self._settings.weather.sensors[reading.sensor], reading.sensor)
+        if name not in self.detectors:
+            self.detectors[name] = StuckWindDetector()
+        detector = self.detectors[name]
+        if speed is not None:
+            detector.add_speed(reading.time, speed, self._beside(reading.time, values, "wind_direction"))
+        if direction is not None:
+            detector.add_direction(reading.time, direction, self._beside(reading.time, values, "wind_speed"))
+        for quantity in detector.stuck():
+            for spoilt in SPOILT_BY[quantity]:
+                values.pop(spoilt, None)
+                self._latest.pop((reading.sensor, spoilt), None)
+
+    def _beside(self, time: int, values: Values, quantity: str) -> float | None:
+        """A quantity from this reading or a recent one. Cups and vane may be separate sensors."""
+        if quantity in values:
+            return values[quantity]
+        for (_, name), latest in self._latest.items():
+            if name == quantity and abs(time - latest.time) <= self._settings.weather.stale_s:
+                return latest.value
+        return None
 
     @staticmethod
     def _blend(latest: _Latest, quantity: str, value: float) -> None:

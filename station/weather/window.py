@@ -76,6 +76,8 @@ def _decide(window: Window, mean: AirMean, settings: Settings) -> Judgement:
         return "unrestricted", f"{why} at {distance_m:g} m, so the weather does not matter"
     if source.bearing_deg is None:
         return "unknown", "the source has no bearing: set bearing_deg under [source]"
+    if wind is None and mean.wind_fault:
+        return "unknown", mean.wind_fault
     if wind is None:
         return (
             "unknown",
