@@ -1,11 +1,11 @@
-"""Aircraft positions from the `aircraft.json` of readsb or dump1090."""
+"""Aircraft positions from the `aircraft.json` of readsb or dump1090, or from an aggregator's API."""
 
 import time
 
 import msgspec
 
 from station.config.events import AircraftFeed
-from station.devices.feeds import Deliver, FeedState, fetch
+from station.devices.feeds import Deliver, FeedState, RefusedRequestError, fetch
 from station.errors import StationError
 from station.runtime.workers import Worker
 from station.sources.aircraft import Fix, Positions
@@ -13,6 +13,11 @@ from station.sources.aircraft import Fix, Positions
 MAX_BYTES = 4 << 20
 FOOT_M = 0.3048
 _STALE_S = 60
+# The public aggregators allow one request a second. Half of that leaves room for `doctor`.
+AGGREGATOR_PAUSE_S = 2.0
+# After a refusal the pause starts here, and doubles with each further one.
+FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 10.0, 600.0
+LONGEST_RETRY_AFTER_S = 86_400.0
 
 
 class _Entry(msgspec.Struct):
@@ -33,18 +38,37 @@ class _File(msgspec.Struct):
     """The whole of `aircraft.json`."""
 
     now: float
-    aircraft: list[msgspec.Raw]
+    aircraft: list[msgspec.Raw] | None = None
+    ac: list[msgspec.Raw] | msgspec.UnsetType | None = msgspec.UNSET  # an aggregator's list; null if empty
+    msg: str | None = None  # an aggregator's error, or "No error"
+    ptime: float | None = None  # the time that an aggregator took over the request
+
+    @property
+    def is_from_aggregator(self) -> bool:
+        return self.ac is not msgspec.UNSET or self.ptime is not None
 
 
 def read_positions(text: str) -> Positions:
     """The aircraft that have a place and a height, or stand on the ground."""
+    return _positions_in(_decode(text))
+
+
+def _decode(text: str) -> _File:
     try:
         content = msgspec.json.decode(text, type=_File)
     except (ValueError, RecursionError) as error:
         raise StationError(f"it is not an aircraft.json: {error}.") from error
+    if content.aircraft is None and content.ac is msgspec.UNSET:
+        raise StationError("it is not an aircraft.json: it has no list named `aircraft` or `ac`.")
+    if not content.ac and (content.msg or "no error").lower() != "no error":  # this is no empty sky
+        raise StationError(f"the aggregator answers {str(content.msg)[:100]!r}.")
+    return content
+
+
+def _positions_in(content: _File) -> Positions:
     now = content.now / 1000 if content.now > 1e11 else content.now  # readsb's API counts milliseconds
     fixes = []
-    for raw in content.aircraft:
+    for raw in content.aircraft or content.ac or ():
         try:
             entry = msgspec.json.decode(raw, type=_Entry)
         except ValueError:
@@ -62,7 +86,7 @@ def read_positions(text: str) -> Positions:
 
 
 class AdsbFeed:
-    """Polls a receiver for aircraft positions."""
+    """Polls a receiver or an aggregator for aircraft positions."""
 
     name = "aircraft"
 
@@ -71,6 +95,9 @@ class AdsbFeed:
         self._deliver = deliver
         self._heard: float | None = None
         self._began = time.monotonic()
+        self._is_aggregator = False
+        self._backoff_s = 0.0
+        self.pause_s = settings.poll_s  # before the next request
         self.problem: str | None = None
 
     def states(self) -> dict[str, FeedState]:
@@ -81,16 +108,29 @@ class AdsbFeed:
     def run(self, worker: Worker) -> None:
         while worker.running():
             self.poll()
-            worker.sleep(self._settings.poll_s)
+            worker.sleep(self.pause_s)
 
     def poll(self) -> None:
         try:
-            positions = read_positions(fetch(self._settings.source, MAX_BYTES))
+            content = _decode(fetch(self._settings.source, MAX_BYTES))
         except StationError as error:
             self.problem = str(error)
+            self._slow_down(error)
             return
+        self._is_aggregator, self._backoff_s = content.is_from_aggregator, 0.0
+        self.pause_s = max(self._settings.poll_s, AGGREGATOR_PAUSE_S if self._is_aggregator else 0.0)
+        positions = _positions_in(content)
         if abs(time.time() - positions.time) > _STALE_S:
             self.problem = "the feed is not being updated, or the receiver's clock is wrong."
             return
         self._heard, self.problem = time.monotonic(), None
         self._deliver(positions)
+
+    def _slow_down(self, error: StationError) -> None:
+        """Aggregators ban those who go on asking after a refusal. One's own receiver may be asked at once."""
+        is_own_receiver = self._heard is not None and not self._is_aggregator
+        self.pause_s = max(self._settings.poll_s, 0.0 if is_own_receiver else AGGREGATOR_PAUSE_S)
+        if isinstance(error, RefusedRequestError):
+            if not is_own_receiver:
+                self._backoff_s = min(LONGEST_BACKOFF_S, 2 * self._backoff_s or FIRST_BACKOFF_S)
+            self.pause_s = max(self.pause_s, self._backoff_s, min(error.retry_after_s, LONGEST_RETRY_AFTER_S))

@@ -11,7 +11,7 @@ from station.devices.alsa import AlsaInput
 from station.devices.capture import Input
 from station.devices.cloud import CloudFeed
 from station.devices.feeds import Feed, Observation
-from station.devices.sensors import ports_of
+from station.devices.sensors import SensorTopic, ports_of, topics_of
 
 
 @dataclass
@@ -24,12 +24,14 @@ class DeviceSet:
     observations: deque[Observation] = field(default_factory=lambda: deque(maxlen=5000))
     cloud: CloudFeed | None = None
     simulated: bool = False
+    sensor_topics: list[SensorTopic] = field(default_factory=list)
 
 
 def real_devices(settings: Settings) -> DeviceSet:
     devices = DeviceSet(lambda: AlsaInput(settings.microphone), switch_for(settings.calibration))
     deliver, cloud = devices.observations.append, settings.weather.cloud
-    devices.feeds += ports_of(settings.weather, deliver)
+    devices.sensor_topics = topics_of(settings.weather, deliver)
+    devices.feeds += [*ports_of(settings.weather, deliver), *devices.sensor_topics]
     if cloud.metar_url or cloud.metar_file or cloud.topic:
         devices.cloud = CloudFeed(cloud, deliver)
         devices.feeds.append(devices.cloud)

@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from http.client import HTTPException
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -41,6 +43,19 @@ class Feed(Protocol):
     def states(self) -> dict[str, FeedState]: ...
 
 
+class RefusedRequestError(StationError):
+    """A server has answered with an error, and perhaps with the time to wait before asking again."""
+
+    def __init__(self, status: int, retry_after: str | None) -> None:
+        super().__init__(f"the URL answers {status}{', too many requests' * (status == 429)}.")
+        self.retry_after_s = 0.0
+        with suppress(ValueError, OverflowError):
+            wait = (retry_after or "0").strip()
+            self.retry_after_s = (
+                float(wait) if wait.isdigit() else parsedate_to_datetime(wait).timestamp() - time.time()
+            )
+
+
 def fetch(source: str, max_bytes: int) -> str:
     """A file or a URL. Errors leave the URL out, as it may hold a key."""
     if not source.startswith(("http://", "https://")):
@@ -55,7 +70,7 @@ def fetch(source: str, max_bytes: int) -> str:
                         f"the URL gives over {max_bytes >> 20} MB, or takes over {_FETCH_S} s."
                     )
     except HTTPError as error:
-        raise StationError(f"the URL answers {error.code}.") from None
+        raise RefusedRequestError(error.code, error.headers.get("Retry-After")) from None
     except OSError as error:
         raise StationError(f"the URL cannot be reached: {getattr(error, 'reason', error)}.") from None
     except (ValueError, HTTPException) as error:

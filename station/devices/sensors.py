@@ -1,56 +1,61 @@
-"""Serial ports with weather sensors on them."""
+"""Weather sensors on serial ports, network addresses and MQTT topics."""
 
 import logging
 import termios
 import time
 from collections.abc import Callable, Sequence
+from contextlib import closing
 
-import minimalmodbus
-import serial
-
-from station.config.sensor_models import PRESETS, PROTOCOLS
 from station.config.weather import Sensor, WeatherSettings
+from station.config.weather import name_of as name_of
 from station.devices.feeds import FeedState
-from station.formats.protocols import modbus, vaisala
+from station.devices.links import READ_BYTES, Link, open_link
+from station.formats.protocols import json, modbus, vaisala
 from station.formats.protocols.decoder import Decoder
-from station.formats.protocols.frames import LineSplitter
+from station.formats.protocols.frames import BadFrameError, LineSplitter
 from station.runtime.workers import Worker
 from station.weather.readings import Reading, Values
 
 # With this pause between reads, a port that floods costs no more than 80 kB of parsing a second.
-_READ_BYTES, _READ_PAUSE_S = 4096, 0.05
+_READ_PAUSE_S = 0.05
+_ANSWER_S = 0.5
+MAX_MESSAGES_PER_S = 20
+Numbered = Sequence[tuple[int, Sensor]]  # each with its place in the settings
 log = logging.getLogger(__name__)
 
 
-def name_of(sensor: Sensor, index: int) -> str:
-    return sensor.name or f"{sensor.protocol}-{index + 1}"
-
-
-def _baud_of(sensor: Sensor) -> int:
-    return sensor.baud or (PRESETS[sensor.preset].baud if sensor.preset else PROTOCOLS[sensor.protocol])
-
-
 def ports_of(settings: WeatherSettings, deliver: Callable[[Reading], None]) -> list["SensorPort"]:
-    numbered = list(enumerate(settings.sensors))
-    return [
-        SensorPort([(index, one) for index, one in numbered if one.port == port], settings.stale_s, deliver)
-        for port in dict.fromkeys(sensor.port for sensor in settings.sensors)
-    ]
+    groups = _grouped(settings, lambda sensor: sensor.port)
+    return [SensorPort(group, settings.stale_s, deliver) for group in groups]
 
 
-class SensorPort:
-    """One port, opened again for as long as it takes."""
+def topics_of(settings: WeatherSettings, deliver: Callable[[Reading], None]) -> list["SensorTopic"]:
+    groups = _grouped(settings, lambda sensor: sensor.topic)
+    return [SensorTopic(group, settings.stale_s, deliver) for group in groups]
 
-    def __init__(
-        self, sensors: Sequence[tuple[int, Sensor]], stale_s: int, deliver: Callable[[Reading], None]
-    ) -> None:
+
+def _grouped(settings: WeatherSettings, place_of: Callable[[Sensor], str | None]) -> list[Numbered]:
+    groups: dict[str, list[tuple[int, Sensor]]] = {}
+    for index, sensor in enumerate(settings.sensors):
+        if place := place_of(sensor):
+            groups.setdefault(place, []).append((index, sensor))
+    return list(groups.values())
+
+
+class _SensorGroup:
+    """The sensors of one port or topic, and when each was last heard."""
+
+    _CHECK_IF_SILENT = "its power and wiring, and whether it needs poll_s"
+    _CHECK_IF_GARBLED = "its power, and protocol, baud and framing"
+
+    def __init__(self, sensors: Numbered, stale_s: int, deliver: Callable[[Reading], None]) -> None:
         self._decoders = {index: Decoder(sensor) for index, sensor in sensors}
         self._first = sensors[0][1]
         self._stale_s = stale_s
         self._deliver = deliver
         self._heard: dict[int, float] = {}
         self._began = time.monotonic()
-        self.name = self._first.port
+        self.name = self._first.topic or self._first.port
         self.problem: str | None = None
 
     def states(self) -> dict[str, FeedState]:
@@ -58,7 +63,7 @@ class SensorPort:
         for index, decoder in self._decoders.items():
             name, problem = name_of(decoder.sensor, index), None
             age_s = time.monotonic() - self._heard.get(index, self._began)
-            if age_s > max(self._stale_s, 3 * (decoder.sensor.poll_s or 0)):
+            if age_s > self._patience_s(decoder.sensor):
                 problem = f"The sensor {name} on {self.name} gives no readings: {self.diagnosis(index)}."
             dropped = decoder.bad + decoder.screen.dropped
             states[name] = FeedState(age_s if index in self._heard else None, problem, dropped)
@@ -72,54 +77,86 @@ class SensorPort:
             cause = decoder.last_fault or (
                 "implausible values" if decoder.screen.dropped else "no frames now"
             )
-            return f"{cause}; check its power, and protocol, baud and framing"
-        return "nothing arrives; check its power and wiring, and whether it needs poll_s"
+            return f"{cause}; check {self._CHECK_IF_GARBLED}"
+        return f"nothing arrives; check {self._CHECK_IF_SILENT}"
 
-    def run(self, worker: Worker) -> None:
-        bits, parity, stops = self._first.framing[0], self._first.framing[1], self._first.framing[2]
-        while worker.running():
-            try:
-                with serial.Serial(
-                    self.name,
-                    _baud_of(self._first),
-                    int(bits),
-                    parity,
-                    int(stops),
-                    0.5,
-                    write_timeout=2,
-                    exclusive=True,
-                ) as port:
-                    if self.problem:
-                        log.info("%s: open again", self.name)
-                    self.problem = None
-                    (self._poll if self._first.protocol == "modbus" else self._listen)(port, worker)
-            except (OSError, termios.error) as error:
-                if self.problem is None:
-                    log.warning("%s: %s. Trying again until it is back.", self.name, error)
-                self.problem = str(error)
-                worker.sleep(1)
+    def _patience_s(self, sensor: Sensor) -> float:
+        return max(self._stale_s, 3 * (sensor.poll_s or 0))
 
     def _pass_on(self, index: int, values: Values | None) -> None:
         if values:
             self._heard[index] = time.monotonic()
             self._deliver(Reading(int(time.time()), index, values))
 
-    def _listen(self, port: serial.Serial, worker: Worker) -> None:
+
+class SensorTopic(_SensorGroup):
+    """One MQTT topic. The daemon's connection calls `hear` with each of its messages."""
+
+    _CHECK_IF_SILENT = "the topic's name, the sender, and that the broker lets the station read the topic"
+    _CHECK_IF_GARBLED = "the sender, and fields and units"
+
+    def __init__(self, sensors: Numbered, stale_s: int, deliver: Callable[[Reading], None]) -> None:
+        super().__init__(sensors, stale_s, deliver)
+        self._this_second = self._messages = 0
+
+    def hear(self, payload: bytes, retained: bool) -> None:
+        now = int(time.monotonic())
+        self._messages = self._messages + 1 if now == self._this_second else 1
+        self._this_second = now
+        refusal = self._refusal(payload, retained)
+        for index, decoder in self._decoders.items():
+            if refusal:
+                decoder.reject(refusal)
+            else:
+                self._pass_on(index, decoder.line(payload))
+
+    def _refusal(self, payload: bytes, retained: bool) -> str | None:
+        if self._messages > MAX_MESSAGES_PER_S:
+            return f"over {MAX_MESSAGES_PER_S} messages a second"
+        sent = json.time_of(payload)
+        if sent is None:
+            return "a retained message has no time of its own" if retained else None
+        age_s = time.time() - sent
+        return f"the message's time is {abs(age_s):.0f} s off" if abs(age_s) > self._stale_s else None
+
+    def run(self, worker: Worker) -> None:
+        while worker.running():
+            worker.sleep(60)
+
+
+class SensorPort(_SensorGroup):
+    """One serial port or network address, opened again for as long as it takes."""
+
+    def run(self, worker: Worker) -> None:
+        patience_s = max(self._patience_s(decoder.sensor) for decoder in self._decoders.values())
+        while worker.running():
+            try:
+                with closing(open_link(self._first, patience_s)) as link:
+                    if self.problem:
+                        log.info("%s: open again", self.name)
+                    self.problem = None
+                    (self._poll if self._first.protocol == "modbus" else self._listen)(link, worker)
+            except (OSError, termios.error) as error:
+                if self.problem is None:
+                    log.warning("%s: %s. Trying again until it is back.", self.name, error)
+                self.problem = str(error)
+                worker.sleep(1)
+
+    def _listen(self, link: Link, worker: Worker) -> None:
         ((index, decoder),), sensor = self._decoders.items(), self._first
         # Text has no checksum, so the end of a line whose start was missed could pass for a reading.
         splitter = LineSplitter(in_mid_line=sensor.protocol == "text")
-        polls = vaisala.polls(sensor) if sensor.protocol == "vaisala" and sensor.poll_s else []
+        polls = vaisala.polls(sensor) if sensor.is_polled else []
         next_poll, count = 0.0, 0
-        port.timeout = 0.1
         while worker.running():
             if polls and time.monotonic() >= next_poll:
-                port.write(polls[count % len(polls)])
+                link.ask(sensor, polls[count % len(polls)])
                 next_poll, count = time.monotonic() + (sensor.poll_s or 0) / len(polls), count + 1
-            for line in splitter.feed(port.read(min(_READ_BYTES, port.in_waiting or 1))):
+            for line in splitter.feed(link.read()):
                 self._pass_on(index, decoder.line(line))
             time.sleep(_READ_PAUSE_S)
 
-    def _poll(self, port: serial.Serial, worker: Worker) -> None:
+    def _poll(self, link: Link, worker: Worker) -> None:
         due = dict.fromkeys(self._decoders, 0.0)
         while worker.running():
             index = min(due, key=due.__getitem__)
@@ -127,16 +164,23 @@ class SensorPort:
             decoder = self._decoders[index]
             sensor = decoder.sensor
             due[index] = time.monotonic() + (sensor.poll_s or 1.0)
-            if port.baudrate != _baud_of(sensor):
-                port.baudrate = _baud_of(sensor)
-            device = minimalmodbus.Instrument(port, sensor.address or 1)
+            words: dict[tuple[int, int], int] = {}
             try:
-                words = {
-                    (function, first + offset): word
-                    for function, first, count in modbus.requests_of(sensor)
-                    for offset, word in enumerate(device.read_registers(first, count, function))
-                }
-            except minimalmodbus.ModbusException as error:
-                decoder.reject(str(error)[:100])
+                for request in modbus.requests_of(sensor):
+                    words |= _exchange(link, sensor, modbus.request_frame(sensor.address or 1, *request))
+            except BadFrameError as error:
+                decoder.reject(str(error))
             else:
                 self._pass_on(index, decoder.accept(modbus.values_of(words, sensor)))
+
+
+def _exchange(link: Link, sensor: Sensor, request: bytes) -> modbus.Words:
+    link.ask(sensor, request)
+    deadline, received = time.monotonic() + _ANSWER_S, b""
+    while time.monotonic() < deadline and len(received) < READ_BYTES:
+        received += link.read()
+        if (words := modbus.find_answer(request, received)) is not None:
+            return words
+    raise BadFrameError(
+        "the device does not answer" if received in (b"", request) else "the answer is garbled"
+    )

@@ -68,5 +68,9 @@ def celsius(value: float, unit: str) -> float:
 
 
 def from_north_mark(angle_deg: float, sensor: Sensor) -> float:
-    """An angle out of range stays so, for the screen to drop."""
-    return (angle_deg + sensor.north_offset_deg) % 360 if 0 <= angle_deg <= 360 else angle_deg
+    return bearing(angle_deg, sensor.north_offset_deg)
+
+
+def bearing(angle_deg: float, offset_deg: float = 0.0) -> float:
+    """Sensors count from 0 to 360, or from -180 to 180. Any other angle stays so, for the screen to drop."""
+    return (angle_deg + offset_deg) % 360 if -180 <= angle_deg <= 360 else angle_deg

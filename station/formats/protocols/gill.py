@@ -15,7 +15,8 @@ _SPEEDS = {
     "K": frames.KILOMETRE_PER_HOUR,
     "F": 0.00508,
 }
-_GOOD_STATUS = ("00", "60", "62", "63", "65")  # the last three are heater faults, with good data
+# 62, 63 and 65 are heater faults, with good data.
+_GOOD_STATUS = ("00", "50", "51", "60", "62", "63", "65", "66")
 
 
 def parse(line: bytes, sensor: Sensor) -> Values | None:

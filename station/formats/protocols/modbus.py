@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping
 
 from station.config.sensor_models import PRESETS, Register
 from station.config.weather import Sensor
-from station.formats.protocols.frames import crc16, from_north_mark
+from station.formats.protocols.frames import BadFrameError, crc16, from_north_mark
 from station.weather.readings import Values
 
 Words = Mapping[tuple[int, int], int]  # by function and register
+_LONGEST_ANSWER = 255
 
 
 def registers_of(sensor: Sensor) -> tuple[Register, ...]:
@@ -23,6 +24,37 @@ def requests_of(sensor: Sensor) -> list[tuple[int, int, int]]:
         else:
             requests.append((function, register, 1))
     return requests
+
+
+def request_frame(address: int, function: int, first: int, count: int) -> bytes:
+    body = bytes([address, function]) + first.to_bytes(2) + count.to_bytes(2)
+    return body + crc16(body, 0xFFFF).to_bytes(2, "little")
+
+
+def find_answer(request: bytes, received: bytes) -> Words | None:
+    """The answer among the bytes received so far, or None if it is not whole yet.
+
+    An adapter may echo the request first, and a line may give stray bytes as it turns round.
+    """
+    received = received.replace(request, b"", 1)
+    for at in range(len(received) - 4):
+        if (words := _words_of(request, received[at:])) is not None:
+            return words
+        refusal = received[at : at + 5]
+        if refusal[:2] == bytes([request[0], request[1] | 0x80]) and not crc16(refusal, 0xFFFF):
+            raise BadFrameError(f"the device refuses the request with exception {refusal[2]}")
+    return None
+
+
+def _words_of(request: bytes, data: bytes) -> Words | None:
+    """The registers, if the data begins with a whole answer to the request."""
+    first, count = int.from_bytes(request[2:4]), int.from_bytes(request[4:6])
+    answer = data[: 5 + 2 * count]
+    if len(answer) != 5 + 2 * count or answer[:2] != request[:2] or answer[2] != 2 * count:
+        return None
+    if crc16(answer, 0xFFFF):
+        return None
+    return {(request[1], first + n): int.from_bytes(answer[3 + 2 * n : 5 + 2 * n]) for n in range(count)}
 
 
 def values_of(words: Words, sensor: Sensor) -> Values:
@@ -44,14 +76,9 @@ def exchanges(data: bytes) -> Iterator[tuple[int, Words | None]]:
         if request[1] not in (3, 4) or crc16(request, 0xFFFF):
             at += 1
             continue
-        first, count = int.from_bytes(request[2:4]), int.from_bytes(request[4:6])
         at += 8
-        answer = data[at : at + 5 + 2 * min(count, 125)]
-        if len(answer) != 5 + 2 * count or answer[:2] != request[:2] or crc16(answer, 0xFFFF):
-            yield request[0], None
-            continue
-        at += len(answer)
-        yield (
-            request[0],
-            {(request[1], first + n): int.from_bytes(answer[3 + 2 * n : 5 + 2 * n]) for n in range(count)},
-        )
+        if data[at : at + 8] == request:  # the adapter's echo
+            at += 8
+        words = _words_of(request, data[at : at + _LONGEST_ANSWER])
+        at += 5 + 2 * len(words) if words else 0
+        yield request[0], words

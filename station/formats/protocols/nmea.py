@@ -1,4 +1,4 @@
-"""NMEA 0183: MWV, MWD, MDA and XDR."""
+"""NMEA 0183: MWV, VWR, VWT, MWD, MDA and XDR."""
 
 import re
 
@@ -6,10 +6,17 @@ import pynmea2
 
 from station.config.weather import Sensor
 from station.formats.protocols import frames
-from station.formats.protocols.frames import BadFrameError, celsius, converted, from_north_mark, number
+from station.formats.protocols.frames import (
+    BadFrameError,
+    bearing,
+    celsius,
+    converted,
+    from_north_mark,
+    number,
+)
 from station.weather.readings import Values
 
-_SENTENCE = re.compile(rb"\$[A-Z]{2}(MWV|MWD|MDA|XDR),[^$*]*(\*[0-9A-Fa-f]{2})?")
+_SENTENCE = re.compile(rb"\$[A-Z]{2}(MWV|VWR|VWT|MWD|MDA|XDR),[^$*]*(\*[0-9A-Fa-f]{2})?")
 _SPEEDS = {"M": 1.0, "N": frames.KNOT, "K": frames.KILOMETRE_PER_HOUR, "S": frames.MILE_PER_HOUR}
 _PRESSURES = {"B": 1000.0, "P": 0.01, "H": 1.0, "I": frames.INCH_OF_MERCURY}
 
@@ -27,10 +34,12 @@ def parse(line: bytes, sensor: Sensor) -> Values | None:
         return _transducers(data, sensor)
     data += [""] * 20
     if kind == b"MWV":
-        if data[4] != "A":
+        if data[4] not in ("A", ""):  # older sensors send no status
             raise BadFrameError("the sensor marks its data as void")
         values = {"wind_speed": converted(data[2], data[3], _SPEEDS)} if data[2] else {}
         return values | ({"wind_direction": from_north_mark(number(data[0]), sensor)} if data[0] else {})
+    if kind in (b"VWR", b"VWT"):
+        return _wind_by_side(data, sensor)
     if kind == b"MWD":
         return _true_wind(data[:8])
     values = _true_wind(data[12:20])
@@ -41,15 +50,33 @@ def parse(line: bytes, sensor: Sensor) -> Values | None:
     return values | ({"humidity": number(data[8])} if data[8] else {})
 
 
+def _wind_by_side(data: list[str], sensor: Sensor) -> Values:
+    """An angle to the left or right of the north mark, then the speed in knots, m/s and km/h."""
+    values: Values = {}
+    if data[0]:
+        angle = number(data[0])
+        if not 0 <= angle <= 180 or (data[1] not in ("L", "R") and angle % 180):
+            raise BadFrameError("the wind's angle needs to be 0 to 180, with L or R")
+        values["wind_direction"] = from_north_mark(-angle if data[1] == "L" else angle, sensor)
+    for place, unit in ((4, "M"), (2, "N"), (6, "K")):
+        if data[place]:
+            values.setdefault("wind_speed", converted(data[place], data[place + 1] or unit, _SPEEDS))
+    return values
+
+
 def _true_wind(data: list[str]) -> Values:
     """The sensor has referred this direction to north itself, so no offset applies."""
-    values = {"wind_direction": number(data[0])} if data[0] else {}
+    values = {"wind_direction": bearing(number(data[0]))} if data[0] else {}
     if data[6] or data[4]:
         values["wind_speed"] = number(data[6]) if data[6] else number(data[4]) * frames.KNOT
     return values
 
 
 def _transducers(data: list[str], sensor: Sensor) -> Values | None:
+    if len(data) % 4 == 3:  # the last name is left out
+        data = [*data, ""]
+    elif not any(data[len(data) - len(data) % 4 :]):  # commas after the last group
+        data = data[: len(data) - len(data) % 4]
     if len(data) % 4:
         raise BadFrameError("XDR needs groups of four fields")
     values: Values = {}
