@@ -329,6 +329,7 @@ class Event(Record, kw_only=True):
     source_model: str | None = None  # the name of the site model that judged the event
     model_source: str | None = None  # that model's own answer, which stronger evidence may override
     model_confidence: float | None = None  # of that answer, from 0 to 1
+    LAeq1s_max: float | None = None  # the highest 1 s LAeq, which is that of `peak_time`
     lead_in_s: int | None = None  # how long before `time` the `exposure_s` seconds of LAE begin
     EPNL: float | None = None  # effective perceived noise level, in EPNdB
     PNLTM: float | None = None  # highest tone-corrected perceived noise level

@@ -40,6 +40,10 @@ class Settings(Section, frozen=True, kw_only=True):
     web: Web | None = None
 
     @property
+    def source_kind(self) -> str | None:
+        return self.source.kind if self.source else None
+
+    @property
     def impulsive_db(self) -> float:
         """The adjustment that the user states for the source's impulses."""
         return IMPULSIVE_ADJUSTMENT_DB[self.source.impulsive if self.source else "none"]
