@@ -1,17 +1,20 @@
 """Runs the checks of clause 5.2 and says which seconds they spoil. No check changes the sensitivity."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from station.acoustics.audio import AudioSecond
 from station.acoustics.corrections import Response, gain_db
 from station.calibration.calibrator import NEAR_DB, CalibratorRecogniser, Presence
+from station.calibration.comparison import METER_TOLERANCE_DB, MeterComparison
 from station.calibration.electrical import ElectricalCheck, Phase, Trial
 from station.calibration.history import CheckHistory, Reference, latest_scheduled, overdue_after_s
-from station.calibration.sensitivity import Adjusted, Sensitivity
+from station.calibration.sensitivity import UNCERTAINTY_DB, Adjusted, Sensitivity
 from station.calibration.tone import ToneMeasurement
 from station.config.settings import Settings
 from station.errors import StationError
-from station.records import Adjustment, Check, Record, iso_time, rounded
+from station.records import Adjustment, Check, FullScaleBasis, Record, iso_time, rounded
 
 MAX_TRIES = 10
 LEFT_ON_S = 1800
@@ -34,6 +37,9 @@ class CalibrationChecker:
         self.history = history
         self.recogniser = CalibratorRecogniser(self._own.steady_s)
         self.electrical = ElectricalCheck(self._own)
+        self.comparison: MeterComparison | None = None
+        # Older saved state does not say when the last good acoustic check was.
+        self.needs_recall = history.last_good is not None and history.last_good_acoustic is None
         self.time = 0
         self.latest: Check | None = None
         self.overloaded = False
@@ -58,8 +64,55 @@ class CalibrationChecker:
         """Open, prolong or shorten the maintenance window. With `anew`, a tone that is on is checked again."""
         if anew or not self._maintenance_s:
             self._checked, self.recogniser.known_dbfs = False, None
+            self.comparison = self._stated_db = None
         self._maintenance_s = seconds
         self._stated_db = calibrator_db or self._stated_db
+
+    def assume_checked_at(self, time: int) -> None:
+        """For older saved state: a time that is no later than the last good acoustic check."""
+        adjusted = self.sensitivity.adjusted
+        self.history.last_good_acoustic = max(time, adjusted.time) if adjusted else time
+
+    def recall(self, checks: Iterable[Check]) -> None:
+        """For older saved state: find the last good acoustic check among the stored ones."""
+        history = self.history
+        for check in checks:
+            if check.method == "acoustic" and check.passed:
+                ended = check.time + self._own.steady_s - 1
+                history.last_good_acoustic = max(history.last_good_acoustic or ended, ended)
+                history.confirmed_db = check.full_scale_db
+        self.needs_recall = False
+
+    def begin_comparison(self, seconds: int) -> None:
+        """Measure for this long beside a sound level meter. The maintenance window must stay open."""
+        if not self.in_maintenance:
+            raise StationError("A comparison needs an open maintenance window.")
+        self.comparison = MeterComparison(seconds)
+
+    def judge_comparison(self, meter_db: float) -> list[Record]:
+        full_scale_db, reading = self.full_scale_db, self._compared_reading()
+        check = Check(
+            time=self.time,
+            method="acoustic",
+            outcome="uncalibrated",
+            reference_meter_db=meter_db,
+            message="There is no full scale yet to compare with the meter.",
+        )
+        if full_scale_db is not None:
+            check.level = rounded(reading + full_scale_db)
+            tolerance_db = max(METER_TOLERANCE_DB, self._own.tolerance_db)
+            self._compare(check, reading + full_scale_db - meter_db, tolerance_db)
+        if check.passed and abs(check.deviation_db or 0) > self._own.tolerance_db:
+            # Within what a meter can tell, yet too far off to vouch for the time before.
+            check.full_scale_db, self.latest = full_scale_db, check
+            return [check]
+        return self._enter(check)
+
+    def _compared_reading(self) -> float:
+        """Re full scale. Both microphones stand in the same place, so the position is not corrected for."""
+        if self.comparison is None:
+            raise StationError("No comparison with a meter has been made, or it has lapsed. Start again.")
+        return self.comparison.dbfs() + self._settings.microphone.offset_db
 
     def request_check(self) -> None:
         if self._own.actuator is None:
@@ -67,34 +120,53 @@ class CalibrationChecker:
         self._requested, self._tries, self._wait_s = True, 0, 0
 
     def record_full_scale_change(self, time: int) -> list[Record]:
-        """A record of any change in the full scale since the last one."""
-        old, new = self.history.full_scale_db, self.sensitivity.full_scale_db
-        if old == new:
+        """A record of any change in the full scale, or in how it was found, since the last one."""
+        history, found_by = self.history, self.found_by
+        old, new = history.full_scale_db, self.sensitivity.full_scale_db
+        if history.found_by is None and found_by in ("stated", "calibrator"):
+            history.found_by = found_by  # older saved state knew no other ways
+        if (old, history.found_by) == (new, found_by):
             return []
-        self.history.full_scale_db, self.history.mixer = new, self._mixer
+        if old != new:
+            history.mixer, history.full_scale_since = self._mixer, None if old is None else time
+        history.full_scale_db, history.found_by = new, found_by
         return [
-            Adjustment(time=time, old_full_scale_db=old, full_scale_db=new, origin=self.sensitivity.origin)
+            Adjustment(
+                time=time,
+                old_full_scale_db=old,
+                full_scale_db=new,
+                origin=self.sensitivity.origin,
+                found_by=found_by,
+                uncertainty_db=UNCERTAINTY_DB[found_by] if found_by else None,
+            )
         ]
 
-    def proposal(self) -> Adjusted:
-        """The adjustment that would make the calibrator, which must be on now, read true."""
-        tone = self.recogniser.steady
-        if tone is None or not self._maintenance_s or self.overloaded:
+    def proposal(self, meter_db: float | None = None) -> Adjusted:
+        """The adjustment that makes the station agree with the meter, or else with the calibrator that is on."""
+        if meter_db is not None:
+            full_scale_db = meter_db - self._compared_reading()
+        elif self.recogniser.steady and self._maintenance_s and not (self.overloaded or self.comparison):
+            full_scale_db = self._nominal_db - self._reading(self.recogniser.steady)
+        else:
             raise StationError("No steady, unclipped calibrator tone is heard.")
         return self.sensitivity.proposal(
-            self.time, self._nominal_db(tone) - self._reading(tone), self._own.max_adjust_db
+            self.time,
+            full_scale_db,
+            self._own.max_adjust_db,
+            replaces_guess=self.sensitivity.found_by != "calibrator" and not self._is_confirmed,
+            found_by="calibrator" if meter_db is None else "reference_meter",
         )
 
     def adjust(self, adjusted: Adjusted) -> list[Record]:
-        self.sensitivity.adjusted = adjusted
+        doubted = self.history.restore("acoustic", self.time)
+        self.sensitivity.adjusted, self.history.confirmed_db = adjusted, None
         self.history.retake_with_db, self.history.last_done, self._tries = 0.0, self.time, 0
         self.history.mixer = self._mixer
-        return self.record_full_scale_change(self.time) + self.history.restore("acoustic", self.time)
+        return self.record_full_scale_change(self.time) + doubted
 
     def see_mixer(self, gains: dict[str, str]) -> None:
         self._mixer = gains
-        if self.history.mixer is None:
-            self.history.mixer = gains
+        self.history.learn_mixer(gains)
 
     def see_actuator(self, is_on: bool) -> None:
         self.electrical.switched_on = is_on
@@ -114,6 +186,18 @@ class CalibrationChecker:
     @property
     def full_scale_db(self) -> float | None:
         return self.sensitivity.full_scale_db
+
+    @property
+    def found_by(self) -> FullScaleBasis | None:
+        """A rough full scale that a calibrator has confirmed is as good as one found with it."""
+        found_by = self.sensitivity.found_by
+        return (
+            "calibrator" if found_by in ("data_sheet", "reference_meter") and self._is_confirmed else found_by
+        )
+
+    @property
+    def _is_confirmed(self) -> bool:
+        return self.full_scale_db is not None and self.history.confirmed_db == self.full_scale_db
 
     @property
     def is_adjusted(self) -> bool:
@@ -141,7 +225,7 @@ class CalibrationChecker:
         self.time, self.overloaded = audio.time, "overload" in audio.flags
         history = self.history
         if history.last_good is None or history.last_done is None:
-            history.last_good = history.last_done = audio.time
+            history.last_good = history.last_done = history.last_good_acoustic = audio.time
         if not 0 <= audio.time - history.last_good <= RETAKE_WITHIN_S:
             history.retake_with_db = None
         if self.electrical.busy:
@@ -178,22 +262,17 @@ class CalibrationChecker:
         }
 
     def _mixer_change(self) -> str | None:
-        then, now = self.history.mixer, self._mixer
-        if then is None or now is None or then == now:
-            return None
-        moved = [
-            f"{name} from {then.get(name)} to {now.get(name)}"
-            for name in then | now
-            if then.get(name) != now.get(name)
-        ]
-        return (
-            f"The mixer has changed since calibration: {'; '.join(moved)}. Set it back, or calibrate again."
-        )
+        return self.history.mixer_change(self._mixer)
 
     def _listen_for_calibrator(self, audio: AudioSecond) -> tuple[Presence, list[Record]]:
         full_scale, attended = self.sensitivity.full_scale_db, self.in_maintenance
         if not attended and (full_scale is None or not self._own.recognise):
             return Presence.NO, []
+        if self.comparison:  # a tone from the loudspeaker is no calibrator
+            self._maintenance_s -= 1
+            if not self._maintenance_s:
+                self.comparison = None
+            return Presence.YES, []
         expected = None
         if not attended and full_scale is not None:
             shift = full_scale + self._settings.microphone.offset_db
@@ -214,15 +293,15 @@ class CalibrationChecker:
         return Presence.YES if attended else presence, records
 
     def _levels_db(self) -> list[float]:
-        """A calibrator of about 94 dB may have a step of 20 dB up, and one of 114 dB a step down."""
+        """The levels at which a calibrator is recognised. Many have a second step, 20 dB up or down."""
         stated = self._own.calibrator_db
         low, high = _USUAL_LEVELS_DB
         return [stated] + [stated + 20] * (abs(stated - low) < 1) + [stated - 20] * (abs(stated - high) < 1)
 
-    def _nominal_db(self, tone: ToneMeasurement) -> float:
-        level = self.level_of(tone)
-        near = [db for db in self._levels_db() if level is not None and abs(db - level) <= 2 * NEAR_DB]
-        return self._stated_db or (near[0] if near else self._own.calibrator_db)
+    @property
+    def _nominal_db(self) -> float:
+        """The level that the user named. The reading cannot tell it: the chain may be 20 dB off."""
+        return self._stated_db or self._own.calibrator_db
 
     def _response_at(self, frequency: float) -> float:
         return float(gain_db(self._response, np.array([frequency]))[0])
@@ -236,13 +315,14 @@ class CalibrationChecker:
         self.latest = check
         return self.history.enter(check, self.time)
 
-    def _compare(self, check: Check, deviation_db: float) -> None:
+    def _compare(self, check: Check, deviation_db: float, tolerance_db: float) -> None:
         check.deviation_db = deviation_db = round(deviation_db, 2) + 0.0
-        check.passed = abs(deviation_db) <= self._own.tolerance_db
+        check.passed = abs(deviation_db) <= tolerance_db
         check.outcome = "passed" if check.passed else "failed"
+        against = "against a sound level meter" if check.frequency is None else f"at {check.frequency:.0f} Hz"
         check.message = (
-            f"The {check.method} check {check.outcome}: {deviation_db:+.2f} dB at {check.frequency:.0f} Hz, "
-            f"with ±{self._own.tolerance_db:g} dB allowed."
+            f"The {check.method} check {check.outcome}: {deviation_db:+.2f} dB {against}, "
+            f"with ±{tolerance_db:g} dB allowed."
         )
 
     def _judge_acoustic(self, tone: ToneMeasurement) -> Check:
@@ -256,7 +336,14 @@ class CalibrationChecker:
             message="A calibrator is heard, but there is no full scale to compare it with.",
         )
         if level is not None:
-            self._compare(check, level - self._nominal_db(tone))
+            self._compare(check, level - self._nominal_db, self._own.tolerance_db)
+            if abs(abs(level - self._nominal_db) - 20) <= NEAR_DB:
+                check.message += (
+                    f" The calibrator was taken to give {self._nominal_db:g} dB. If it is on another step, "
+                    "name that with --level, or as calibrator_db under [calibration]."
+                )
+        if check.passed and self.in_maintenance:
+            self.history.confirmed_db = self.full_scale_db
         reference = self.history.reference
         # A tone that nobody vouches for may be a sound in the street: it replaces no confirmed reference.
         if check.passed and (self.in_maintenance or not (reference and reference.confirmed)):
@@ -299,7 +386,7 @@ class CalibrationChecker:
                 check.deviations = {
                     f"{hz:g}": rounded(db) for hz, db in zip(frequencies, deviations, strict=True)
                 }
-                self._compare(check, deviations[index])
+                self._compare(check, deviations[index], self._own.tolerance_db)
             else:
                 self._take_reference(check, levels)
             check.level = rounded(

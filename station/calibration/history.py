@@ -8,7 +8,10 @@ from msgspec import Struct
 
 from station.config.measuring import Calibration
 from station.config.types import minute_of_day
-from station.records import Check, Record, Suspect
+from station.records import Check, FullScaleBasis, Record, Suspect
+
+# The mixer's settings that belong to a sound server begin with these words.
+SOUND_SERVER_KEY = "the sound server's"
 
 
 class Reference(Struct):
@@ -41,9 +44,18 @@ class CheckHistory(Struct):
     retake_with_db: float | None = None  # take a new reference; the station is known to be off by this
     mixer: dict[str, str] | None = None
     may_sound: bool = False  # a check has begun, and its tone has not been heard to stop
+    last_good_acoustic: int | None = None  # or the first second, before any
+    doubted_to_acoustic: bool = False  # a `suspect` record reaches back to that check already
+    deviation_db: float | None = None  # found by the failed check that still stands
+    full_scale_since: int | None = None  # when one full scale last replaced another
+    found_by: FullScaleBasis | None = None  # as last announced
+    confirmed_db: float | None = None  # a full scale with which `station calibrate` passed on a calibrator
 
     def enter(self, check: Check, now: int) -> list[Record]:
-        """A failure casts doubt back to the last good check, and on until the next good one."""
+        """A failure casts doubt back to the last good check, and on until the next good one.
+
+        An electrical check does not reach the diaphragm, so after an acoustic failure it vouches for nothing.
+        """
         if check.outcome in ("passed", "failed", "reference"):
             self.last_done = now
         if check.passed is None:
@@ -51,6 +63,13 @@ class CheckHistory(Struct):
         if check.passed:
             return [check, *self.restore(check.method, now)]
         self.failures[check.method] = check.message
+        if check.method == "acoustic":
+            self.deviation_db = check.deviation_db
+            if not self.doubted_to_acoustic and self.last_good_acoustic is not None:
+                self.suspect_from = min(self.last_good_acoustic, now)
+            self.doubted_to_acoustic = True
+        elif "acoustic" not in self.failures:
+            self.deviation_db = check.deviation_db
         return [check, *self._doubt(now, check.message)]
 
     def restore(self, method: str, now: int) -> list[Record]:
@@ -60,13 +79,39 @@ class CheckHistory(Struct):
             key: text for key, text in self.failures.items() if (key, method) == ("acoustic", "electrical")
         }
         if not self.failures:
-            self.last_good, self.suspect_from = now, None
+            self.last_good, self.suspect_from, self.deviation_db = now, None, None
+        if method == "acoustic":
+            self.last_good_acoustic, self.doubted_to_acoustic = now, False
         return records
+
+    def learn_mixer(self, gains: dict[str, str]) -> None:
+        """Take the first settings seen as those of the calibration. Older state has none of a sound server."""
+        if self.mixer is None:
+            self.mixer = gains
+        elif new := {key for key in gains.keys() - self.mixer.keys() if key.startswith(SOUND_SERVER_KEY)}:
+            self.mixer = self.mixer | {key: gains[key] for key in sorted(new)}
+
+    def mixer_change(self, now: dict[str, str] | None) -> str | None:
+        then = self.mixer
+        if then is None or now is None or then == now:
+            return None
+        moved = [
+            f"{name} from {then.get(name)} to {now.get(name)}"
+            for name in then | now
+            if then.get(name) != now.get(name)
+        ]
+        return (
+            f"The mixer has changed since calibration: {'; '.join(moved)}. Set it back, or calibrate again."
+        )
 
     def _doubt(self, now: int, reason: str) -> list[Record]:
         start = next(time for time in (self.suspect_from, self.last_good, now) if time is not None)
         self.suspect_from = now
-        return [Suspect(time=start, duration_s=now - start, reason=reason)] if now > start else []
+        # The deviation says nothing of the time when another full scale was in force.
+        one_full_scale = self.full_scale_since is None or self.full_scale_since <= start
+        deviation_db = self.deviation_db if one_full_scale else None
+        suspect = Suspect(time=start, duration_s=now - start, reason=reason, deviation_db=deviation_db)
+        return [suspect] if now > start else []
 
 
 def latest_scheduled(settings: Calibration, zone: ZoneInfo, time: int) -> int | None:

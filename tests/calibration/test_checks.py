@@ -42,6 +42,7 @@ def test_a_calibrator_gives_a_check_and_enters_nothing(level, frequency, start_s
     records = analyze(
         with_tone(sine(level + 0.2, 10.3, frequency, RATE), start_s),
         RATE,
+        calibration={"calibrator_db": level},
         events={"threshold_db": 55, "min_duration_s": 1},
         limits=[{"name": "loud", "quantity": "LASmax", "above_db": 50}],
     )
