@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from station.acoustics.decibels import Floats
+from station.acoustics.screen import Defect
 
 
 @dataclass(slots=True)
@@ -15,3 +16,5 @@ class AudioSecond:
     ahead: Floats | None = None
     flags: set[str] = field(default_factory=set)
     share: float = 1.0  # less for the end of a recording
+    live: bool = False  # from a device. A recording may be a test signal, so its dropouts are still measured
+    defects: set[Defect] = field(default_factory=set)  # what the screen found

@@ -20,11 +20,25 @@ _QUESTION_S = 600
 
 @click.command()
 @options.config()
-@click.option("--adjust", is_flag=True, help="Set the sensitivity so that the calibrator reads true.")
+@click.option("--adjust", is_flag=True, help="Set the sensitivity so that the station reads true.")
 @click.option("--yes", "-y", is_flag=True, help="Adjust without asking.")
 @click.option("--electrical", is_flag=True, help="Check with the actuator, not with a calibrator.")
 @click.option(
     "--level", type=options.Number(70, 130), metavar="DB", help="The calibrator's, if not as in the settings."
+)
+@click.option("--meter", is_flag=True, help="Compare with a sound level meter held beside the microphone.")
+@click.option(
+    "--meter-db",
+    type=options.Number(50, 130),
+    metavar="DB",
+    help="The LAeq that the meter reads of a steady sound. Left out, --meter asks for it afterwards.",
+)
+@click.option(
+    "--seconds",
+    type=click.IntRange(3, 600),
+    default=30,
+    show_default=True,
+    help="How long to measure beside the meter.",
 )
 @click.option(
     "--timeout",
@@ -38,15 +52,33 @@ _QUESTION_S = 600
     type=click.IntRange(1, 600),
     default=30,
     show_default=True,
-    help="Seconds to refit the windscreen.",
+    help="Seconds to refit the windscreen, or to switch off the noise.",
 )
 def calibrate(
-    config: Path, adjust: bool, yes: bool, electrical: bool, level: float | None, timeout: int, grace: int
+    config: Path,
+    adjust: bool,
+    yes: bool,
+    electrical: bool,
+    level: float | None,
+    meter: bool,
+    meter_db: float | None,
+    seconds: int,
+    timeout: int,
+    grace: int,
 ) -> None:
     """Check the calibration now. The exit code is 0 if it passed or was adjusted."""
     folder = Path(load_settings(config).station.data_dir)
+    meter = meter or meter_db is not None
+    if meter and (electrical or level):
+        raise click.UsageError("A comparison with a meter takes neither --electrical nor --level.")
+    if meter and meter_db is None and not sys.stdin.isatty():
+        raise click.UsageError(
+            "There is no terminal to ask for the meter's reading: give it with --meter-db."
+        )
     if electrical and adjust:
-        raise click.UsageError("Only a calibrator can set the sensitivity: leave out --electrical.")
+        raise click.UsageError(
+            "Only a calibrator or a meter can set the sensitivity: leave out --electrical."
+        )
     if electrical:
         before = ask(folder, "check")["check"]
         click.echo("Checking with the actuator...", err=True)
@@ -54,8 +86,49 @@ def calibrate(
             lambda: ask(folder, "watch"), lambda now: now["check"] != before, timeout, "The check did not end"
         )
         _conclude(state["check"])
-        return
+    elif meter:
+        _with_meter(folder, meter_db, seconds, adjust, yes, grace)
+    else:
+        _with_calibrator(folder, level, adjust, yes, timeout, grace)
 
+
+def _with_meter(
+    folder: Path, meter_db: float | None, seconds: int, adjust: bool, yes: bool, grace: int
+) -> None:
+    ask(folder, "maintain", seconds=_QUESTION_S, anew=True)
+    try:
+        click.echo(
+            "Nothing is counted as noise now. Leave the windscreen on, and hold the meter's microphone a few "
+            "centimetres from the station's. Play steady noise of 70 to 85 dB from 1 m or more away.",
+            err=True,
+        )
+        if meter_db is None:
+            click.pause("Set the meter to LAeq. Start it, and press a key at the same moment.", err=True)
+        ask(folder, "compare", seconds=seconds)
+        click.echo(f"Measuring for {seconds} s...", err=True)
+        deadline = time.monotonic() + seconds + _LEASE_S
+        while ask(folder, "maintain", seconds=_LEASE_S)["comparison_remaining_s"]:
+            if time.monotonic() > deadline:
+                raise StationError("The station does not keep up with the sound. Run `station doctor`.")
+            time.sleep(0.25)
+        ask(folder, "maintain", seconds=_QUESTION_S)
+        if meter_db is None:
+            meter_db = click.prompt("Stop the meter. Its LAeq in dB", type=options.Number(50, 130), err=True)
+        check = ask(folder, "judge", meter_db=meter_db)["check"]
+        if adjust:
+            click.echo(check["message"])
+            _adjust(folder, yes, meter_db=meter_db)
+    finally:
+        with suppress(StationError):
+            ask(folder, "maintain", seconds=grace)
+    click.echo(f"Switch off the noise. Measuring goes on in {grace} s.", err=True)
+    if not adjust:
+        _conclude(check)
+
+
+def _with_calibrator(
+    folder: Path, level: float | None, adjust: bool, yes: bool, timeout: int, grace: int
+) -> None:
     def maintain(seconds: int = _LEASE_S, anew: bool = False) -> Json:
         return ask(folder, "maintain", seconds=seconds, calibrator_db=level, anew=anew)
 
@@ -86,14 +159,14 @@ def calibrate(
         _conclude(state["check"])
 
 
-def _adjust(folder: Path, yes: bool) -> None:
-    proposal = ask(folder, "propose")
+def _adjust(folder: Path, yes: bool, **reference: float | None) -> None:
+    proposal = ask(folder, "propose", **reference)
     click.echo(f"Old full scale: {proposal['old']}\nNew full scale: {proposal['full_scale_db']:.2f} dB")
     if not yes and sys.stdin.isatty():
         click.confirm("Adjust?", abort=True, err=True)
-    ask(folder, "adjust", full_scale_db=proposal["full_scale_db"])
+    ask(folder, "adjust", full_scale_db=proposal["full_scale_db"], **reference)
     click.echo(
-        "Adjusted. This holds until the next adjustment, or until full_scale_db changes in the settings."
+        "Adjusted. This holds until the next adjustment, or until the full scale changes in the settings."
     )
 
 

@@ -18,20 +18,25 @@ from station.errors import StationError
 OPEN_TIMEOUT_S = 5
 
 
-def find_microphone(device: str | None) -> Microphone | None:
-    """The first device that really opens: a card, or else a name from the user's ALSA settings."""
+def find_microphone(device: str | None) -> tuple[Microphone | None, str | None]:
+    """The first device that really opens: a card, or else a name from the user's ALSA settings.
+
+    With it comes a warning, if a sound server is in the path.
+    """
     signal.signal(signal.SIGALRM, lambda *_: None)  # it makes an open that hangs fail instead
     for name in [device] if device else [*capture_devices(), "mic", "default"]:
         signal.alarm(OPEN_TIMEOUT_S)
         try:
             with closing(AlsaInput(Microphone(device=name))) as found:
-                return Microphone(device=name, rate=found.rate, channels=found.channels)
+                return Microphone(device=name, rate=found.rate, channels=found.channels), found.warning
+        except ValueError as error:
+            raise StationError(f"--{error}.") from error
         except StationError:
             if device:
                 raise
         finally:
             signal.alarm(0)
-    return None
+    return None, None
 
 
 def _timezone() -> str:

@@ -1,5 +1,6 @@
 """`station init` and `station doctor`."""
 
+import json
 import sys
 from pathlib import Path
 
@@ -26,7 +27,9 @@ def init(
 
     if output.exists():
         raise StationError(f"{output} exists already, and is left as it is. Name another file with -o.")
-    microphone = find_microphone(device)
+    microphone, warning = find_microphone(device)
+    if warning:
+        click.echo(warning, err=True)
     if microphone is None and require_microphone:
         raise StationError("No microphone was found.")
     text = first_settings(station_id, data_dir, microphone)
@@ -38,22 +41,31 @@ def init(
 
 @click.command()
 @options.config()
-@options.output_format
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "csv", "jsonl", "json"], case_sensitive=False),
+    default="table",
+    show_default=True,
+    help="json is one list of objects with part, state and message.",
+)
 def doctor(config: Path, form: str) -> None:
     """Try the microphone, sensors, clock, disk and broker, and say how to mend each."""
     from station.cli.doctor import examine
     from station.formats.printer import Printer
 
     settings = load_settings(config)
-    printer = None if form == "table" else Printer(sys.stdout, form, ("part", "state", "message"))
-    failed = []
+    printer = Printer(sys.stdout, form, ("part", "state", "message")) if form in ("csv", "jsonl") else None
+    findings = []
     for finding in examine(settings):
+        findings.append(finding)
         if printer:
             printer.row(finding._asdict())
-        else:
+        elif form == "table":
             click.echo(f"{finding.state:<5} {finding.part:<12} {finding.message}")
-        failed += [finding.part] * (finding.state == "FAIL")
-    if failed:
+    if form == "json":
+        click.echo(json.dumps([finding._asdict() for finding in findings], ensure_ascii=False))
+    if failed := [finding.part for finding in findings if finding.state == "FAIL"]:
         raise StationError(f"To be mended: {', '.join(failed)}.")
 
 

@@ -20,9 +20,10 @@ MAX_WINDOW_S = 900
 class _Request(Struct, forbid_unknown_fields=True):
     """A request on the control socket."""
 
-    command: Literal["status", "maintain", "propose", "adjust", "check", "watch"]
+    command: Literal["status", "maintain", "propose", "adjust", "check", "watch", "compare", "judge"]
     seconds: Annotated[int, Meta(ge=1, le=MAX_WINDOW_S)] = 60
     calibrator_db: Annotated[float, Meta(ge=70, le=130)] | None = None
+    meter_db: Annotated[float, Meta(ge=50, le=130)] | None = None  # the LAeq that the other meter read
     full_scale_db: float | None = None
     anew: bool = False
 
@@ -53,6 +54,7 @@ class DaemonControl:
         self.snapshot = facts | {
             "full_scale_db": checker.full_scale_db,
             "sensitivity": str(checker.sensitivity),
+            "found_by": checker.found_by,
             "suspect": checker.in_doubt,
             "faults": dict(assessor.faults.active),
             "raised": assessor.raised_limits,
@@ -88,8 +90,14 @@ class DaemonControl:
             checker.request_check()
         elif request.command == "maintain":
             checker.maintain(request.seconds, request.calibrator_db, request.anew)
+        elif request.command == "compare":
+            checker.begin_comparison(request.seconds)
+        elif request.command == "judge":
+            if request.meter_db is None:
+                raise StationError("The meter's reading is missing: give meter_db.")
+            self._emit(self._assessor.stamp(checker.judge_comparison(request.meter_db)))
         elif request.command in ("propose", "adjust"):
-            old, proposal = str(checker.sensitivity), checker.proposal()
+            old, proposal = str(checker.sensitivity), checker.proposal(request.meter_db)
             if request.command == "adjust":
                 if request.full_scale_db is None or abs(request.full_scale_db - proposal.full_scale_db) > 0.1:
                     raise StationError("The tone has changed since that full scale was shown. Try again.")
@@ -104,6 +112,7 @@ class DaemonControl:
             "tone_dbfs": rounded(tone.dbfs if tone else None),
             "tone_db": rounded(checker.level_of(tone) if tone else None),
             "steady": checker.recogniser.steady is not None,
+            "comparison_remaining_s": checker.comparison.remaining_s if checker.comparison else None,
             "overload": checker.overloaded,
             "check": checker.latest and as_dict(checker.latest),
         }

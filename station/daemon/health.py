@@ -1,5 +1,6 @@
 """The station's own condition: its faults, second by second, and the `health` record."""
 
+import logging
 import os
 import time
 from contextlib import suppress
@@ -10,18 +11,23 @@ from station.alerts.episodes import bound_of
 from station.alerts.faults import Faults
 from station.config.settings import Settings
 from station.daemon.journal_writer import JournalWriter
+from station.daemon.microphone_watch import MicrophoneWatch
 from station.devices.actuation import Actuation
 from station.devices.capture import Capture
 from station.devices.device_set import DeviceSet
 from station.devices.feeds import FeedState
-from station.records import Health, Record, rounded
+from station.records import Alert, Health, Record, rounded
 from station.runtime import clock
 
 NO_FULL_SCALE = (
     "There is no full scale, so no level in dB SPL is reported. Fit a calibrator and run "
-    "`station calibrate --adjust`, or set full_scale_db under [microphone]."
+    "`station calibrate --adjust`, or add --meter to compare with a sound level meter, "
+    "or set sensitivity_dbfs or full_scale_db under [microphone]."
 )
+_UNSYNCHRONISED = "The clock is not synchronised, so times may be wrong. `station doctor` says what to check."
 _UNSYNCHRONISED_S = 900
+_LATE_S = 10
+log = logging.getLogger(__name__)
 
 
 class HealthMonitor:
@@ -32,6 +38,7 @@ class HealthMonitor:
     ) -> None:
         self._devices = devices
         self._capture = capture
+        self._microphone = MicrophoneWatch(capture)
         self._writer = writer
         self._actuation = actuation
         self._began = time.monotonic()
@@ -41,35 +48,12 @@ class HealthMonitor:
     def feeds(self) -> dict[str, FeedState]:
         return {name: state for feed in self._devices.feeds for name, state in feed.states().items()}
 
-    def microphone_fault(self, audio: AudioSecond) -> str | None:
-        source = self._capture.input
-        if "no_signal" in audio.flags and source:
-            return source.silence_hint()
-        return (
-            (self._capture.problem or "The microphone delivers no usable samples.")
-            if "gap" in audio.flags
-            else None
-        )
-
     def review(
         self, audio: AudioSecond, faults: Faults, calibrated: bool, clock_is_right: bool
     ) -> list[Record]:
-        now, alerts = audio.time, list[Record]()
-        if "settling" not in audio.flags:
-            alerts += faults.update(now, "microphone", self.microphone_fault(audio), after_s=2, clear_s=5)
+        now, alerts = audio.time, self._microphone.review(audio, faults)
         alerts += faults.update(now, "uncalibrated", None if calibrated else NO_FULL_SCALE)
-        step_s = 0 if self._previous is None else now - self._previous - 1
-        self._previous = now
-        if step_s:
-            alerts += faults.update(
-                now, "clock_step", f"The clock was stepped by {step_s:+d} s.", value=step_s
-            )
-        else:
-            alerts += faults.update(now, "clock_step", None, clear_s=600)
-        adrift = (
-            None if clock_is_right else "The clock is not synchronised, so times may be wrong. Check NTP."
-        )
-        alerts += faults.update(now, "clock", adrift, after_s=_UNSYNCHRONISED_S)
+        alerts += self._review_lateness(now, faults) + self._review_clock(now, faults, clock_is_right)
         for name, message in self._writer.faults().items():
             alerts += faults.update(now, name, message, clear_s=10)
         alerts += faults.update(
@@ -81,6 +65,27 @@ class HealthMonitor:
             if state is None or state.problem or state.age_s is not None:  # else it is too early to tell
                 alerts += faults.update(now, name, state.problem if state else None, clear_s=30)
         return alerts
+
+    def _review_lateness(self, now: int, faults: Faults) -> list[Alert]:
+        late_s = round(time.time() - now)
+        message = (
+            f"The station runs {late_s} s behind the sound: the processor cannot keep up, and seconds will be "
+            "lost. Stop other programs, check the cooling and the power supply, or lower rate under [microphone]."
+        )
+        return faults.update(now, "late", message if late_s > _LATE_S else None, after_s=3, clear_s=60)
+
+    def _review_clock(self, now: int, faults: Faults, clock_is_right: bool) -> list[Alert]:
+        step_s = 0 if self._previous is None else now - self._previous - 1
+        self._previous = now
+        if step_s:
+            stepped = f"The clock was stepped by {step_s:+d} s."
+            alerts = faults.update(now, "clock_step", stepped, value=step_s)
+            if not alerts:  # the fault is raised already
+                log.warning("%s", stepped)
+        else:
+            alerts = faults.update(now, "clock_step", None, clear_s=600)
+        adrift = None if clock_is_right else _UNSYNCHRONISED
+        return alerts + faults.update(now, "clock", adrift, after_s=_UNSYNCHRONISED_S)
 
     def health(self, now: int, settings: Settings, full_scale_db: float | None) -> Health:
         (then, used), self._cpu = self._cpu, (time.monotonic(), time.process_time())

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import threading
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Protocol
 
 import alsaaudio
@@ -43,8 +44,23 @@ class GpioLine:
             wanted = gpiod.LineSettings(
                 Direction.OUTPUT, active_low=self._settings.active_low, output_value=value
             )
-            self._request = gpiod.request_lines(self._settings.chip, {line: wanted}, consumer="noise-station")
+            try:
+                self._request = gpiod.request_lines(
+                    self._settings.chip, {line: wanted}, consumer="noise-station"
+                )
+            except (OSError, ValueError) as error:
+                raise StationError(self._explain(error)) from error
         self._request.set_value(line, value)
+
+    def _explain(self, error: OSError | ValueError) -> str:
+        chip, line = self._settings.chip, self._settings.line
+        if isinstance(error, FileNotFoundError):
+            present = ", ".join(sorted(map(str, Path("/dev").glob("gpiochip*")))) or "none"
+            return f"{chip} does not exist. Set chip under [calibration.actuator] to a GPIO chip (found: {present})"
+        if isinstance(error, PermissionError):
+            return f"{chip} may not be opened. Add the station's user to the group gpio"
+        cause = error.strerror if isinstance(error, OSError) else error
+        return f"line {line} of {chip} cannot be had: {cause}. `gpioinfo` lists the lines and who holds them"
 
 
 class SerialLine:

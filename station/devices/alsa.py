@@ -10,7 +10,9 @@ import numpy as np
 
 from station.acoustics.decibels import Floats
 from station.acoustics.meter import HIGHEST_RATE, LOWEST_RATE
+from station.acoustics.screen import is_dead
 from station.config.measuring import Microphone, SampleFormat
+from station.devices.sound_server import loaded_sound_server, sound_server_warning, stream_settings
 from station.errors import StationError
 
 SAMPLE_BYTES = {"S16_LE": 2, "S24_3LE": 3, "S24_LE": 4, "S32_LE": 4, "FLOAT_LE": 4}
@@ -65,11 +67,13 @@ class AlsaInput:
         self.name = settings.device or "default"
         self._channel = settings.channel
         self._latest = b""
+        self._stream: dict[str, str] = {}
         self._pcm, info = self._open(settings)
         self.format: str = info["format_name"]
         self.rate: int = info["rate"]
         self.channels: int = info["channels"]
         self.card: int = info["card_no"]
+        self.sound_server = loaded_sound_server() if self.card < 0 else None
         if self._channel > self.channels or not LOWEST_RATE <= self.rate <= HIGHEST_RATE:
             self.close()
             raise StationError(
@@ -106,7 +110,14 @@ class AlsaInput:
 
     @property
     def description(self) -> str:
-        return f"{self.name}: {self.rate} Hz, {self.format}, channel {self._channel} of {self.channels}"
+        through = f", through {self.sound_server}" if self.sound_server else ""
+        return (
+            f"{self.name}: {self.rate} Hz, {self.format}, channel {self._channel} of {self.channels}{through}"
+        )
+
+    @property
+    def warning(self) -> str | None:
+        return self.sound_server and sound_server_warning(self.name, self.sound_server, capture_devices())
 
     def read(self) -> Floats | None:
         """The next period, or None where samples were lost."""
@@ -125,7 +136,7 @@ class AlsaInput:
         data = self._latest
         for other in range(1, self.channels + 1):
             samples = decode(data, self.format, self.channels, other)
-            if other != self._channel and len(samples) and samples.max() > samples.min():
+            if other != self._channel and not is_dead(samples):
                 return (
                     f"{self.name}: channel {self._channel} is silent but channel {other} has sound. "
                     f"Set channel = {other} under [microphone]."
@@ -136,6 +147,12 @@ class AlsaInput:
 
     def mixer(self) -> dict[str, str] | None:
         """The capture gains and switches of the card, or None where it has no mixer to read."""
+        if not self.sound_server:
+            return self._card_mixer()
+        self._stream = stream_settings() or self._stream  # one failed look is no change
+        return (self._card_mixer() or {}) | self._stream or None
+
+    def _card_mixer(self) -> dict[str, str] | None:
         where = {"cardindex": self.card} if self.card >= 0 else {"device": self.name}
         if self.card < 0 and not self.name.startswith(("hw:", "default")):
             return None

@@ -7,7 +7,9 @@ from collections.abc import Callable
 from typing import Protocol
 
 from station.acoustics.decibels import Floats
+from station.devices.alsa import AlsaInput
 from station.errors import StationError
+from station.pipeline.sample_rate import RateMeter
 from station.pipeline.timeline import Block
 from station.runtime import clock
 from station.runtime.workers import Worker
@@ -31,6 +33,22 @@ class Input(Protocol):
     def close(self) -> None: ...
 
 
+class _Pacer:
+    """Holds back a device without a clock. One that makes its reads wait has a clock, and sets the pace."""
+
+    def __init__(self) -> None:
+        self._due = time.monotonic()
+        self._waits = 0
+
+    def early_s(self, length_s: float, asked: float) -> float:
+        now = time.monotonic()
+        self._waits = self._waits + 1 if now - asked > max(0.015, length_s / 4) else 0
+        self._due = max(self._due + length_s / MAX_SPEED, now - MAX_QUEUED_S)
+        if self._waits >= 2:
+            self._due = min(self._due, now)
+        return self._due - now
+
+
 class Capture:
     """Reads the microphone into a queue, and opens it again when it fails."""
 
@@ -39,15 +57,31 @@ class Capture:
         self.blocks: queue.SimpleQueue[Block] = queue.SimpleQueue()
         self.input: Input | None = None
         self.problem: str | None = None
+        self.warning: str | None = None  # about the way that the sound takes
         self.overruns = 0
+        self.rate_meter: RateMeter | None = None
+        self._reopening = False
+        self._last_read = float("-inf")
+
+    @property
+    def is_delivering(self) -> bool:
+        return time.monotonic() - self._last_read < 1.5
+
+    def reopen(self) -> None:
+        """Close the device after the next read, and open it again. Any thread may ask."""
+        self._reopening = True
 
     def run(self, worker: Worker) -> None:
         while worker.running():
             try:
                 source = self._open_input()
                 try:
-                    log.info("capturing from %s", source.description)
-                    self.input, self.problem = source, None
+                    self.warning = source.warning if isinstance(source, AlsaInput) else None
+                    if not self._reopening:  # a line that stays dead is not to fill the log
+                        log.info("capturing from %s", source.description)
+                        if self.warning:
+                            log.warning("%s", self.warning)
+                    self.input, self.problem, self._reopening = source, None, False
                     self._read_from(source, worker)
                 finally:
                     self.input = None
@@ -55,13 +89,16 @@ class Capture:
             except StationError as error:
                 if str(error) != self.problem:
                     log.error("%s Trying again until it is back.", error)
-                self.problem = str(error)
+                self.problem, self._reopening = str(error), False
                 worker.sleep(2)
 
     def _read_from(self, source: Input, worker: Worker) -> None:
         opened, lost, fruitless = True, False, 0
-        due = time.monotonic()
-        while worker.running():
+        if self.rate_meter is None or self.rate_meter.nominal != source.rate:
+            self.rate_meter = RateMeter(source.rate)
+        meter, pacer = self.rate_meter, _Pacer()
+        while worker.running() and not self._reopening:
+            asked = time.monotonic()
             samples = source.read()
             if samples is None or not len(samples):
                 self.overruns += samples is None
@@ -73,12 +110,18 @@ class Capture:
                 continue
             fruitless = 0
             length_s = len(samples) / source.rate
-            due = max(due + length_s / MAX_SPEED, time.monotonic() - MAX_QUEUED_S)
-            if (early_s := due - time.monotonic()) > 0:
+            if (early_s := pacer.early_s(length_s, asked)) > 0:
                 worker.sleep(early_s)
+            self._last_read = time.monotonic()
             if self.blocks.qsize() * length_s > MAX_QUEUED_S:
                 self.overruns += not lost
                 lost = True
                 continue
-            self.blocks.put(Block(samples, source.rate, *clock.stamp(), opened=opened, after_loss=lost))
+            wall_ns, monotonic_ns = clock.stamp()
+            if opened or lost:
+                meter.restart()
+            meter.add(len(samples), monotonic_ns)
+            # At a wrong rate every frequency is wrong, so no block may join on to the last and be measured.
+            broken = lost or meter.wrong_rate is not None
+            self.blocks.put(Block(samples, source.rate, wall_ns, monotonic_ns, opened, after_loss=broken))
             opened = lost = False

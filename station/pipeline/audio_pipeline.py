@@ -17,12 +17,10 @@ from station.config.settings import Settings
 from station.levels.second import Second
 from station.pipeline.assessor import Assessor
 from station.pipeline.saved_state import State, StatePart
+from station.pipeline.screening import Screening
 from station.records import Record
 from station.weather.log import WeatherLog
 
-OVERLOAD = 0.999
-# Float samples may pass 1.0, but not by 60 dB: that is a corrupt buffer, like NaN.
-CORRUPT = 1000.0
 _LEAST_SHARE = 0.1
 # A calibrator may take this long to settle before it is steady.
 _WARM_UP_S = 5
@@ -52,21 +50,26 @@ class Pipeline:
         self.assessor = Assessor(settings, state or {}, flags, weather_log)
         self.checker = CalibrationChecker(
             settings,
-            Sensitivity(microphone.full_scale_db, adjusted),
+            Sensitivity.of(microphone, adjusted),
             CHECKS_STATE.load(state or {}) or CheckHistory(),
             self._responses.microphone,
         )
+        if self.checker.needs_recall:
+            continuity = self.assessor.shared.continuity
+            starts = [span[0] for span in (*continuity.earlier, *continuity.current)]
+            self.checker.assume_checked_at(min([*starts, self.checker.history.last_good or 0]))
         self._instruments: tuple[int, Meter, Narrowband] | None = None
         self._next_time: int | None = None  # with which the meter can go on
         self._was_in_check = False
         self._held: list[Second] = []
+        self._screening = Screening()
 
     def state(self) -> dict[str, bytes]:
         return self.assessor.state() | CHECKS_STATE.save(self.checker.history)
 
     def process(self, audio: AudioSecond) -> list[Record]:
         """A second that may be the start of a calibrator's tone comes out later, once that is known."""
-        _screen(audio)
+        self._screening.apply(audio)
         presence, checks = self.checker.listen(audio)
         if self.checker.in_doubt:
             audio.flags.add("suspect")
@@ -88,11 +91,19 @@ class Pipeline:
         """At the end of a recording."""
         return self._release(0) + self.assessor.finish()
 
+    def notices(self) -> list[str]:
+        """What the user should be told about the recording so far."""
+        return self._screening.notices()
+
     def _release(self, keep: int) -> list[Record]:
         records: list[Record] = []
         while len(self._held) > keep:
             records += self.assessor.assess(self._held.pop(0))
         return records
+
+    def _tell_comparison(self, audio: AudioSecond, mean_square: float | None) -> None:
+        if self.checker.comparison:
+            self.checker.comparison.add(mean_square, "overload" in audio.flags)
 
     def _measure(self, audio: AudioSecond, in_check: bool) -> Second:
         second = Second(audio.time, audio.flags, share=audio.share)
@@ -104,6 +115,7 @@ class Pipeline:
         restart_meter = after_gap or check_just_ended
         if audio.samples is None or audio.share < (0.5 if restart_meter else _LEAST_SHARE):
             self._next_time = None
+            self._tell_comparison(audio, None)
             return second
         if self._instruments is None or self._instruments[0] != audio.rate:
             self._instruments = (
@@ -117,6 +129,7 @@ class Pipeline:
             narrowband.restart()
         self._next_time, self._was_in_check = audio.time + 1, in_check
         sound = level_meter.measure(audio.samples)
+        self._tell_comparison(audio, float(sound.mean_squares[meter.A]))
         if full_scale_db is None:
             second.dbfs = round(10 * log10(sound.mean_squares[meter.A] + 1e-30), 2)
             return second
@@ -129,24 +142,3 @@ class Pipeline:
         ):
             second.spectrum, second.spectrum_step_hz = spectrum * gain, narrowband.step_hz
         return second
-
-
-def _screen(audio: AudioSecond) -> None:
-    """Keep from the filters whatever is not sound."""
-    if (
-        audio.ahead is not None
-        and len(audio.ahead)
-        and not -CORRUPT < audio.ahead.min() <= audio.ahead.max() < CORRUPT
-    ):
-        audio.ahead = None
-    if audio.samples is None:
-        return
-    lowest, highest = float(audio.samples.min()), float(audio.samples.max())
-    if not -CORRUPT < lowest <= highest < CORRUPT:
-        audio.flags.add("gap")
-        audio.samples = None
-    elif highest - lowest < 1e-12:
-        audio.flags.add("no_signal")
-        audio.samples = None
-    elif max(highest, -lowest) >= OVERLOAD:
-        audio.flags.add("overload")

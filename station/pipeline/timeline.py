@@ -131,9 +131,8 @@ class Timeline:
             joined = np.concatenate(self._parts)
             flags = self._spoilt | ({"settling"} if self._second * NS < self._settled_ns else set())
             samples = None if flags else joined[:length]
-            seconds.append(
-                AudioSecond(self._second, self._rate, samples, joined[length : length + ahead], flags)
-            )
+            following = joined[length : length + ahead]
+            seconds.append(AudioSecond(self._second, self._rate, samples, following, flags, live=True))
             self._parts, self._count = [joined[length:]], self._count - length
             self._second, self._spoilt = self._second + 1, set()
             self._lag_s = latest_lag_s = latest_lag_s + length / self._rate - 1

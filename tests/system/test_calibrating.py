@@ -11,7 +11,7 @@ from tests.support.sound import noise, sine
 def actuator(site):
     """Commands that make and remove a file. While it is there, the player adds the tone."""
     mark, tone = site.folder / "on", {"db": 85.0}
-    site.player.sound = lambda: noise(45, 0.1) + mark.exists() * sine(tone["db"], 0.1)
+    site.player.sound = lambda: noise(45, 0.1, seed=None) + mark.exists() * sine(tone["db"], 0.1)
     commands = {"kind": "command", "on": ["touch", mark], "off": ["rm", "-f", mark]}
     return mark, tone, {"at": ["03:00"], "settle_s": 2, "measure_s": 2, "retry_s": 2, "actuator": commands}
 
