@@ -13,13 +13,14 @@ from urllib.request import Request, urlopen
 from station.errors import StationError
 from station.runtime.workers import Worker
 from station.sources.aircraft import Positions
+from station.sources.tags import Tag
 from station.text_files import read_text
 from station.weather.readings import CloudReport, Reading
 
 _FETCH_S = 10
 
 
-Observation = Reading | CloudReport | Positions
+Observation = Reading | CloudReport | Positions | Tag
 Deliver = Callable[[Observation], None]
 
 
