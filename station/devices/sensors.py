@@ -5,6 +5,7 @@ import termios
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from typing import Protocol
 
 from station.config.weather import Sensor, WeatherSettings
 from station.config.weather import name_of as name_of
@@ -89,8 +90,17 @@ class _SensorGroup:
             self._deliver(Reading(int(time.time()), index, values))
 
 
+class _Message(Protocol):
+    """A message from the broker."""
+
+    @property
+    def payload(self) -> bytes: ...
+    @property
+    def retained(self) -> bool: ...
+
+
 class SensorTopic(_SensorGroup):
-    """One MQTT topic. The daemon's connection calls `hear` with each of its messages."""
+    """One MQTT topic. The daemon's connection calls `on_message` with each of its messages."""
 
     _CHECK_IF_SILENT = "the topic's name, the sender, and that the broker lets the station read the topic"
     _CHECK_IF_GARBLED = "the sender, and fields and units"
@@ -99,16 +109,16 @@ class SensorTopic(_SensorGroup):
         super().__init__(sensors, stale_s, deliver)
         self._this_second = self._messages = 0
 
-    def hear(self, payload: bytes, retained: bool) -> None:
+    def on_message(self, message: _Message) -> None:
         now = int(time.monotonic())
         self._messages = self._messages + 1 if now == self._this_second else 1
         self._this_second = now
-        refusal = self._refusal(payload, retained)
+        refusal = self._refusal(message.payload, message.retained)
         for index, decoder in self._decoders.items():
             if refusal:
                 decoder.reject(refusal)
             else:
-                self._pass_on(index, decoder.line(payload))
+                self._pass_on(index, decoder.line(message.payload))
 
     def _refusal(self, payload: bytes, retained: bool) -> str | None:
         if self._messages > MAX_MESSAGES_PER_S:

@@ -10,6 +10,7 @@ from pytest import approx
 
 from station.config.events import AircraftFeed
 from station.config.weather import Sensor, WeatherSettings
+from station.delivery.mqtt import Message
 from station.devices.adsb import AdsbFeed
 from station.devices.sensors import ports_of, topics_of
 from station.runtime.workers import Worker
@@ -105,11 +106,11 @@ def test_old_retained_and_flooding_messages_are_no_weather():
     (topic,) = topics_of(settings, readings.append)
     for speed, age_s, retained in ((1, None, False), (2, None, True), (3, 5, True), (4, 600, False)):
         stamp = {} if age_s is None else {"dateTime": str(time.time() - age_s)}
-        topic.hear(json.dumps({"windSpeed_mps": speed} | stamp).encode(), retained)
+        topic.on_message(Message("", json.dumps({"windSpeed_mps": speed} | stamp).encode(), retained))
     assert [one.values["wind_speed"] for one in readings] == [1, 3]
     assert "600 s off" in topic.diagnosis(0)
     for _ in range(1000):
-        topic.hear(b'{"windSpeed_mps": 1}', False)
+        topic.on_message(Message("", b'{"windSpeed_mps": 1}'))
     assert "over 20 messages a second" in topic.diagnosis(0)
 
 
