@@ -12,6 +12,8 @@ from station.config.types import (
     Text,
 )
 
+MAX_EVENT_S = 3600
+
 
 class Clips(Section, frozen=True, kw_only=True):
     """`[events.clips]`: audio clips of events."""
@@ -29,7 +31,7 @@ class Events(Section, frozen=True, kw_only=True):
     margin_db: Margin | None = None
     background_s: Annotated[int, Meta(ge=10, le=3600)] = 600
     min_duration_s: Annotated[int, Meta(ge=1, le=600)] = 5
-    max_duration_s: Annotated[int, Meta(ge=1, le=3600)] = 300
+    max_duration_s: Annotated[int, Meta(ge=1, le=MAX_EVENT_S)] = 300
     merge_gap_s: Annotated[int, Meta(ge=0, le=120)] = 2
     count_above_db: Annotated[tuple[Annotated[int, Meta(ge=0, le=200)], ...], Meta(max_length=10)] = (
         60,

@@ -15,6 +15,11 @@ _RECENT_S, _YEARS_S = 30 * 86_400, 3 * 365 * 86_400
 _STEP = 200  # chunks in one transaction
 
 
+def _is_evidence(series: str) -> bool:
+    """A period's revisions last as long as the period. A tagger's marks are too many to count as evidence."""
+    return series == "revision/period" or (series.partition("/")[0] in EVIDENCE and series != "mark/tagger")
+
+
 @dataclass
 class Pruned:
     """What one step of pruning removed."""
@@ -64,7 +69,7 @@ class Pruner:
         short_of_disk = free_bytes < self.settings.min_free_mb * 1e6 and reusable < 1e6 < journal.used_bytes
         if journal.used_bytes <= self.settings.max_size_mb * 1e6 and not short_of_disk:
             return Pruned()
-        bulk = [name for name in aggregates if name not in EVIDENCE]
+        bulk = [name for name in aggregates if not _is_evidence(name)]
         # Old aggregates go before recent seconds, or in the end they would leave no room for any.
         order = [
             (SECONDS, delivered, now - _RECENT_S),

@@ -184,6 +184,8 @@ class EventFinder:
             LAFmax=level(max(one.fast_max for one in whole)),
             peak_time=peak_time,
             exposure_s=len(whole),
+            lead_in_s=len(rise),
+            LAeq1s_max=peak_db,
             complete=fell(before, rise) and fell(after, fall) and all(one.level is not None for one in core),
             residual=energy_mean(self._background(start)),
             wind_speed=weather.wind_speed,
@@ -191,6 +193,11 @@ class EventFinder:
             gust=_is_gust(spectrum, "wind" in core[peak_time - start].flags),
             bands=dict(zip(BANDS, band_levels(spectrum[meter.THIRDS]), strict=True)),
         )
+
+
+def maximum_of(event: Event) -> float | None:
+    """The maximum for counts such as N65. For a log without LASmax it is the highest 1 s LAeq."""
+    return event.LAeq1s_max if event.LASmax is None else event.LASmax
 
 
 def _is_gust(mean_squares: Floats, windy: bool) -> bool:

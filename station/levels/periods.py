@@ -9,6 +9,7 @@ from station.acoustics.decibels import energy, level
 from station.config.events import Events
 from station.config.limits import DAILY_QUANTITIES
 from station.levels.daytime import NAMES, Calendar, Day, Weights
+from station.levels.events import maximum_of
 from station.records import Event, Period
 
 SPANS: tuple[Literal["day", "evening", "night", "24h"], ...] = (*NAMES, "24h")
@@ -105,7 +106,7 @@ class PeriodAccumulator:
         part.events += 1
         part.event_exposure += energy(event.LAE)
         for limit_db in self._events.count_above_db if self._events else ():
-            if event.LASmax is not None and event.LASmax > limit_db:
+            if (maximum_of(event) or 0) > limit_db:
                 part.counts[f"N{limit_db}"] = part.counts.get(f"N{limit_db}", 0) + 1
 
     def close(self, time: int | None) -> list[Period]:

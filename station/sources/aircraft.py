@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from station.config.events import AircraftFeed
 from station.config.site import Station
-from station.records import Aircraft, Event
+from station.records import Aircraft, Event, Overflight
 
 SPEED_OF_SOUND = 340.0
 METRES_PER_DEGREE = 111_195.0
@@ -43,6 +43,18 @@ class Positions(NamedTuple):
 Point = tuple[float, float, float]
 
 
+class _Approach(NamedTuple):
+    """Where an aircraft came closest to the microphone."""
+
+    distance_m: float
+    time: float
+    height_m: float
+
+    @property
+    def heard_time(self) -> float:
+        return self.time + self.distance_m / SPEED_OF_SOUND
+
+
 @dataclass
 class _Track:
     """An aircraft's recent positions, in metres from the microphone."""
@@ -50,6 +62,7 @@ class _Track:
     fixes: deque[tuple[float, Point]]
     callsign: str | None = None
     type: str | None = None
+    nearest: _Approach | None = None  # while it is within `max_distance_m`
 
 
 class AircraftMatcher:
@@ -60,9 +73,22 @@ class AircraftMatcher:
         self._site = site
         self._tracks: dict[str, _Track] = {}
         self._heard_at: float | None = None
+        self._overflights: deque[Overflight] = deque(maxlen=MAX_TRACKS)
+
+    def is_live(self, time: int) -> bool:
+        return self._heard_at is not None and self._heard_at >= time - self._settings.max_offset_s
+
+    def take_overflights(self) -> list[Overflight]:
+        """The aircraft that have come near and left again since the last call."""
+        overflights = list(self._overflights)
+        self._overflights.clear()
+        return overflights
 
     def observe(self, time: float, fixes: Iterable[Fix]) -> None:
         self._heard_at = time
+        for icao, one in self._tracks.items():
+            if abs(time - one.fixes[-1][0]) > _MAX_HOLE_S:
+                self._end_overflight(icao, one)
         self._tracks = {
             icao: one for icao, one in self._tracks.items() if abs(time - one.fixes[-1][0]) < _KEEP_S
         }
@@ -78,6 +104,19 @@ class AircraftMatcher:
             track.callsign, track.type = fix.callsign or track.callsign, fix.type or track.type
             if not track.fixes or fix.time >= track.fixes[-1][0] + 1:
                 track.fixes.append((fix.time, point))
+                self._follow_overflight(fix.icao, track)
+
+    def _follow_overflight(self, icao: str, track: _Track) -> None:
+        approach = _closest_approach(track.fixes[-2], track.fixes[-1]) if len(track.fixes) > 1 else None
+        if approach and approach.distance_m <= self._settings.max_distance_m:
+            track.nearest = min(approach, track.nearest or approach)
+        elif approach:
+            self._end_overflight(icao, track)
+
+    def _end_overflight(self, icao: str, track: _Track) -> None:
+        if nearest := track.nearest:
+            aircraft, track.nearest = _aircraft(icao, track, nearest), None
+            self._overflights.append(Overflight(time=int(nearest.heard_time), icao=icao, aircraft=aircraft))
 
     def _place(self, fix: Fix) -> Point:
         latitude, longitude = self._site.latitude or 0.0, self._site.longitude or 0.0
@@ -86,7 +125,7 @@ class AircraftMatcher:
         return east, (fix.latitude - latitude) * METRES_PER_DEGREE, up
 
     def attach_aircraft(self, event: Event) -> None:
-        if self._heard_at is None or self._heard_at < event.peak_time - self._settings.max_offset_s:
+        if not self.is_live(event.peak_time):
             event.aircraft_match = "no_feed"
             return
         found = [one for icao, track in self._tracks.items() if (one := self._pass(icao, track, event))]
@@ -99,33 +138,40 @@ class AircraftMatcher:
             event.candidates = tuple(aircraft.callsign or aircraft.icao for aircraft in rivals[:5])
 
     def _pass(self, icao: str, track: _Track, event: Event) -> tuple[float, Aircraft] | None:
-        best: tuple[float, float, Point] | None = None
         reach_s = self._settings.max_offset_s + self._settings.max_distance_m / SPEED_OF_SOUND + _MAX_HOLE_S
-        for (then, here), (later, there) in pairwise(track.fixes):
-            length = dist(here, there)
-            taxiing = here[2] == there[2] == 0 and length < _LEAST_SPEED_ON_GROUND * (later - then)
-            if later - then > _MAX_HOLE_S or taxiing or abs(then - event.peak_time) > reach_s:
-                continue
-            along = -sum(a * (b - a) for a, b in zip(here, there, strict=True)) / length**2 if length else 0.0
-            along = min(1.0, max(0.0, along))
-            x, y, z = (a + along * (b - a) for a, b in zip(here, there, strict=True))
-            if best is None or hypot(x, y, z) < best[0]:
-                best = hypot(x, y, z), then + along * (later - then), (x, y, z)
+        legs = (leg for leg in pairwise(track.fixes) if abs(leg[0][0] - event.peak_time) <= reach_s)
+        best = min(filter(None, (_closest_approach(*leg) for leg in legs)), default=None)
         if best is None:
             return None
-        distance_m, time, point = best
-        still_coming = time >= track.fixes[-1][0] and time > event.peak_time
-        late_s = time + distance_m / SPEED_OF_SOUND - (event.peak_time + 0.5)
+        still_coming = best.time >= track.fixes[-1][0] and best.time > event.peak_time
+        late_s = best.heard_time - (event.peak_time + 0.5)
         if (
             still_coming
-            or distance_m > self._settings.max_distance_m
+            or best.distance_m > self._settings.max_distance_m
             or abs(late_s) > self._settings.max_offset_s
         ):
             return None
-        return distance_m, Aircraft(
-            icao=icao,
-            callsign=track.callsign,
-            type=track.type,
-            height_m=float(round(point[2])),
-            slant_distance_m=float(round(distance_m)),
-        )
+        return best.distance_m, _aircraft(icao, track, best)
+
+
+def _closest_approach(earlier: tuple[float, Point], later: tuple[float, Point]) -> _Approach | None:
+    """On the leg between two fixes. None across a hole in the track, or for an aircraft that taxis."""
+    (then, here), (now, there) = earlier, later
+    length = dist(here, there)
+    taxiing = here[2] == there[2] == 0 and length < _LEAST_SPEED_ON_GROUND * (now - then)
+    if now - then > _MAX_HOLE_S or taxiing:
+        return None
+    along = -sum(a * (b - a) for a, b in zip(here, there, strict=True)) / length**2 if length else 0.0
+    along = min(1.0, max(0.0, along))
+    x, y, z = (a + along * (b - a) for a, b in zip(here, there, strict=True))
+    return _Approach(hypot(x, y, z), then + along * (now - then), z)
+
+
+def _aircraft(icao: str, track: _Track, approach: _Approach) -> Aircraft:
+    return Aircraft(
+        icao=icao,
+        callsign=track.callsign,
+        type=track.type,
+        height_m=float(round(approach.height_m)),
+        slant_distance_m=float(round(approach.distance_m)),
+    )

@@ -7,7 +7,7 @@ from station.sources.aircraft import AircraftMatcher, Positions
 
 
 class AircraftStage(Stage):
-    """Follows the aircraft feed, and attaches to each event the aircraft that passed."""
+    """Follows the aircraft feed, attaches to each event the aircraft that passed, and records overflights."""
 
     def __init__(self, shared: Shared) -> None:
         super().__init__(shared)
@@ -20,6 +20,9 @@ class AircraftStage(Stage):
 
     def take(self, second: Second, records: list[Record]) -> None:
         self._attach(records)
+        if self._matcher:
+            self.shared.aircraft_feed_is_live = self._matcher.is_live(second.time)
+            records += self._matcher.take_overflights()
 
     def interrupt(self, now: int, records: list[Record]) -> None:
         self._attach(records)

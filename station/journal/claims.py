@@ -1,0 +1,106 @@
+"""Reads what the journal says on who made the sound of a span: its marks and its events."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from station.acoustics.decibels import Floats, energy
+from station.config.events import MAX_EVENT_S
+from station.journal.chunks import SPAN_S
+from station.journal.revisions import events_in
+from station.journal.store import EARLIEST, LATEST, Journal
+from station.journal.tiles import Tile, Tiler
+from station.levels.events import MAX_FLANK_S
+from station.records import Event, Mark, of_kind
+from station.sources.attribution import exposure_span, in_force
+
+MAX_MARK_S = 31 * 86_400  # of a person's mark
+_MAX_MACHINE_MARK_S = 600
+_PERSON = "mark/person"
+
+
+def marks_by_people(journal: Journal, start: int = EARLIEST, end: int = LATEST) -> list[Mark]:
+    """The marks and diary notes in force that touch [start, end), the earliest made first."""
+    stored = (one for one in journal.read_series(_PERSON, start - MAX_MARK_S, end) if isinstance(one, Mark))
+    return in_force(mark for mark in stored if mark.time + mark.duration_s > start)
+
+
+def hours_with(journal: Journal, series: list[str], start: int, end: int) -> Iterator[int]:
+    """The start of each hour that touches [start, end) and in which a record of these series begins."""
+    hour = start - start % SPAN_S
+    query = "SELECT min(first) FROM chunks WHERE series = ? AND first >= ?"
+    while firsts := [first for name in series if (first := journal.value(query, name, hour)) is not None]:
+        hour = min(firsts) // SPAN_S * SPAN_S
+        if hour >= end:
+            return
+        yield hour
+        hour += SPAN_S
+
+
+class MarkReader:
+    """Gives the marks in force of one span after another. Spans in order of time read each mark once."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._by_machines = [name for name in journal.series("mark") if name != _PERSON]
+        self._by_people: list[Mark] = []
+        self._span = (LATEST, LATEST)  # `_by_people` holds all marks that touch it
+
+    def marks(self, start: int, end: int) -> list[Mark]:
+        """Those that touch [start, end), weakest first."""
+        low, high = self._span
+        if not low <= start < high + MAX_MARK_S:
+            self._by_people, high = [], start - MAX_MARK_S
+        new = (one for one in self._journal.read_series(_PERSON, high, end) if isinstance(one, Mark))
+        self._by_people = [
+            one for part in (self._by_people, new) for one in part if one.time + one.duration_s > start
+        ]
+        self._span = start, max(high, end)
+        marks = list(self._by_people)
+        for series in self._by_machines:
+            marks += of_kind(self._journal.read_series(series, start - _MAX_MACHINE_MARK_S, end), Mark)
+        return in_force(one for one in marks if one.time < end and start < one.time + one.duration_s)
+
+
+def events_touching(journal: Journal, start: int, end: int) -> list[Event]:
+    """The events whose exposure lies in [start, end), wholly or in part."""
+    near = events_in(journal, start - MAX_EVENT_S - MAX_FLANK_S, end + MAX_FLANK_S)
+    return [one for one in near if exposure_span(one)[0] < end and start < exposure_span(one)[1]]
+
+
+def finest_tiles(journal: Journal, start: int, end: int) -> Iterator[Tile]:
+    return Tiler(journal, lambda interval: True).tiles(start, end)
+
+
+def sound_by_second(tiles: list[Tile], events: list[Event], start: int, end: int) -> tuple[Floats, Floats]:
+    """The exposure and the valid time of each second of [start, end), which the tiles lie in.
+
+    Where there are only intervals, each event's LAE is put around its peak, and the rest is spread evenly.
+    """
+    exposure, valid_s = np.zeros(end - start), np.zeros(end - start)
+    of_events: Floats | None = None
+    for tile in tiles:
+        if tile.record.LAeq is None or not tile.valid_s:
+            continue
+        own, length_s = slice(tile.start - start, tile.end - start), tile.end - tile.start
+        total = energy(tile.record.LAeq) * tile.valid_s
+        if length_s == 1:
+            exposure[own.start] += total
+            valid_s[own.start] += tile.valid_s
+            continue
+        valid_s[own] += tile.valid_s / length_s
+        of_events = _spread_events(events, start, end) if of_events is None else of_events
+        loud = of_events[own] * min(1.0, total / (of_events[own].sum() or 1))
+        between = loud == 0 if (loud == 0).any() else np.ones(length_s, bool)
+        exposure[own] += loud + between * (total - loud.sum()) / between.sum()
+    return exposure, valid_s
+
+
+def _spread_events(events: list[Event], start: int, end: int) -> Floats:
+    exposure = np.zeros(end - start)
+    for event in events:
+        times = np.arange(*exposure_span(event))
+        shape = 1 / (1 + ((times - event.peak_time) / (len(times) / 4)) ** 2) ** 2  # that of a pass-by
+        inside = (start <= times) & (times < end)
+        exposure[times[inside] - start] += energy(event.LAE) * shape[inside] / shape.sum()
+    return exposure

@@ -1,0 +1,158 @@
+"""Weighs the evidence on who made a sound: gives each event its source, and each second its owner."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, get_args
+
+from station.records import Basis, Event, Mark
+
+AIRCRAFT, WIND, OTHER, UNKNOWN = "aircraft", "wind", "other", "unknown"
+NAMES = (
+    AIRCRAFT, "road", "rail", "industry", "birds", "dog", "speech", "siren", "thunder", WIND, "rain", OTHER,
+    UNKNOWN,
+)  # fmt: skip
+UNNAMED = "unnamed"  # the owner of an event on which there is no evidence
+
+# The weights of ADS-B's answers. They rank the events for review, and are not measured probabilities.
+_ADSB_CONFIDENCE = {"matched": 0.95, "ambiguous": 0.85, "none": 0.7}
+DOUBT_CONFIDENCE = 0.9  # a site model this sure that it heard no aircraft puts a match in doubt
+_WEAKEST_FIRST: tuple[Basis, ...] = get_args(Basis)[::-1]
+
+
+class Attribution(NamedTuple):
+    """Who made an event, and on what evidence."""
+
+    source: str | None = None
+    basis: Basis | None = None
+    confidence: float | None = None
+
+
+class Claim(NamedTuple):
+    """The seconds [start, end) belong to `owner`, unless a later claim in the list takes them."""
+
+    start: int
+    end: int
+    owner: str
+
+
+def exposure_span(event: Event) -> tuple[int, int]:
+    """The seconds that the event's LAE covers. Older records do not say how the flanks divide."""
+    length_s = max(event.exposure_s, event.duration_s)
+    lead_in_s = (length_s - event.duration_s) // 2 if event.lead_in_s is None else event.lead_in_s
+    return event.time - lead_in_s, event.time - lead_in_s + length_s
+
+
+def precedence(mark: Mark) -> tuple[int, int, str, int]:
+    """Sorts weaker evidence before stronger, and of equals the earlier made first.
+
+    A person's mark has an id that counts up, which holds even where the clock was wrong.
+    """
+    return _WEAKEST_FIRST.index(mark.basis), len(mark.id), mark.id, mark.made_time or 0
+
+
+def in_force(marks: Iterable[Mark]) -> list[Mark]:
+    """The marks that are not withdrawn, weakest first. A diary's note is among them, with no source."""
+    marks = list(marks)
+    withdrawn = {mark.withdraws for mark in marks if mark.withdraws}
+    return sorted((one for one in marks if not one.withdraws and one.id not in withdrawn), key=precedence)
+
+
+def naming_mark(event: Event, marks: Sequence[Mark]) -> Mark | None:
+    """The strongest mark that speaks for the whole event. `marks` are as `in_force` gives them.
+
+    A person's mark must cover the event's peak or most of its duration. The tagger's marks of one source
+    must cover both, as it also hears the bird that sings while a train passes.
+    """
+    start, end = event.time, event.time + event.duration_s
+    near = [one for one in marks if one.source and one.time < end and start < one.time + one.duration_s]
+    for mark in reversed(near):
+        alike = [mark] if mark.basis == "person" else [one for one in near if one.source == mark.source]
+        covered = {
+            time for one in alike for time in range(max(start, one.time), min(end, one.time + one.duration_s))
+        }
+        peak, most = event.peak_time in covered, 2 * len(covered) > event.duration_s
+        if (peak or most) if mark.basis == "person" else (peak and most):
+            return mark
+    return None
+
+
+def is_doubted(event: Event) -> bool:
+    """Whether an aircraft passed, but the site model is sure that the sound is not an aircraft's."""
+    return (
+        event.aircraft_match in ("matched", "ambiguous")
+        and event.model_source not in (None, AIRCRAFT, UNKNOWN)
+        and (event.model_confidence or 0) >= DOUBT_CONFIDENCE
+    )
+
+
+def attribution(event: Event, marks: Sequence[Mark], kind: str | None) -> Attribution:
+    """The source of an event by the strongest evidence. `kind` is that of the `[source]`."""
+    mark = naming_mark(event, marks)
+    marked = Attribution(mark.source, mark.basis, mark.confidence) if mark else None
+    if marked and marked.basis == "person":
+        return marked
+    if is_doubted(event):
+        return Attribution(UNKNOWN, "site_model")
+    if event.aircraft_match in ("matched", "ambiguous"):
+        return Attribution(AIRCRAFT, "adsb", _ADSB_CONFIDENCE[event.aircraft_match])
+    if event.gust:
+        return Attribution(WIND, "weather")
+    # Where the model only says what the sound is not, the tagger may say what it is.
+    if event.model_source not in (None, UNNAMED) and not (marked and event.model_source in (OTHER, UNKNOWN)):
+        return Attribution(event.model_source, "site_model", event.model_confidence)
+    if marked:
+        return marked
+    # An empty sky comes last, since an aircraft need not have a transponder. It says nothing of a road.
+    if event.aircraft_match == "none" and kind == AIRCRAFT:
+        return Attribution(OTHER, "adsb", _ADSB_CONFIDENCE["none"])
+    return Attribution()
+
+
+def attribute(event: Event, marks: Sequence[Mark], kind: str | None) -> bool:
+    """Give the event its source. Returns whether that changed it."""
+    before, now = (event.source, event.source_basis, event.source_confidence), attribution(event, marks, kind)
+    event.source, event.source_basis, event.source_confidence = now
+    return before != now
+
+
+def claims(events: Iterable[Event], marks: Sequence[Mark]) -> list[Claim]:
+    """The claims of attributed events and of the marks in force, weakest first."""
+    ranked: list[tuple[int, Claim]] = []
+    for event in events:
+        owner, basis = event.source or UNNAMED, event.source_basis
+        if basis == "tagger":  # its marks say which of the event's seconds it heard
+            owner, basis = UNNAMED, None
+        yields_to_marks = basis is None or (basis != "person" and owner in (OTHER, UNKNOWN))
+        rank = -1 if yields_to_marks or basis is None else _WEAKEST_FIRST.index(basis)
+        ranked.append((rank, Claim(*exposure_span(event), owner)))
+    ranked += [
+        (_WEAKEST_FIRST.index(mark.basis), Claim(mark.time, mark.time + mark.duration_s, mark.source))
+        for mark in marks
+        if mark.source
+    ]
+    return [claim for _, claim in sorted(ranked, key=lambda pair: pair[0])]
+
+
+def explanation(event: Event) -> str:
+    """Why an attributed event has its source, in a sentence or two."""
+    craft, sure = event.aircraft, f"{event.source_confidence or 0:.0%}"
+    if event.source_basis == "person":
+        return f"A person marked it as {event.source}."
+    if is_doubted(event):
+        return "An aircraft passed, but the site model is sure that the sound is not an aircraft's."
+    if event.source_basis == "adsb" and craft:
+        name = craft.callsign or craft.icao
+        return f"ADS-B shows {name} at {craft.slant_distance_m or 0:.0f} m when the sound was loudest."
+    if event.source_basis == "adsb" and event.source == AIRCRAFT:
+        return f"ADS-B shows several aircraft near: {', '.join(event.candidates)}."
+    if event.source_basis == "adsb":
+        return "ADS-B was live and showed no aircraft near."
+    if event.source_basis == "weather":
+        return "Its sound is mostly rumble, like wind on the microphone."
+    if event.source_basis == "site_model" and event.source == UNKNOWN:
+        return f"Site model {event.source_model} was taught nothing like it."
+    if event.source_basis == "site_model":
+        empty_sky = " ADS-B showed no aircraft near." if event.aircraft_match == "none" else ""
+        return f"Site model {event.source_model} takes its sound for {event.source} ({sure}).{empty_sky}"
+    if event.source_basis == "tagger":
+        return f"The tagger heard {event.source} through most of it."
+    return "There is no evidence on its source."

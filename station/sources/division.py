@@ -1,0 +1,233 @@
+"""How a span's sound divides among its sources, and the level of one source that follows from it.
+
+Each second has one owner. Live records, limits, reports and the page all get the source's level here.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from math import isclose
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from station.acoustics.decibels import Floats, energy, level
+from station.levels.daytime import NAMES, Calendar, Weights
+from station.records import Interval, IntervalSources, Period
+from station.sources.attribution import OTHER, UNKNOWN, UNNAMED, Claim
+
+EVENT_KINDS = ("aircraft", "rail")  # heard as events. Road and industry are continuous.
+BACKGROUND = "background"  # the owner of a second that no event and no mark claims
+UNWATCHED = "unwatched"  # the same, where events were not sought
+_WITHOUT_EVIDENCE = (BACKGROUND, UNWATCHED, UNNAMED)
+MAX_OWNERS = 16  # in one record; the least of any more become `other`
+_SHARE_DIGITS = 7
+
+
+class Division(Struct, omit_defaults=True):
+    """The exposure and the valid seconds of each owner."""
+
+    exposure: dict[str, float] = {}
+    seconds: dict[str, float] = {}
+    sought: bool = False  # something listened for sources, so that finding none is evidence too
+
+    def add(self, owner: str, exposure: float, seconds: float) -> None:
+        self.exposure[owner] = max(0.0, self.exposure.get(owner, 0.0) + exposure)
+        self.seconds[owner] = self.seconds.get(owner, 0.0) + seconds
+        if self.seconds[owner] < 1e-4:
+            del self.exposure[owner], self.seconds[owner]
+
+    def merge(self, other: "Division", factor: float = 1.0) -> None:
+        """Add that share of another division. A factor of -1 takes it out again."""
+        self.sought |= other.sought
+        for owner, seconds in other.seconds.items():
+            self.add(owner, other.exposure[owner] * factor, seconds * factor)
+
+    @property
+    def has_evidence(self) -> bool:
+        return self.sought or any(owner not in _WITHOUT_EVIDENCE for owner in self.seconds)
+
+    def of(self, owners: Iterable[str]) -> tuple[float, float]:
+        """The exposure and the seconds of these owners."""
+        known = [owner for owner in owners if owner in self.seconds]
+        return sum(self.exposure[one] for one in known), sum(self.seconds[one] for one in known)
+
+
+Parts = dict[str, Division]  # by the parts of the day, as `Day.parts_at` names them
+
+
+def merged(divisions: Iterable[Division]) -> Division:
+    whole = Division()
+    for division in divisions:
+        whole.merge(division)
+    return whole
+
+
+def add_to_parts(parts: Parts, names: Iterable[str], division: Division, factor: float = 1.0) -> None:
+    for name in names:
+        parts.setdefault(name, Division()).merge(division, factor)
+
+
+def of_parts(parts: Mapping[str, Division], names: Iterable[str] = NAMES) -> Division:
+    return merged(parts[name] for name in names if name in parts)
+
+
+class Owners:
+    """The owner of each second of [start, end), by claims that come weakest first."""
+
+    def __init__(self, start: int, end: int, claims: Iterable[Claim]) -> None:
+        self.start = start
+        self.codes: NDArray[np.intp] = np.zeros(end - start, np.intp)
+        codes = {BACKGROUND: 0}
+        for low, high, owner in claims:
+            if low < end and start < high:
+                self.codes[max(0, low - start) : high - start] = codes.setdefault(owner, len(codes))
+        self.names = list(codes)
+
+    def at(self, time: int) -> str:
+        return self.names[int(self.codes[time - self.start])]
+
+    def divide(self, start: int, exposure: Floats, valid_s: Floats, events_sought: bool = True) -> Division:
+        """Divide the seconds from `start` on, given the exposure and the valid time of each."""
+        codes = self.codes[start - self.start : start - self.start + len(exposure)]
+        exposures, seconds = (
+            np.bincount(codes, one, len(self.names)).tolist() for one in (exposure, valid_s)
+        )
+        division = Division()
+        for owner, own_exposure, own_s in zip(self.names, exposures, seconds, strict=True):
+            division.add(owner if events_sought or owner != BACKGROUND else UNWATCHED, own_exposure, own_s)
+        return division
+
+
+class SourceLevel(NamedTuple):
+    """A source's level, and what it would be if all sound of unknown origin were the source's.
+
+    Both are None without evidence. `level` is also None where nothing of the source was heard.
+    """
+
+    level: float | None = None
+    upper: float | None = None
+
+
+class SourceSums(NamedTuple):
+    """The source's mean square is `exposure / seconds`, and its upper bound `upper_exposure / seconds`."""
+
+    exposure: float
+    upper_exposure: float
+    seconds: float
+
+
+def own_owners(kind: str) -> tuple[str, ...]:
+    """The owners whose sound counts as the source's."""
+    return (kind,) if kind in EVENT_KINDS else (kind, *_WITHOUT_EVIDENCE)
+
+
+def source_sums(division: Division, kind: str) -> SourceSums:
+    """An event source's exposure over the time watched, or a continuous source's over the time left to it."""
+    exposure, seconds = division.of(own_owners(kind))
+    if kind not in EVENT_KINDS:
+        unknown, unknown_s = division.of([UNKNOWN])
+        with_unknown = (exposure + unknown) * seconds / (seconds + unknown_s) if seconds else 0.0
+        return SourceSums(exposure, max(exposure, with_unknown), seconds)
+    unknown, all_s = division.of([UNKNOWN, UNNAMED])[0], sum(division.seconds.values())
+    unwatched, unwatched_s = division.of([UNWATCHED])
+    if BACKGROUND in division.seconds:
+        return SourceSums(exposure, exposure + unknown, all_s - unwatched_s)
+    # Events were never sought, so there are only marks, and the unmarked time may hold more of the source.
+    return SourceSums(exposure, exposure + unknown + unwatched, all_s)
+
+
+def source_level(division: Division, kind: str | None) -> SourceLevel:
+    return weighted_level({"all": division}, {("all",): 1.0}, kind)
+
+
+def weighted_level(parts: Mapping[str, Division], weights: Weights, kind: str | None) -> SourceLevel:
+    """The source's Lden, Lnight or the like, by one of `Calendar.weights`.
+
+    Evidence in any of the parts, weighted or not, holds for all.
+    """
+    if kind is None or not any(part.has_evidence for part in parts.values()):
+        return SourceLevel()
+    sums = [(source_sums(of_parts(parts, names), kind), weight) for names, weight in weights.items()]
+    if not all(one.seconds > 1e-3 for one, _ in sums):
+        return SourceLevel()
+    return SourceLevel(
+        level(sum(weight * one.exposure / one.seconds for one, weight in sums)),
+        level(sum(weight * one.upper_exposure / one.seconds for one, weight in sums)),
+    )
+
+
+def _shares(division: Division, kind: str | None) -> tuple[dict[str, float], dict[str, float]]:
+    """The shares of the energy and of the time that are claimed, the loudest owner first."""
+    exposure, seconds = division.of(division.seconds)
+    claimed = [owner for owner in division.seconds if owner not in (BACKGROUND, UNWATCHED)]
+    claimed.sort(key=lambda owner: -division.exposure[owner])
+    kept = Division()
+    for place, owner in enumerate(claimed):
+        is_kept = place < MAX_OWNERS or owner in (kind, UNKNOWN, UNNAMED)
+        kept.add(owner if is_kept else OTHER, *division.of([owner]))
+    return (
+        {owner: round(own / (exposure or 1), _SHARE_DIGITS) for owner, own in kept.exposure.items()},
+        {owner: round(own / seconds, _SHARE_DIGITS) for owner, own in kept.seconds.items()},
+    )
+
+
+def from_shares(sources: Interval | IntervalSources, exposure: float, valid_s: float) -> Division:
+    """The division of that much sound, by the shares that an interval states."""
+    shares, time_shares = sources.source_shares or {}, sources.source_time_shares or {}
+    division = Division(sought=sources.sources_sought)
+    for owner, share in shares.items():
+        division.add(owner, exposure * share, valid_s * time_shares.get(owner, 0.0))
+    if (rest := 1 - sum(time_shares.values())) > 1e-5:
+        owner = BACKGROUND if sources.events_sought else UNWATCHED
+        division.add(owner, exposure * (1 - sum(shares.values())), valid_s * rest)
+    return division
+
+
+def interval_sources(interval: Interval, division: Division, kind: str | None) -> IntervalSources:
+    """What an interval with this division says of its sources."""
+    sources = IntervalSources(sources_sought=division.sought, events_sought=interval.events_sought)
+    sources.source_shares, sources.source_time_shares = _shares(division, kind)
+    if interval.LAeq is not None and division.seconds:
+        valid_s = interval.coverage * interval.duration_s
+        stated = from_shares(sources, energy(interval.LAeq) * valid_s, valid_s)
+        sources.LAeq_source, sources.LAeq_source_max = source_level(stated, kind)
+    return sources
+
+
+def set_interval_sources(interval: Interval, sources: IntervalSources) -> None:
+    for name in sources.__struct_fields__:
+        setattr(interval, name, getattr(sources, name))
+
+
+def set_period_sources(period: Period, parts: Parts, calendar: Calendar, kind: str | None) -> None:
+    """Fill in a period from the parts of its day. Parts that miss some of its sound give no level."""
+    names = NAMES if period.name == "24h" else (period.name,)
+    own: Parts = {name: parts[name] for name in names if name in parts}
+    division = of_parts(own)
+    is_whole = sum(division.seconds.values()) >= 0.95 * period.coverage * period.duration_s - 60
+    kind = kind if is_whole else None
+    period.source_shares = _shares(division, kind)[0] if is_whole else None
+    period.LAeq_source, period.LAeq_source_max = weighted_level(own, calendar.weights[period.name], kind)
+    if period.name == "24h":
+        period.Lden_source, period.Lden_source_max = weighted_level(own, calendar.weights["Lden"], kind)
+
+
+_INTERVAL_FIELDS = IntervalSources.__struct_fields__
+_PERIOD_FIELDS = ("LAeq_source", "LAeq_source_max", "Lden_source", "Lden_source_max", "source_shares")
+
+
+def _is_same(one: object, other: object) -> bool:
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(
+            isclose(one[owner], other[owner], rel_tol=0.003, abs_tol=1e-6) for owner in one
+        )
+    if isinstance(one, float) and isinstance(other, float):
+        return abs(one - other) < 0.025
+    return one == other
+
+
+def same_sources(one: Interval | Period, other: Interval | Period) -> bool:
+    """Whether they differ by no more than the rounding of stored levels, which is worth no revision."""
+    names: Sequence[str] = _PERIOD_FIELDS if isinstance(one, Period) else _INTERVAL_FIELDS
+    return all(_is_same(getattr(one, name), getattr(other, name)) for name in names)

@@ -1,0 +1,264 @@
+"""Divides the sound among its sources as it comes, and again when evidence comes late."""
+
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass, field
+from math import nan
+
+import numpy as np
+from msgspec import Struct
+
+from station.acoustics.decibels import Floats
+from station.levels.daytime import Calendar
+from station.records import Event, Interval, IntervalSources, Mark, Period
+from station.sources.attribution import Claim, attribute, claims, exposure_span, precedence
+from station.sources.division import (
+    EVENT_KINDS,
+    Division,
+    Owners,
+    Parts,
+    add_to_parts,
+    interval_sources,
+    merged,
+    own_owners,
+    same_sources,
+    set_interval_sources,
+    set_period_sources,
+)
+from station.sources.revisions import Revisable
+
+# The seconds, events and records of this long can still be revised: the longest event, and its hour.
+HELD_S = 2 * 3600 + 600
+WEIGHTS_S = 25 * 3600  # longer than any rolling limit
+TAGGER_DELAY_S = 4
+
+
+@dataclass
+class StoredSources:
+    """What the journal knows of the recent past, with a person's marks and any reassessment."""
+
+    until: int  # the end of the journal's sound when it was read
+    marks: list[Mark]  # in force, of the last `HELD_S` and of the future
+    events: list[Event]  # of the last `HELD_S`
+    claims: list[Claim]  # of the last `WEIGHTS_S`
+    minutes: dict[int, Division]  # of the day under way and of the last `HELD_S`, by their start
+
+
+class SavedSources(Struct):
+    """The divisions that a restart goes on from."""
+
+    minutes: dict[int, Division] = {}
+    days: dict[int, Parts] = {}  # by their start; they include the minutes
+
+
+@dataclass
+class _Minute:
+    """A minute's seconds, and its division as the sums of its day have it."""
+
+    before_start: Division = field(default_factory=Division)  # of its seconds from before a restart
+    division: Division = field(default_factory=Division)
+    exposure: Floats = field(default_factory=lambda: np.zeros(60))
+    valid_s: Floats = field(default_factory=lambda: np.zeros(60))
+    sought: bool = False
+
+
+class LiveSources:
+    """The owners of the recent seconds, and the division of the open intervals and periods.
+
+    `kind` is that of the `[source]`, or None.
+    """
+
+    def __init__(self, kind: str | None, calendar: Calendar, events_sought: bool) -> None:
+        self.kind = kind
+        self.tagger_listens = False  # the tagger's stage keeps this up to date
+        self._calendar, self._events_sought = calendar, events_sought
+        self._minutes: dict[int, _Minute] = {}
+        self._days: dict[int, Parts] = {}
+        self._marks: list[Mark] = []
+        self._events: list[Event] = []
+        self._closed: list[Interval | Period] = []  # as they were last stated
+        self._changed: tuple[int, int] | None = None  # the span whose claims are new
+        self._next_time = 0
+        self._divided_until = 0
+        self._open_since: int | None = None
+        self._not_own = 0.0 if kind in EVENT_KINDS else nan
+        self._weights = np.full(WEIGHTS_S, self._not_own, np.float32)
+
+    def parts(self, day_start: int) -> Parts:
+        """The division of each part of a day that is under way, at most ten seconds behind."""
+        return self._days.get(day_start, {})
+
+    def weights(self, start: int, end: int) -> Floats:
+        """For a rolling level of the source: the factor for the energy of each second of [start, end).
+
+        1 is a second of the source. Any other second is 0 for an event source, whose time goes on, and
+        NaN for a continuous source, whose time it is not. So is a second whose owner is not settled yet.
+        """
+        weights: Floats = np.take(self._weights, np.arange(start, end), mode="wrap").astype(np.float64)
+        settled = self._next_time - TAGGER_DELAY_S * self.tagger_listens
+        settled = min(settled, self._divided_until, self._open_since or settled)
+        weights[max(0, settled - start) :] = self._not_own
+        return weights
+
+    def add_second(self, time: int, exposure: float, valid_s: float, sought: bool) -> None:
+        if time != self._next_time:
+            self._jump_to(time)
+        self._next_time = time + 1
+        minute = self._minutes.get(time - time % 60) or self._open_minute(time - time % 60)
+        minute.exposure[time % 60], minute.valid_s[time % 60] = exposure, valid_s
+        minute.sought |= sought or self.tagger_listens
+
+    def add_mark(self, mark: Mark) -> None:
+        self._marks = sorted([*self._marks, mark], key=precedence)
+        self._note_change(mark.time, mark.time + mark.duration_s)
+
+    def add_event(self, event: Event) -> None:
+        """Give the event its source, and its seconds to that source."""
+        attribute(event, self._marks, self.kind)
+        self._events.append(event)
+        self._note_change(*exposure_span(event))
+
+    def follow_open_event(self, since: int | None) -> None:
+        if self._open_since not in (None, since):
+            self._note_change(self._open_since or 0, self._next_time)
+        self._open_since = since
+
+    def adopt(self, stored: StoredSources) -> None:
+        """Take over what the journal has learnt from others. What it does not have yet is kept."""
+        known = {(mark.time, mark.id) for mark in stored.marks}
+        newer = [one for one in self._marks if one.basis != "person" and (one.time, one.id) not in known]
+        self._marks = sorted([*stored.marks, *newer], key=precedence)
+        last_stored = max((event.time for event in stored.events), default=0)
+        self._events = stored.events + [
+            one
+            for one in self._events
+            if one.time > last_stored and exposure_span(one)[1] > stored.until - 240
+        ]
+        for start, division in stored.minutes.items():
+            held = self._minutes.get(start)
+            if start > self._next_time - HELD_S and not (held and held.valid_s.any()):
+                self._minutes[start] = _Minute(division, division)
+        self._sum_days(stored.minutes | {start: one.division for start, one in self._minutes.items()})
+        if any(part.has_evidence for parts in self._days.values() for part in parts.values()):
+            start = max(stored.until, self._next_time) - WEIGHTS_S
+            self._set_weights(Owners(start, max(start, min(stored.until, self._next_time)), stored.claims))
+        self._note_change(self._next_time - HELD_S, self._next_time)
+
+    def settle(self) -> list[Revisable]:
+        """Apply the new claims. Returns the records given out before that they change, as they now stand."""
+        if self._changed is None:
+            return []
+        (start, end), self._changed = self._changed, None
+        revised: list[Revisable] = []
+        for place, event in enumerate(self._events):
+            low, high = exposure_span(event)
+            if low < end and start < high and attribute(event := copy(event), self._marks, self.kind):
+                self._events[place] = event
+                revised.append(event)
+                start, end = min(start, low), max(end, high)
+        self._divide(start, end)
+        for place, stated in enumerate(self._closed):
+            if stated.time < end and start < stated.time + stated.duration_s:
+                self.fill(record := copy(stated))
+                if not same_sources(stated, record):
+                    self._closed[place] = record
+                    revised.append(record)
+        return revised
+
+    def catch_up(self) -> None:
+        """Divide the seconds that have come since the last call."""
+        self._divide(self._divided_until, self._next_time)
+        self._divided_until = self._next_time
+
+    def fill(self, record: Interval | Period) -> None:
+        """Give an interval or a period the source's levels."""
+        if isinstance(record, Period):
+            parts = self.parts(self._calendar.day_at(record.time).edges[0])
+            set_period_sources(record, parts, self._calendar, self.kind)
+        else:
+            set_interval_sources(record, self._sources_of(record))
+
+    def close(self, record: Interval | Period) -> None:
+        """Fill a record that is given out, and keep it so that it can be revised."""
+        self.fill(record)
+        self._closed.append(record)
+
+    def saved(self) -> SavedSources:
+        self.catch_up()
+        hour = (self._next_time - 1) // 3600 * 3600
+        minutes = {start: one.division for start, one in self._minutes.items() if start >= hour}
+        return SavedSources(minutes, self._days)
+
+    def restore(self, saved: SavedSources, next_time: int) -> None:
+        self._minutes = {start: _Minute(division, division) for start, division in saved.minutes.items()}
+        self._days, self._next_time, self._divided_until = saved.days, next_time, next_time
+
+    def _sources_of(self, interval: Interval) -> IntervalSources:
+        end = interval.time + interval.duration_s
+        held = (self._minutes.get(start) for start in range(interval.time, end, 60))
+        division = merged(minute.division for minute in held if minute)
+        sources = interval_sources(interval, division, self.kind)
+        is_open = self._open_since is not None and self._open_since < end
+        misses_sound = sum(division.seconds.values()) < 0.95 * interval.coverage * interval.duration_s
+        if is_open or misses_sound:
+            sources.LAeq_source = sources.LAeq_source_max = None
+        return sources
+
+    def _note_change(self, start: int, end: int) -> None:
+        low, high = self._changed or (start, end)
+        self._changed = min(low, start), max(high, end)
+
+    def _jump_to(self, time: int) -> None:
+        self.catch_up()
+        if time < self._next_time:  # the clock was set back: what is held belongs to the earlier pass
+            self._minutes, self._events, self._closed = {}, [], []
+            self._marks = [mark for mark in self._marks if mark.basis == "person"]
+        self._divided_until = time
+
+    def _open_minute(self, start: int) -> _Minute:
+        oldest = start - HELD_S
+        self._minutes = {time: one for time, one in self._minutes.items() if time >= oldest}
+        self._marks = [one for one in self._marks if one.time + one.duration_s > oldest]
+        self._events = [one for one in self._events if exposure_span(one)[1] > oldest]
+        self._closed = [one for one in self._closed if one.time + one.duration_s > oldest + 3600]
+        self._days = {time: parts for time, parts in self._days.items() if abs(start - time) < 2 * 86_400}
+        return self._minutes.setdefault(start, _Minute())
+
+    def _divide(self, start: int, end: int) -> None:
+        start = max(start, self._next_time - HELD_S) // 60 * 60
+        end = -(-min(end, self._next_time) // 60) * 60
+        if start >= end:
+            return
+        events = [one for one in self._events if exposure_span(one)[1] > start]
+        marks = [one for one in self._marks if one.time + one.duration_s > start]
+        owners = Owners(start, end, claims(events, marks))
+        for time in range(start, end, 60):
+            if (minute := self._minutes.get(time)) and minute.valid_s.any():
+                division = owners.divide(time, minute.exposure, minute.valid_s, self._events_sought)
+                division.sought = minute.sought
+                division.merge(minute.before_start)
+                self._add_to_day(time, minute.division, -1)
+                self._add_to_day(time, division)
+                minute.division = division
+        has_evidence = any(part.has_evidence for parts in self._days.values() for part in parts.values())
+        self._set_weights(owners, has_evidence)
+
+    def _add_to_day(self, time: int, division: Division, factor: float = 1.0) -> None:
+        day = self._calendar.day_at(time)
+        add_to_parts(self._days.setdefault(day.edges[0], {}), day.parts_at(time), division, factor)
+
+    def _sum_days(self, minutes: dict[int, Division]) -> None:
+        """Sum anew the days that begin among these minutes or are under way."""
+        first = min(minutes, default=0)
+        under_way = self._calendar.day_at(self._next_time - 1).edges[0]
+        whole = {start for start in self._days if start >= first} | {under_way}
+        self._days = {start: parts for start, parts in self._days.items() if start not in whole}
+        for time, division in sorted(minutes.items()):
+            if self._calendar.day_at(time).edges[0] in whole:
+                self._add_to_day(time, division)
+
+    def _set_weights(self, owners: Owners, has_evidence: bool = True) -> None:
+        own: Iterable[str] = own_owners(self.kind) if self.kind and has_evidence else ()
+        by_code = np.array([1.0 if name in own else self._not_own for name in owners.names])
+        times = np.arange(owners.start, owners.start + len(owners.codes))
+        self._weights[times % WEIGHTS_S] = by_code[owners.codes]
