@@ -1,5 +1,6 @@
 """Divides the sound among its sources as it comes, and again when evidence comes late."""
 
+from bisect import insort
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, field
@@ -109,8 +110,15 @@ class LiveSources:
         minute.sought |= sought or self.tagger_listens
 
     def add_mark(self, mark: Mark) -> None:
-        self._marks = sorted([*self._marks, mark], key=precedence)
-        self._note_change(mark.time, mark.time + mark.duration_s)
+        """A mark replaces the one with its basis, id and time, as when it grows. A duration of 0 removes that."""
+        key = mark.time, mark.id, mark.basis
+        held = next((one for one in reversed(self._marks) if (one.time, one.id, one.basis) == key), None)
+        if held and (held.duration_s, held.source) == (mark.duration_s, mark.source):
+            return
+        self._marks = [one for one in self._marks if one is not held]
+        if mark.duration_s:
+            insort(self._marks, copy(mark), key=precedence)
+        self._note_change(mark.time, mark.time + max(mark.duration_s, held.duration_s if held else 0))
 
     def add_event(self, event: Event) -> None:
         """Give the event its source, and its seconds to that source."""
