@@ -150,6 +150,8 @@ class Daemon:
         with suppress(StationError, sqlite3.Error), Journal.for_reading(self._folder) as journal:
             for record in (*journal.latest(Check, 1), *journal.latest(Window, 1)):
                 self._control.note(record)
+            if checker.needs_recall:
+                checker.recall(journal.of(Check))
         self._refresh()
 
     def _stop(self, workers: list[Worker], writer: Worker) -> None:
@@ -264,6 +266,7 @@ class Daemon:
                 "station": self._settings.station.id,
                 "simulated": self._devices.simulated,
                 "microphone": source.description if source else self._capture.problem,
+                "microphone_warning": self._capture.warning,
                 "broker": connection and f"{connection.address}: {connection.problem or 'connected'}",
                 "backlog": self._writer.backlog,
                 "clock_synchronised": self._clock_is_right(),
