@@ -11,6 +11,7 @@ from station.config.rating import Tones
 from station.config.report import Report
 from station.config.services import BridgeSettings, InfluxDb, Mqtt, Notify, Retention
 from station.config.site import Source, Station
+from station.config.tagger import Tagger
 from station.config.types import Section
 from station.config.weather import WeatherSettings
 from station.config.web import Web
@@ -28,6 +29,7 @@ class Settings(Section, frozen=True, kw_only=True):
     calibration: Calibration = Calibration()
     events: Events | None = None
     aircraft: AircraftFeed | None = None
+    tagger: Tagger | None = None
     periods: Periods = Periods()
     limits: Annotated[tuple[Limit, ...], Meta(max_length=100)] = ()
     tones: Tones = Tones()
@@ -68,3 +70,8 @@ class Settings(Section, frozen=True, kw_only=True):
             )
         if self.weather.cloud.topic and self.mqtt is None:
             raise ValueError("[weather.cloud] topic needs an [mqtt] section")
+        if topics := {sensor.topic for sensor in self.weather.sensors if sensor.topic}:
+            if self.mqtt is None:
+                raise ValueError("[[weather.sensors]] topic needs an [mqtt] section")
+            if self.weather.cloud.topic in topics:
+                raise ValueError("[weather.cloud] needs a topic of its own, apart from the sensors'")

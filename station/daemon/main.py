@@ -97,6 +97,8 @@ class Daemon:
         connection = MqttConnection(mqtt, f"noise-station-{station}", topic(station, "status"))
         if cloud and (name := self._settings.weather.cloud.topic):
             connection.subscribe(name, lambda message: cloud.hear(message.payload, message.retained))
+        for sensors in self._devices.sensor_topics:
+            connection.subscribe(sensors.name, sensors.on_message)
         if mqtt.home_assistant:
             for name, payload in discovery_messages(self._settings, mqtt.discovery_prefix).items():
                 connection.retain(name, payload)
