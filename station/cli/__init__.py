@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from station.cli import analyze, calibrate, importing, reporting, running, setup, weather
+from station.cli import analyze, calibrate, importing, reporting, running, setup, sources, weather
 from station.errors import StationError
 from station.runtime.logs import set_up_logging
 
@@ -36,6 +36,9 @@ for _command in (
     weather.window,
     importing.import_,
     importing.indoor,
+    sources.mark,
+    sources.learn,
+    sources.reassess,
     reporting.export,
     reporting.report,
 ):

@@ -4,6 +4,7 @@ import logging
 import queue
 import sqlite3
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ from station.config.settings import Settings
 from station.daemon.control import DaemonControl
 from station.daemon.health import HealthMonitor
 from station.daemon.journal_writer import JournalWriter
+from station.daemon.source_keeper import SourceKeeper
 from station.delivery.discovery import discovery_messages
 from station.delivery.mqtt import MqttConnection, topic
 from station.delivery.notifier import Notifier
@@ -80,6 +82,8 @@ class Daemon:
         self._control_socket = ControlServer(folder)
         self._health = HealthMonitor(devices, self._capture, self._writer, self._actuation)
         self._control = DaemonControl(self._assessor, self._checker, folder, self._emit)
+        self._learnt: deque[object] = deque(maxlen=8)  # marks and site models
+        self._source_keeper = SourceKeeper(settings, self._learnt.append)
         self._unflushed: list[Record] = []
         self._unflushed_s = 0
         self._seconds = 0
@@ -111,6 +115,7 @@ class Daemon:
         workers = [
             Worker("capture", self._capture.run, CAPTURE_PATIENCE_S),
             Worker("control", self._control_socket.run),
+            Worker("sources", self._source_keeper.run, 600),
             Worker("mixer", self._watch_mixer),
             Worker("notifier", self._notifier.run, 600),
             *(Worker(feed.name, feed.run) for feed in self._devices.feeds),
@@ -188,9 +193,9 @@ class Daemon:
             self._flush()
 
     def _take_observations(self) -> None:
-        waiting = self._devices.observations
-        for _ in range(len(waiting)):
-            self._assessor.observe(waiting.popleft())
+        for waiting in (self._devices.observations, self._learnt):
+            for _ in range(len(waiting)):
+                self._assessor.observe(waiting.popleft())
 
     def _process(self, audio: AudioSecond) -> None:
         clock_is_right = self._clock_is_right()

@@ -16,6 +16,7 @@ from station.pipeline.stage import Closing, Shared, Stage
 from station.pipeline.stages import STAGES
 from station.pipeline.stages.limits import LimitStage
 from station.records import Event, Level, Period, Record, add_flags, of_kind
+from station.sources.live import LiveSources
 from station.weather.log import WeatherLog
 
 CLOSE_EVERY_S = 10  # every span's length is a multiple of this
@@ -40,7 +41,8 @@ class Assessor:
         self._clock_in_doubt = False
         periods = PeriodAccumulator(Calendar(settings.periods, settings.station.zone), settings.events, {})
         intervals = Intervals(settings.impulsive_db)
-        self.shared = Shared(settings, weather_log, Continuity(), Faults(), intervals, periods)
+        sources = LiveSources(settings.source_kind, periods.calendar, settings.events is not None)
+        self.shared = Shared(settings, weather_log, Continuity(), Faults(), intervals, periods, sources)
         self._stages = [stage(self.shared) for stage in STAGES]
         for stage in self._stages:
             stage.restore(state)
@@ -110,7 +112,10 @@ class Assessor:
         periods = self.shared.periods
         day = periods.calendar.day_at(self._last_time)
         sums = periods.days.get(day.edges[0])
-        return [periods.record(day, sums, name) for name in SPANS] if sums else []
+        records = [periods.record(day, sums, name) for name in SPANS] if sums else []
+        for record in records:
+            self.shared.sources.fill(record)
+        return records
 
     def set_limits(self, limits: Sequence[Limit]) -> None:
         self.stage(LimitStage).limits.set(limits)

@@ -10,6 +10,7 @@ from station.levels.second import Second
 from station.pipeline.continuity import Continuity
 from station.pipeline.saved_state import State
 from station.records import Record
+from station.sources.live import LiveSources
 from station.weather.log import WeatherLog
 
 
@@ -23,6 +24,8 @@ class Shared:
     faults: Faults
     intervals: Intervals
     periods: PeriodAccumulator
+    sources: LiveSources
+    aircraft_feed_is_live: bool = False
     event_open_since: int | None = None  # the start of an event that has not ended yet
     ended_at_start: list[Record] = field(default_factory=list)  # by `restore`; they precede the first second
 

@@ -9,6 +9,7 @@ from station.pipeline.stages.intervals import IntervalStage
 from station.pipeline.stages.limits import LimitStage
 from station.pipeline.stages.periods import PeriodStage
 from station.pipeline.stages.seconds import SecondStage
+from station.pipeline.stages.sources import AttributionStage, SourceLevelStage
 from station.pipeline.stages.tones import ToneStage
 from station.pipeline.stages.weather import WeatherStage
 
@@ -18,9 +19,11 @@ STAGES: tuple[type[Stage], ...] = (
     SecondStage,  # after all that add flags: the `level` record holds them
     EventStage,
     AircraftStage,  # names an event's aircraft before the event is counted
+    AttributionStage,  # after all that give evidence on an event
     ToneStage,  # rates a minute before that closes
     IntervalStage,
     PeriodStage,  # counts the events
+    SourceLevelStage,  # amends the intervals and periods that have just closed
     LimitStage,  # judges the `level` record and the events, as users get them
     FaultStage,  # reads the closed minutes
 )
