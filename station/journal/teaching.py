@@ -9,9 +9,10 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from station.acoustics.decibels import Floats
 from station.journal.model_file import model_history, write_model, write_whole
 from station.journal.revisions import events_in
-from station.journal.store import Journal
+from station.journal.store import LATEST, Journal
 from station.records import Event, Level, iso_time
 from station.sources import learning
 from station.sources.features import FEATURES, features_of_seconds
@@ -94,7 +95,7 @@ def teach_from_journal(journal: Journal, kind: str, now: int) -> Taught:
 
 def _events_that_teach(journal: Journal, kind: str) -> list[Event]:
     groups: dict[tuple[bool, bool], deque[Event]] = {}
-    seconds_from = (journal.extent(["level"]) or (0, 0))[0]
+    seconds_from = (journal.extent(["level"]) or (LATEST, LATEST))[0]
     for event in events_in(journal):
         source, is_marked = learning.lesson(event, kind), event.source_basis == "person"
         if source and (is_marked or event.time >= seconds_from):
@@ -107,7 +108,7 @@ def _examples(journal: Journal, events: list[Event], kind: str) -> list[Example]
     path = journal.path.parent / EXAMPLES_NAME
     earlier, kept, examples = _read_kept(path), _Kept(), []
     for event in events:
-        key = f"{event.time}+{event.duration_s}"
+        key = _key(event)
         stored = journal.of(Level, event.time, event.time + event.duration_s)
         seconds = [one for one in stored if one.repeat == event.repeat]
         features = features_of_seconds(seconds) if len(seconds) >= event.duration_s else None
@@ -120,6 +121,17 @@ def _examples(journal: Journal, events: list[Event], kind: str) -> list[Example]
     if kept.keys() != earlier.keys():
         write_whole(path, msgspec.json.encode(kept))
     return examples
+
+
+def keep_examples(folder: Path, features: list[tuple[Event, Floats]]) -> None:
+    """Keep the features of marked events whose seconds the journal does not hold."""
+    path = folder / EXAMPLES_NAME
+    new = {_key(event): own.round(3).tolist() for event, own in features}
+    write_whole(path, msgspec.json.encode(_read_kept(path) | new))
+
+
+def _key(event: Event) -> str:
+    return f"{event.time}+{event.duration_s}"
 
 
 def _read_kept(path: Path) -> _Kept:

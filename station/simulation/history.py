@@ -9,48 +9,39 @@ from pathlib import Path
 
 import numpy as np
 
-from station.acoustics import meter, percentiles
-from station.acoustics.decibels import Floats, band_levels, decibels, level
-from station.acoustics.meter import Measurement
+from station.acoustics import percentiles
+from station.acoustics.decibels import Floats
 from station.calibration.history import CheckHistory, Reference, latest_scheduled
 from station.config.settings import Settings
 from station.journal import chunks
 from station.journal.store import Journal
 from station.levels.intervals import Intervals
-from station.levels.second import Second
 from station.pipeline.assessor import Assessor
 from station.pipeline.audio_pipeline import CHECKS_STATE
 from station.pipeline.stages.weather import WeatherStage
 from station.rating.tonality import ToneAssessor
-from station.records import BANDS, Check, Event, Record
+from station.records import Check, Event, Interval, Mark, Overflight, Record, of_kind
 from station.simulation import scenario
+from station.simulation.events import SimulatedResident, simulated_events
+from station.simulation.seconds import CREST, simulated_seconds
 from station.simulation.site import CHECK_TONE_DB, FULL_SCALE_DB
-from station.sources.aircraft import AircraftMatcher, Positions
+from station.sources.aircraft import Positions
+from station.sources.attribution import attribute, claims
+from station.sources.division import (
+    Owners,
+    Parts,
+    add_to_parts,
+    interval_sources,
+    set_interval_sources,
+    set_period_sources,
+)
+from station.sources.live import SavedSources
 from station.weather.air import Air, AirMean
 from station.weather.mast import describe_air
 from station.weather.readings import CloudReport, Reading
 from station.weather.window import WINDOW_S, judge
 
-_CREST = 10**1.15
-
-
-def simulated_seconds(start: int, end: int) -> Iterator[Second]:
-    """With the scatter that one second of noise has in each band."""
-    for first in range(start, end, 600):
-        times = np.arange(first, min(end, first + 600))
-        random = np.random.default_rng(first)
-        scatter_db = np.concatenate(
-            [[0.1, 0.3, 0.5], 4.34 / np.sqrt(2.3 * 10 ** (np.arange(34) / 10)), [1.0]]
-        )
-        means = scenario.energies(times.astype(np.float64) + 0.5).T @ scenario.SPECTRA
-        means *= 10 ** (random.normal(size=means.shape) * scatter_db / 10)
-        fast = means[:, [meter.A]] * 10 ** (random.normal(size=(len(times), 100)) * 0.04)
-        for time, mean, trace in zip(times.tolist(), means, fast, strict=True):
-            a_weighted, c_weighted = mean[: meter.Z].tolist()
-            sound = Measurement(
-                mean, float(trace.max()), float(trace.min()), a_weighted * 1.03, c_weighted * _CREST, trace
-            )
-            yield Second(time, set(), sound)
+_REVIEWED_DAYS = 10
 
 
 def assess_simulated(assessor: Assessor, start: int, end: int) -> Iterator[list[Record]]:
@@ -71,10 +62,17 @@ def write_history(settings: Settings, now: int, days: int, minutes_for_days: int
         assessor = Assessor(settings, {}, ["simulated"])
         if days:
             detailed = now // 3600 * 3600 - 3600
+            resident = SimulatedResident(journal, settings)
             past = _AggregateHistory(settings, assessor)
             for start in range(detailed - days * 86_400, detailed, 86_400):
                 step_s = 60 if start >= detailed - minutes_for_days * 86_400 else WINDOW_S
-                journal.append(chunks.pack(assessor.stamp(past.day(start, step_s))), now)
+                events = simulated_events(settings, start, start + 86_400)
+                marks = resident.review(events) if start >= detailed - _REVIEWED_DAYS * 86_400 else []
+                journal.append(chunks.pack(assessor.stamp(past.day(start, step_s, events, marks))), now)
+                if marks:
+                    resident.teach(start + 86_400)
+            assessor.shared.sources.restore(SavedSources(days=past.parts), detailed)
+            assessor.observe(resident.model)
             for limits in ((), settings.limits):  # anew, so that they know the period so far
                 assessor.set_limits(limits)
             records = [record for some in assess_simulated(assessor, detailed, now) for record in some]
@@ -117,11 +115,18 @@ class _AggregateHistory:
         self._settings, self._assessor = settings, assessor
         self._intervals = Intervals(0.0)
         self._tones = ToneAssessor(settings.tones)
+        self.parts: dict[int, Parts] = {}  # of the days that are open
 
-    def day(self, start: int, step_s: int) -> list[Record]:
+    def day(self, start: int, step_s: int, events: list[Event], marks: list[Mark]) -> list[Record]:
         sources = scenario.energies(np.arange(start + 0.5, start + 86_400, dtype=np.float64))
-        total = sources.sum(axis=0)
-        records: list[Record] = list(self._events(start, sources, (total + np.roll(total, 1)) / 2))
+        records: list[Record] = [*events, *marks]
+        for event in events:
+            attribute(event, marks, self._settings.source_kind)
+            self._assessor.shared.periods.add_event(event)
+            if event.aircraft:
+                records.append(
+                    Overflight(time=event.peak_time, icao=event.aircraft.icao, aircraft=event.aircraft)
+                )
         for offset in range(0, 86_400, WINDOW_S):
             time = start + offset
             air = self._air(time)
@@ -132,7 +137,29 @@ class _AggregateHistory:
             records.append(window)
             for part in range(offset, offset + WINDOW_S, step_s):
                 records += self._interval(start + part, sources[:, part : part + step_s], air)
-        return records + list(self._assessor.shared.periods.close(start + 86_400))
+        owners = Owners(start, start + 86_400, claims(events, marks))
+        self._divide(of_kind(records, Interval), owners, sources.sum(axis=0), step_s)
+        return records + self._periods(start + 86_400)
+
+    def _divide(self, intervals: list[Interval], owners: Owners, exposure: Floats, step_s: int) -> None:
+        calendar = self._assessor.shared.periods.calendar
+        for interval in intervals:
+            own = exposure[interval.time - owners.start :][: interval.duration_s]
+            division = owners.divide(interval.time, own, np.ones(len(own)))
+            division.sought = True
+            set_interval_sources(interval, interval_sources(interval, division, self._settings.source_kind))
+            if interval.duration_s == step_s:
+                day = calendar.day_at(interval.time)
+                add_to_parts(self.parts.setdefault(day.edges[0], {}), day.parts_at(interval.time), division)
+
+    def _periods(self, end: int) -> list[Record]:
+        accumulator = self._assessor.shared.periods
+        periods = accumulator.close(end)
+        for period in periods:
+            parts = self.parts[accumulator.calendar.day_at(period.time).edges[0]]
+            set_period_sources(period, parts, accumulator.calendar, self._settings.source_kind)
+        self.parts = {start: parts for start, parts in self.parts.items() if start in accumulator.days}
+        return list(periods)
 
     def _air(self, time: int) -> Air:
         values, cover = scenario.weather(time + WINDOW_S / 2)
@@ -155,16 +182,16 @@ class _AggregateHistory:
             "LAFmax": 1.25 * loudest,
             "LAFmin": 0.8 * float(total.min()),
             "LASmax": loudest,
-            "LCpeak": 3 * _CREST * loudest,
+            "LCpeak": 3 * CREST * loudest,
         }
         totals.flags = self._assessor.stage(WeatherStage).weather.flags(air)
         totals.flagged_s = dict.fromkeys(totals.flags, int(length))
         tonal_db, tone = 0.0, None
-        if sources[3].any():
+        if sources[scenario.HUM].any():
             frequency = np.arange(400) * 3.0
             spectrum = np.full(400, np.median(total) / 600) * (1 + frequency / 900)
             spectrum *= 10 ** (np.random.default_rng(time).normal(size=400) * 0.025)
-            spectrum[104:107] += sources[3, 0] * np.array([0.24, 1, 0.24])
+            spectrum[104:107] += sources[scenario.HUM, 0] * np.array([0.24, 1, 0.24])
             for _ in range(60):
                 self._tones.add(spectrum, 3.0)
             found, tone = self._tones.close(time)
@@ -172,39 +199,3 @@ class _AggregateHistory:
         accumulator.rate(tonal_db, 0.0)
         self._assessor.shared.periods.add(time, float(total.sum()), length, 1.25 * loudest, totals.flags)
         return [*self._intervals.close(time + length), *([tone] if tone else [])]
-
-    def _events(self, start: int, sources: Floats, slow: Floats) -> Iterator[Event]:
-        assert self._settings.events and self._settings.aircraft
-        air = scenario.flights(
-            np.arange(start, start + 86_400, scenario.FLIGHT_SLOT_S) // scenario.FLIGHT_SLOT_S
-        )
-        for peak in air.peak_time[air.flown].astype(int).tolist():
-            around = slice(peak - start - 25, peak - start + 25)
-            total = sources[:, around].sum(axis=0)
-            above = np.flatnonzero(decibels(total) >= (self._settings.events.threshold_db or 0))
-            weather = scenario.weather(peak)[0]
-            event = Event(
-                time=peak - 25 + int(above[0]),
-                duration_s=len(above),
-                LAE=level(total.sum()) or 0.0,
-                LASmax=level(slow[around].max()),
-                LAFmax=level(1.25 * total.max()),
-                peak_time=peak,
-                exposure_s=len(total),
-                residual=level(sources[:2, around].sum(axis=0).mean()),
-                wind_speed=round(weather["wind_speed"], 2),
-                wind_direction=round(weather["wind_direction"], 1),
-                bands=dict(
-                    zip(
-                        BANDS,
-                        band_levels((sources[:, peak - start] @ scenario.SPECTRA)[meter.THIRDS]),
-                        strict=True,
-                    )
-                ),
-            )
-            aircraft_matcher = AircraftMatcher(self._settings.aircraft, self._settings.station)
-            for time in (peak - 20, peak + 20):
-                aircraft_matcher.observe(time, scenario.fixes(time))
-            aircraft_matcher.attach_aircraft(event)
-            self._assessor.shared.periods.add_event(event)
-            yield event

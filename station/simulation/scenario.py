@@ -18,8 +18,16 @@ FLIGHT_SLOT_S, CAR_SLOT_S = 150, 12
 HUM_HZ = 315.0
 _FLEET = (("B738", 77.0), ("A320", 75.0), ("E190", 72.0), ("A21N", 71.0), ("B77W", 82.0), ("A359", 76.0))
 _AIRSPEED = 80.0
-# Of the background, cars and aircraft: the frequency of most energy, and the width in decades.
-_HUMPS = ((60.0, 1.1), (500.0, 0.75), (200.0, 0.7))
+BACKGROUND, CARS, AIRCRAFT, HUM, DOG, BIRDS = range(6)  # the rows of `energies` and `SPECTRA`
+# Of each source but the hum: the frequency of most energy, and the width in decades.
+_HUMPS = {
+    BACKGROUND: (60.0, 1.1),
+    CARS: (500.0, 0.75),
+    AIRCRAFT: (200.0, 0.7),
+    DOG: (800.0, 0.25),
+    BIRDS: (3600.0, 0.13),
+}
+NOISES = tuple(_HUMPS)
 
 
 def chance(slots: NDArray[np.int64] | int, salt: int) -> Floats:
@@ -39,7 +47,10 @@ def shape(source: int, frequency_hz: Floats) -> Floats:
 
 def _spectra() -> Floats:
     """For each source and the hum, the meter's quantities per unit of A-weighted energy."""
-    bands = np.array([*(shape(source, CENTRES_HZ) for source in range(3)), np.abs(CENTRES_HZ - HUM_HZ) < 5])
+    hum = np.abs(CENTRES_HZ - HUM_HZ) < 5
+    bands = np.array(
+        [hum if source == HUM else shape(source, CENTRES_HZ) for source in range(len(NOISES) + 1)]
+    )
     c_gain = (CENTRES_HZ**2 / (CENTRES_HZ**2 + F1_HZ**2) / (1 + (CENTRES_HZ / F4_HZ) ** 2)) ** 2
     sums = [bands @ a_weighting_gain(CENTRES_HZ), bands @ c_gain, bands.sum(axis=1)]
     spectra = np.column_stack([*sums, bands, 4 * bands[:, :5].sum(axis=1)])
@@ -63,6 +74,7 @@ class Flights:
     peak_db: Floats
     distance_m: Floats
     model: NDArray[np.int64]
+    has_transponder: NDArray[np.bool_]
 
 
 def flights(slots: NDArray[np.int64]) -> Flights:
@@ -76,11 +88,26 @@ def flights(slots: NDArray[np.int64]) -> Flights:
         peak_db=np.array([db for _, db in _FLEET])[model] - 20 * np.log10(distance_m / 380),
         distance_m=distance_m,
         model=model,
+        has_transponder=chance(slots, 10) > 0.03,
+    )
+
+
+def _animals(times: Floats) -> tuple[Floats, Floats]:
+    """A dog that barks in bouts, mostly by day, and birds that sing at dawn. Both keep between the flights."""
+    slots = np.rint(times / FLIGHT_SLOT_S).astype(np.int64)
+    middle = slots.astype(np.float64) * FLIGHT_SLOT_S
+    in_bout = np.abs(np.floor(times) - middle) < 4 + 9 * chance(slots, 11)
+    turn, at_dawn = chance(slots, 12), np.abs(middle % 86_400 - 6 * 3600) < 2 * 3600
+    barks, sings = turn < 0.012 + 0.05 * _bustle(middle), turn > np.where(at_dawn, 0.8, 0.99)
+    flutter_db = 7 * chance(times.astype(np.int64), 13)
+    return (
+        in_bout * barks * 10 ** ((65 + 9 * chance(slots, 14) + flutter_db) / 10),
+        in_bout * sings * 10 ** ((61 + 4 * chance(slots, 14) + flutter_db) / 10),
     )
 
 
 def energies(times: Floats) -> Floats:
-    """A-weighted mean squares: a row each for background, cars, aircraft and a fan that hums before dawn."""
+    """A-weighted mean squares, in a row for each source. The hum is that of a fan that runs before dawn."""
     bustle = _bustle(times)
     background_db = 38 + 9 * bustle + 1.2 * np.sin(times / 47) + 1.5 * np.sin(times / 4111)
     cars = np.zeros(len(times))
@@ -95,14 +122,14 @@ def energies(times: Floats) -> Floats:
     along = (times - air.peak_time[own]) * _AIRSPEED / air.distance_m[own]
     aircraft = air.flown[own] * 10 ** (air.peak_db[own] / 10) / (1 + (along / 1.6) ** 2) ** 3
     hum = (times % 86_400 // 3600 == 3) * 10**3.3
-    return np.array([10 ** (background_db / 10), cars, aircraft, hum])
+    return np.array([10 ** (background_db / 10), cars, aircraft, hum, *_animals(times)])
 
 
 def fixes(time: float) -> list[Fix]:
     slots = np.arange(2) + int(time // FLIGHT_SLOT_S - 0.5)
     air = flights(slots)
     found = []
-    for index in np.flatnonzero(air.flown).tolist():
+    for index in np.flatnonzero(air.flown & air.has_transponder).tolist():
         slot, distance_m = int(slots[index]), float(air.distance_m[index])
         east = _AIRSPEED * (time - float(air.peak_time[index]) + distance_m / SPEED_OF_SOUND)
         latitude = LATITUDE + 0.6 * distance_m / METRES_PER_DEGREE

@@ -31,10 +31,10 @@ _SETTINGS = {
     },
     "microphone": {"device": "simulated", "full_scale_db": FULL_SCALE_DB, "instrument_class": 1},
     "source": {
-        "kind": "road",
-        "name": "a simulated road and flight path",
+        "kind": "aircraft",
+        "name": "a simulated airport",
         "bearing_deg": 270,
-        "distance_m": 120,
+        "distance_m": 400,
     },
     "weather": {"sensors": [{"name": "mast", "port": "simulated", "protocol": "text"}]},
     "calibration": {"at": ["03:00", "15:00"], "actuator": {"kind": "tone", "device": "simulated"}},
@@ -46,10 +46,9 @@ _SETTINGS = {
         {"name": "Lden", "quantity": "Lden", "above_db": 70},
     ],
     "report": {
-        "site": "Simulated: flat grassland, with a road 120 m to the west and a flight path to the north.",
+        "site": "Simulated: flat grassland, with a runway 400 m to the west, a road, birds and a dog.",
         "instruments": "Simulated microphone",
         "weather_sensors": "Simulated: wind at 10 m, temperature at 0.5 m and 10 m.",
-        "dwelling": {"distance_m": 180},
     },
     "web": {},
 }
@@ -82,7 +81,7 @@ class SimulatedMicrophone:
     def __init__(self) -> None:
         self._tone_on = False
         self._position = 0
-        self._loops = np.array([self._loop(source) for source in range(3)], np.float32)
+        self._loops = np.array([self._loop(source) for source in scenario.NOISES], np.float32)
 
     def _loop(self, source: int) -> Floats:
         length = 3 * self.rate
@@ -98,8 +97,9 @@ class SimulatedMicrophone:
     def read(self) -> Floats:
         length, start = self.rate // 10, self._position
         self._position = (start + length) % self._loops.shape[1]
-        *sources, hum = np.sqrt(scenario.energies(np.array([time.time()]))[:, 0])
-        samples: Floats = np.array(sources) @ self._loops[:, start : start + length]
+        gains = np.sqrt(scenario.energies(np.array([time.time()]))[:, 0])
+        hum = gains[scenario.HUM]
+        samples: Floats = gains[list(scenario.NOISES)] @ self._loops[:, start : start + length]
         turns = 2 * np.pi * np.arange(start, start + length) / self.rate
         if hum:
             samples += 3.0 * hum * np.sin(scenario.HUM_HZ * turns)  # √2, and 6.6 dB of A weighting

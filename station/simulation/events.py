@@ -1,0 +1,115 @@
+"""The events of the simulated site's past, and a resident who names some of them."""
+
+import numpy as np
+
+from station.acoustics import meter
+from station.acoustics.decibels import Floats, band_levels, energy, level
+from station.config.settings import Settings
+from station.journal.model_file import read_model
+from station.journal.store import Journal
+from station.journal.teaching import keep_examples, teach_from_journal
+from station.records import BANDS, Event, Mark
+from station.simulation import scenario
+from station.simulation.seconds import simulated_seconds
+from station.sources.aircraft import AircraftMatcher
+from station.sources.features import RecentSpectra
+from station.sources.site_model import SiteModel
+
+_NAMES = {scenario.AIRCRAFT: "aircraft", scenario.DOG: "dog", scenario.BIRDS: "birds"}
+_FLANK_S = 8  # of a flight
+
+
+def simulated_events(settings: Settings, start: int, end: int) -> list[Event]:
+    """The events that lie wholly in [start, end), with their aircraft."""
+    assert settings.events and settings.events.threshold_db is not None
+    sources = scenario.energies(np.arange(start + 0.5, end, dtype=np.float64))
+    total = sources.sum(axis=0)
+    is_above = total >= energy(settings.events.threshold_db)
+    runs = np.flatnonzero(np.diff(is_above, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [
+        _event(settings, start, sources, total, low, high)
+        for low, high in runs
+        if high - low >= settings.events.min_duration_s and low >= _FLANK_S and high + _FLANK_S <= len(total)
+    ]
+
+
+def _event(settings: Settings, start: int, sources: Floats, total: Floats, low: int, high: int) -> Event:
+    assert settings.aircraft
+    peak = low + int(total[low:high].argmax())
+    flank_s = _FLANK_S if sources[:, peak].argmax() == scenario.AIRCRAFT else 0
+    whole, weather = slice(low - flank_s, high + flank_s), scenario.weather(start + peak)[0]
+    spectrum = band_levels((sources[:, peak] @ scenario.SPECTRA)[meter.THIRDS])
+    event = Event(
+        time=start + low,
+        duration_s=high - low,
+        LAE=level(total[whole].sum()) or 0.0,
+        LASmax=level(total[peak - 1 : peak + 1].mean()),
+        LAFmax=level(1.25 * total[peak]),
+        LAeq1s_max=level(total[peak]),
+        peak_time=start + peak,
+        exposure_s=high - low + 2 * flank_s,
+        lead_in_s=flank_s,
+        residual=level(sources[[scenario.BACKGROUND, scenario.CARS], whole].sum(axis=0).mean()),
+        wind_speed=round(weather["wind_speed"], 2),
+        wind_direction=round(weather["wind_direction"], 1),
+        bands=dict(zip(BANDS, spectrum, strict=True)),
+    )
+    matcher = AircraftMatcher(settings.aircraft, settings.station)
+    for time in (event.peak_time - 25, event.peak_time + 25):
+        matcher.observe(time, scenario.fixes(time))
+    matcher.attach_aircraft(event)
+    return event
+
+
+class SimulatedResident:
+    """Names some events each day, keeps a diary, and has the site model taught."""
+
+    def __init__(self, journal: Journal, settings: Settings) -> None:
+        assert settings.events
+        self._journal, self._spectra = journal, RecentSpectra(settings.events)
+        self.model: SiteModel | None = None
+
+    def review(self, events: list[Event]) -> list[Mark]:
+        """Let the model judge a day's events. Returns the marks: many until there is a model, then few."""
+        marks, examples = [], []
+        for event in events:
+            source = _NAMES.get(int(scenario.energies(np.array([event.peak_time + 0.5])).argmax()), "road")
+            share = (0.15 if event.aircraft else 1.0) * (0.15 if self.model else 1.0)
+            is_marked = scenario.chance(event.time, 15)[0] < share
+            if not is_marked and (event.aircraft or not self.model):
+                continue
+            if (features := self._features(event)) is not None and is_marked:
+                examples.append((event, features))
+                marks.append(_mark(event.time, event.duration_s, source, None))
+            if self.model:
+                self.model.judge(event, features)
+        keep_examples(self._journal.path.parent, examples)
+        at_night = [event for event in events if event.aircraft and event.time % 86_400 < 4 * 3600]
+        if at_night and scenario.chance(at_night[0].time, 16)[0] < 0.5:
+            loudest = max(at_night, key=lambda event: event.LAE)
+            marks.append(_mark(loudest.peak_time - 60, 120, "", "Woken up, with the window shut."))
+        return marks
+
+    def teach(self, now: int) -> None:
+        teach_from_journal(self._journal, "aircraft", now)
+        self.model = read_model(self._journal.path.parent)
+
+    def _features(self, event: Event) -> Floats | None:
+        for second in simulated_seconds(event.time, event.time + event.duration_s):
+            assert second.sound
+            self._spectra.add(second.time, second.sound.mean_squares)
+        return self._spectra.features(event)
+
+
+def _mark(time: int, duration_s: int, source: str, note: str | None) -> Mark:
+    made_time = time + duration_s
+    confidence = 1.0 if source else None
+    return Mark(
+        time=time,
+        duration_s=duration_s,
+        source=source,
+        confidence=confidence,
+        note=note,
+        id=f"{time % 16**6:06x}",
+        made_time=made_time,
+    )
