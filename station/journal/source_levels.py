@@ -1,17 +1,16 @@
 """The source's levels of any span, from the divisions that the intervals and periods state."""
 
 from collections.abc import Iterator
-from datetime import date
 
 from station.acoustics.decibels import energy
 from station.config.settings import Settings
 from station.journal.chunks import SPAN_S
 from station.journal.claims import MarkReader, events_touching, finest_tiles, sound_by_second
-from station.journal.revisions import Revisions, revised
+from station.journal.revisions import Revisions
 from station.journal.store import Journal
 from station.journal.tiles import Tile, Tiler
 from station.levels.daytime import Calendar
-from station.records import Event, Interval, Mark, Period, of_kind
+from station.records import Event, Interval, Mark, of_kind
 from station.sources.attribution import attribute, claims
 from station.sources.division import (
     BACKGROUND,
@@ -19,7 +18,6 @@ from station.sources.division import (
     Division,
     Owners,
     Parts,
-    SourceLevel,
     add_to_parts,
     from_shares,
 )
@@ -119,15 +117,3 @@ def divide_span(journal: Journal, settings: Settings, start: int, end: int) -> P
         for time, share in calendar.stretches(tile.start, tile.end):
             add_to_parts(parts, calendar.day_at(time).parts_at(time), division, share)
     return parts
-
-
-def daily_lden(
-    journal: Journal, settings: Settings, start: int, end: int
-) -> dict[date, tuple[float | None, SourceLevel]]:
-    """The Lden of all sound and of the source, as measured, for each closed day that begins in [start, end)."""
-    calendar = Calendar(settings.periods, settings.station.zone)
-    days = (period for period in journal.of(Period, start, end) if period.name == "24h")
-    return {
-        calendar.day_at(day.time).date: (day.Lden, SourceLevel(day.Lden_source, day.Lden_source_max))
-        for day in revised(journal, days)
-    }

@@ -35,10 +35,9 @@ class Taught:
 
     kind: str
     missing: tuple[int, int]  # examples of the site's source, and of other sounds
-    without_spectra: int  # events that have a known source, but no stored third-octaves
+    without_spectra: int = 0  # events that have a known source, but no stored third-octaves
     scores: Scores | None = None
     is_in_use: bool = False
-    is_new: bool = False
 
     def lines(self) -> list[str]:
         lines = self._score_lines(self.scores) if self.scores else self._shortfall_lines()
@@ -73,11 +72,16 @@ class Taught:
 
 
 def teach_from_journal(journal: Journal, kind: str, now: int) -> Taught:
-    """The same examples give the same model, which then keeps its name."""
-    folder = journal.path.parent
     events = _events_that_teach(journal, kind)
     examples = learning.usable(_examples(journal, events, kind))
-    taught = Taught(kind, learning.shortfall(examples, kind), len(events) - len(examples))
+    taught = teach_from_examples(journal.path.parent, examples, kind, now)
+    taught.without_spectra = len(events) - len(examples)
+    return taught
+
+
+def teach_from_examples(folder: Path, examples: list[Example], kind: str, now: int) -> Taught:
+    """The same examples give the same model, which then keeps its name."""
+    taught = Taught(kind, learning.shortfall(examples, kind))
     if any(taught.missing):
         return taught
     fingerprint = f"{zlib.crc32(repr((kind, [one[:3] for one in examples])).encode()):08x}"
@@ -89,7 +93,7 @@ def teach_from_journal(journal: Journal, kind: str, now: int) -> Taught:
     scores.model, scores.time = f"{iso_time(now)[:10]}-{fingerprint}", now
     if scores.recall + scores.rejection >= LEAST_RECALL_PLUS_REJECTION:
         write_model(folder, learning.teach(examples, kind, scores.model), [*history, scores][-MAX_HISTORY:])
-        taught.is_in_use = taught.is_new = True
+        taught.is_in_use = True
     return taught
 
 

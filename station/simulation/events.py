@@ -1,18 +1,20 @@
 """The events of the simulated site's past, and a resident who names some of them."""
 
+from pathlib import Path
+
 import numpy as np
 
 from station.acoustics import meter
 from station.acoustics.decibels import Floats, band_levels, energy, level
 from station.config.settings import Settings
 from station.journal.model_file import read_model
-from station.journal.store import Journal
-from station.journal.teaching import keep_examples, teach_from_journal
+from station.journal.teaching import keep_examples, teach_from_examples
 from station.records import BANDS, Event, Mark
 from station.simulation import scenario
 from station.simulation.seconds import simulated_seconds
 from station.sources.aircraft import AircraftMatcher
 from station.sources.features import RecentSpectra
+from station.sources.learning import Example
 from station.sources.site_model import SiteModel
 
 _NAMES = {scenario.AIRCRAFT: "aircraft", scenario.DOG: "dog", scenario.BIRDS: "birds"}
@@ -36,7 +38,8 @@ def simulated_events(settings: Settings, start: int, end: int) -> list[Event]:
 def _event(settings: Settings, start: int, sources: Floats, total: Floats, low: int, high: int) -> Event:
     assert settings.aircraft
     peak = low + int(total[low:high].argmax())
-    flank_s = _FLANK_S if sources[:, peak].argmax() == scenario.AIRCRAFT else 0
+    is_flight = sources[:, peak].argmax() == scenario.AIRCRAFT
+    flank_s = _FLANK_S if is_flight else 0
     whole, weather = slice(low - flank_s, high + flank_s), scenario.weather(start + peak)[0]
     spectrum = band_levels((sources[:, peak] @ scenario.SPECTRA)[meter.THIRDS])
     event = Event(
@@ -56,7 +59,7 @@ def _event(settings: Settings, start: int, sources: Floats, total: Floats, low: 
     )
     matcher = AircraftMatcher(settings.aircraft, settings.station)
     for time in (event.peak_time - 25, event.peak_time + 25):
-        matcher.observe(time, scenario.fixes(time))
+        matcher.observe(time, scenario.fixes(time) if is_flight else [])
     matcher.attach_aircraft(event)
     return event
 
@@ -64,9 +67,10 @@ def _event(settings: Settings, start: int, sources: Floats, total: Floats, low: 
 class SimulatedResident:
     """Names some events each day, keeps a diary, and has the site model taught."""
 
-    def __init__(self, journal: Journal, settings: Settings) -> None:
+    def __init__(self, settings: Settings) -> None:
         assert settings.events
-        self._journal, self._spectra = journal, RecentSpectra(settings.events)
+        self._folder, self._spectra = Path(settings.station.data_dir), RecentSpectra(settings.events)
+        self._examples: list[Example] = []
         self.model: SiteModel | None = None
 
     def review(self, events: list[Event]) -> list[Mark]:
@@ -74,16 +78,17 @@ class SimulatedResident:
         marks, examples = [], []
         for event in events:
             source = _NAMES.get(int(scenario.energies(np.array([event.peak_time + 0.5])).argmax()), "road")
-            share = (0.15 if event.aircraft else 1.0) * (0.15 if self.model else 1.0)
+            share = (0.1 if source == "aircraft" else 1.0) * (0.2 if self.model else 1.0)
             is_marked = scenario.chance(event.time, 15)[0] < share
             if not is_marked and (event.aircraft or not self.model):
                 continue
             if (features := self._features(event)) is not None and is_marked:
                 examples.append((event, features))
+                self._examples.append(Example(event.time, source, event.LAE, features))
                 marks.append(_mark(event.time, event.duration_s, source, None))
             if self.model:
                 self.model.judge(event, features)
-        keep_examples(self._journal.path.parent, examples)
+        keep_examples(self._folder, examples)
         at_night = [event for event in events if event.aircraft and event.time % 86_400 < 4 * 3600]
         if at_night and scenario.chance(at_night[0].time, 16)[0] < 0.5:
             loudest = max(at_night, key=lambda event: event.LAE)
@@ -91,8 +96,8 @@ class SimulatedResident:
         return marks
 
     def teach(self, now: int) -> None:
-        teach_from_journal(self._journal, "aircraft", now)
-        self.model = read_model(self._journal.path.parent)
+        teach_from_examples(self._folder, self._examples, "aircraft", now)
+        self.model = read_model(self._folder)
 
     def _features(self, event: Event) -> Floats | None:
         for second in simulated_seconds(event.time, event.time + event.duration_s):

@@ -1,7 +1,7 @@
 """The simulated site's past, made from levels rather than samples so that a week takes seconds.
 
 The last hour goes through the real assessment second by second. Before that there are aggregates
-only: minutes for a day, and ten minutes further back.
+only: minutes for two days, and ten minutes further back.
 """
 
 from collections.abc import Iterator
@@ -54,7 +54,7 @@ def assess_simulated(assessor: Assessor, start: int, end: int) -> Iterator[list[
         yield assessor.assess(second)
 
 
-def write_history(settings: Settings, now: int, days: int, minutes_for_days: int = 1) -> None:
+def write_history(settings: Settings, now: int, days: int, minutes_for_days: int = 2) -> None:
     """Only into a journal that is still empty."""
     with Journal.for_writing(Path(settings.station.data_dir)) as journal:
         if journal.last_id:
@@ -62,12 +62,15 @@ def write_history(settings: Settings, now: int, days: int, minutes_for_days: int
         assessor = Assessor(settings, {}, ["simulated"])
         if days:
             detailed = now // 3600 * 3600 - 3600
-            resident = SimulatedResident(journal, settings)
+            resident = SimulatedResident(settings)
+            reviewed_from = detailed - min(days, _REVIEWED_DAYS) * 86_400
+            resident.review(simulated_events(settings, reviewed_from - 2 * 86_400, reviewed_from))
+            resident.teach(reviewed_from)
             past = _AggregateHistory(settings, assessor)
             for start in range(detailed - days * 86_400, detailed, 86_400):
                 step_s = 60 if start >= detailed - minutes_for_days * 86_400 else WINDOW_S
                 events = simulated_events(settings, start, start + 86_400)
-                marks = resident.review(events) if start >= detailed - _REVIEWED_DAYS * 86_400 else []
+                marks = resident.review(events) if start >= reviewed_from else []
                 journal.append(chunks.pack(assessor.stamp(past.day(start, step_s, events, marks))), now)
                 if marks:
                     resident.teach(start + 86_400)

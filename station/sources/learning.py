@@ -22,6 +22,7 @@ FOLDS = 5
 _WRONG_LABELS = 0.06  # the share of labels that is taken to be wrong
 _PENALTY = 0.05
 _STEPS, _STEPS_TRUSTING_LABELS = 150, 20
+_LEAST_DEVIATION = 0.3  # a feature that hardly varies among the examples must not make every new event unlike
 _CONSTANT = 10.0  # a large constant feature escapes the penalty
 _UNLIKE_FACTOR = 1.3  # times the distance that 99 % of the taught events keep to their nearest neighbour
 
@@ -116,7 +117,10 @@ def teach(examples: Sequence[Example], kind: str, name: str = "") -> SiteModel:
     sources, labels = _classes(examples, kind)
     features = np.array([one.features for one in examples])
     columns = np.flatnonzero(~np.isnan(features).any(axis=0))
-    mean, deviation = features[:, columns].mean(axis=0), np.maximum(features[:, columns].std(axis=0), 0.05)
+    mean, deviation = (
+        features[:, columns].mean(axis=0),
+        np.maximum(features[:, columns].std(axis=0), _LEAST_DEVIATION),
+    )
     rows, kept = standardised(features[:, columns], mean, deviation), _kept(labels)
     apart = distances(rows, rows[kept])
     likeness = np.exp(-KERNEL_WIDTH * apart)
