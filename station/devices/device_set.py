@@ -12,6 +12,7 @@ from station.devices.capture import Input
 from station.devices.cloud import CloudFeed
 from station.devices.feeds import Feed, Observation
 from station.devices.sensors import SensorTopic, ports_of, topics_of
+from station.devices.tagger import TaggerFeed, model_path_of
 
 
 @dataclass
@@ -25,6 +26,7 @@ class DeviceSet:
     cloud: CloudFeed | None = None
     simulated: bool = False
     sensor_topics: list[SensorTopic] = field(default_factory=list)
+    tagger: TaggerFeed | None = None
 
 
 def real_devices(settings: Settings) -> DeviceSet:
@@ -37,4 +39,7 @@ def real_devices(settings: Settings) -> DeviceSet:
         devices.feeds.append(devices.cloud)
     if settings.aircraft:
         devices.feeds.append(AdsbFeed(settings.aircraft, deliver))
+    if model := model_path_of(settings):
+        devices.tagger = TaggerFeed(model, deliver)
+        devices.feeds.append(devices.tagger)
     return devices

@@ -124,6 +124,10 @@ def test_the_fault_outlasts_restarts_and_ends_when_the_cups_turn():
     ]
     assert "since 2026-03-20T00:00:00Z" in alerts[0].message
     assert list(saved_wind_faults(before, SETTINGS.weather)) == ["anemometer:nmea-1"]
+    assert saved_wind_faults(
+        before, SETTINGS.weather, [Reading(0, 0, {"wind_speed": 0.0, "wind_direction": 5})]
+    )
+    assert not saved_wind_faults(before, SETTINGS.weather, [Reading(0, 0, {"wind_speed": 0.4})])
 
 
 @pytest.mark.parametrize("place", range(10))

@@ -1,5 +1,7 @@
 """The stage that joins the weather to the sound."""
 
+from collections.abc import Iterable
+
 from station.config.weather import WeatherSettings, name_of
 from station.levels.second import Second
 from station.pipeline.saved_state import State, StatePart
@@ -17,9 +19,17 @@ _DETECTORS = StatePart[_Detectors]("stuck_wind", _Detectors)
 _FAULT_NAMES = {"wind_speed": "anemometer", "wind_direction": "vane"}
 
 
-def saved_wind_faults(state: State, settings: WeatherSettings) -> dict[str, str]:
-    """The names and messages of the faults of stuck sensors, as they stood when the daemon last ran."""
-    return _faults_of(_saved_detectors(state, settings))
+def saved_wind_faults(
+    state: State, settings: WeatherSettings, since: Iterable[Reading] = ()
+) -> dict[str, str]:
+    """The faults of sensors that were stuck when the daemon last ran, and have not moved in these readings."""
+    detectors = _saved_detectors(state, settings)
+    for reading in since:
+        if detector := detectors.get(name_of(settings.sensors[reading.sensor], reading.sensor)):
+            for quantity, run in detector.stuck().items():
+                if reading.values.get(quantity, run.value) != run.value:
+                    run.counted_s = 0
+    return _faults_of(detectors)
 
 
 def _saved_detectors(state: State, settings: WeatherSettings) -> _Detectors:

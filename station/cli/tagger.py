@@ -1,0 +1,29 @@
+"""`station download-tagger`."""
+
+from pathlib import Path
+
+import click
+
+from station.cli import options
+from station.config.load import load_settings
+from station.config.tagger import DEFAULT_MODEL_NAME, Tagger
+
+
+@click.command("download-tagger")
+@options.config(required=False)
+@click.option("--url", metavar="URL", help="A mirror of the official file. Its hash is checked all the same.")
+def download_tagger(config: Path | None, url: str | None) -> None:
+    """Download the tagger's model, YAMNet (4 MB, Apache-2.0), and check its hash.
+
+    It goes where the settings expect it. Without a settings file, it goes into the current folder.
+    """
+    from station.devices.tagger_download import YAMNET, download
+
+    settings = load_settings(config) if config else None
+    path = Path(DEFAULT_MODEL_NAME).absolute()
+    if settings:
+        path = (settings.tagger or Tagger()).model_path(settings.station.data_dir)
+    is_new = download(YAMNET._replace(url=url or YAMNET.url), path)
+    click.echo(f"{path}: {'downloaded' if is_new else 'already there'}, and its hash is right.")
+    if not (settings and settings.tagger):
+        click.echo(f'To use it, add this to the settings and restart:\n\n[tagger]\nmodel_file = "{path}"')
