@@ -89,7 +89,8 @@ def _wait(done: Callable[[], bool], timeout_s: float) -> None:
 
 
 def try_tagger(settings: Settings) -> Iterator[Outcome]:
-    if model := model_path_of(settings):
+    if settings.tagger:
+        model = model_path_of(settings)
         with closing(TaggerProcess(model)) as tagger:
             tagger.tag(0, 16_000, np.zeros(16_000, np.float32))
         yield "tagger", "ok", f"{model} runs."

@@ -6,7 +6,6 @@ import click
 
 from station.cli import options
 from station.config.load import load_settings
-from station.config.tagger import DEFAULT_MODEL_NAME, Tagger
 
 
 @click.command("download-tagger")
@@ -17,12 +16,11 @@ def download_tagger(config: Path | None, url: str | None) -> None:
 
     It goes where the settings expect it. Without a settings file, it goes into the current folder.
     """
+    from station.devices.tagger import DEFAULT_MODEL_NAME, model_path_of
     from station.devices.tagger_download import YAMNET, download
 
     settings = load_settings(config) if config else None
-    path = Path(DEFAULT_MODEL_NAME).absolute()
-    if settings:
-        path = (settings.tagger or Tagger()).model_path(settings.station.data_dir)
+    path = model_path_of(settings) if settings else Path(DEFAULT_MODEL_NAME).absolute()
     is_new = download(YAMNET._replace(url=url or YAMNET.url), path)
     click.echo(f"{path}: {'downloaded' if is_new else 'already there'}, and its hash is right.")
     if not (settings and settings.tagger):

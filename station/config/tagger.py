@@ -1,10 +1,6 @@
 """Settings for the tagger, which names intruding sounds."""
 
-from pathlib import Path
-
 from station.config.types import Section, Text
-
-DEFAULT_MODEL_NAME = "yamnet.tflite"
 
 
 class Tagger(Section, frozen=True, kw_only=True):
@@ -14,6 +10,3 @@ class Tagger(Section, frozen=True, kw_only=True):
     model_file: Text | None = None
     # Keep no clip in which the tagger hears speech, or which it could not listen to
     drop_speech_clips: bool = False
-
-    def model_path(self, data_dir: str) -> Path:
-        return Path(self.model_file) if self.model_file else Path(data_dir) / DEFAULT_MODEL_NAME

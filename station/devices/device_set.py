@@ -39,7 +39,7 @@ def real_devices(settings: Settings) -> DeviceSet:
         devices.feeds.append(devices.cloud)
     if settings.aircraft:
         devices.feeds.append(AdsbFeed(settings.aircraft, deliver))
-    if model := model_path_of(settings):
-        devices.tagger = TaggerFeed(model, deliver)
+    if settings.tagger:
+        devices.tagger = TaggerFeed(model_path_of(settings), deliver)
         devices.feeds.append(devices.tagger)
     return devices

@@ -22,6 +22,7 @@ from station.errors import StationError
 from station.runtime.workers import Worker
 from station.sources.tags import Tag, tag_of
 
+DEFAULT_MODEL_NAME = "yamnet.tflite"
 MAX_MODEL_BYTES = 100 << 20
 _ANSWER_S = 40  # within a worker's patience, even twice over
 _WAITING_S = 5
@@ -36,8 +37,10 @@ _TUNING = {
 log = logging.getLogger(__name__)
 
 
-def model_path_of(settings: Settings) -> Path | None:
-    return settings.tagger.model_path(settings.station.data_dir) if settings.tagger else None
+def model_path_of(settings: Settings) -> Path:
+    if settings.tagger and settings.tagger.model_file:
+        return Path(settings.tagger.model_file)
+    return Path(settings.station.data_dir) / DEFAULT_MODEL_NAME
 
 
 class TaggerProcess:
@@ -99,11 +102,11 @@ def tagged(
     seconds: Iterable[AudioSecond], settings: Settings, observe: Callable[[Tag], None]
 ) -> Iterator[AudioSecond]:
     """The seconds of a recording, each after `observe` has had its tag and the next one's."""
-    if (model := model_path_of(settings)) is None:
+    if settings.tagger is None:
         yield from seconds
         return
     held: list[AudioSecond] = []
-    with closing(TaggerProcess(model)) as tagger:
+    with closing(TaggerProcess(model_path_of(settings))) as tagger:
         try:
             for audio in seconds:
                 if (samples := _samples_of(audio)) is not None:

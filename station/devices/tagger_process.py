@@ -25,10 +25,10 @@ Samples = NDArray[np.float32]
 
 def frame_of(samples: Samples, rate: int) -> Samples:
     """The middle of a second at the model's rate and level, without an offset or infrasound."""
-    lines = np.fft.rfft(samples, rate, norm="forward")[: MODEL_RATE // 2]  # 1 Hz apart
+    lines = np.fft.rfft(samples.astype(np.float64), rate)[: MODEL_RATE // 2]  # 1 Hz apart
     lines[:_LOWEST_HZ] = 0
     margin = (MODEL_RATE - FRAME_SAMPLES) // 2
-    frame = np.fft.irfft(lines, MODEL_RATE, norm="forward")[margin:-margin]
+    frame = np.fft.irfft(lines, MODEL_RATE)[margin:-margin]
     gain = FRAME_RMS / max(float(frame.std()), 1e-12)
     scaled: Samples = (frame * gain).clip(-1, 1).astype(np.float32)
     return scaled

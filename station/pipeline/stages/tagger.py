@@ -1,5 +1,7 @@
 """The stage that turns the tagger's tags into marks."""
 
+from collections import deque
+
 from msgspec.structs import replace
 
 from station.levels.second import Second
@@ -25,6 +27,7 @@ class TaggerStage(Stage):
         self._seconds: dict[
             int, list[int]
         ] = {}  # the valid ones, by the start of each minute not yet recorded
+        self._invalid: deque[int] = deque(maxlen=2 * MINUTE_S)  # a calibrator's tone is no siren
         self._open_marks: dict[int, Mark] = {}  # of those minutes, by their start
 
     def observe(self, observation: object) -> None:
@@ -40,15 +43,20 @@ class TaggerStage(Stage):
         self.shared.sources.tagger_listens = any(now - age_s in self._tags for age_s in range(PATIENCE_S))
         if second.valid_sound:
             self._seconds.setdefault(now - now % MINUTE_S, []).append(now)
+        else:
+            self._invalid.append(now)
         self._update_open_marks()
         self._record([start for start in self._seconds if now >= start + MINUTE_S + PATIENCE_S], records)
 
     def interrupt(self, now: int, records: list[Record]) -> None:
         self._update_open_marks()
         self._record(list(self._seconds), records)
+        self._invalid.clear()
         self._tags = {time: tag for time, tag in self._tags.items() if time > now}
 
     def _update_open_marks(self) -> None:
+        for time in self._invalid:
+            self._tags.pop(time, None)
         marks = {
             mark.time: mark for seconds in self._seconds.values() for mark in marks_of(self._tags, seconds)
         }
