@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from station.cli import analyze, calibrate, importing, reporting, running, setup, sources, weather
+from station.cli import analyze, calibrate, importing, reporting, running, setup, sources, tagger, weather
 from station.errors import StationError
 from station.runtime.logs import set_up_logging
 
@@ -39,6 +39,7 @@ for _command in (
     sources.mark,
     sources.learn,
     sources.reassess,
+    tagger.download_tagger,
     reporting.export,
     reporting.report,
 ):

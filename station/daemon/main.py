@@ -76,8 +76,11 @@ class Daemon:
         longest_on_s = SWITCH_TIMEOUT_S + checks.settle_s + checks.measure_s + 5
         self._actuation = Actuation(devices.switch, longest_on_s) if devices.switch else None
         clips = settings.events.clips if settings.events else None
+        drop_speech = bool(settings.tagger and settings.tagger.drop_speech_clips)
         self._clips = (
-            ClipStore(clips, folder, settings.retention.min_free_mb) if clips and clips.enabled else None
+            ClipStore(clips, folder, settings.retention.min_free_mb, drop_speech)
+            if clips and clips.enabled
+            else None
         )
         self._control_socket = ControlServer(folder)
         self._health = HealthMonitor(devices, self._capture, self._writer, self._actuation)
@@ -195,13 +198,17 @@ class Daemon:
     def _take_observations(self) -> None:
         for waiting in (self._devices.observations, self._learnt):
             for _ in range(len(waiting)):
-                self._assessor.observe(waiting.popleft())
+                self._assessor.observe(observation := waiting.popleft())
+                if self._clips:
+                    self._clips.observe(observation)
 
     def _process(self, audio: AudioSecond) -> None:
         clock_is_right = self._clock_is_right()
         if not clock_is_right:
             audio.flags.add("clock")
         self._tell_checker_of_devices()
+        if self._devices.tagger:
+            self._devices.tagger.hear(audio)
         if self._clips:
             self._clips.hear(audio, self._assessor.event_open_since)
         self._measure(audio)

@@ -10,6 +10,7 @@ from station.pipeline.stages.limits import LimitStage
 from station.pipeline.stages.periods import PeriodStage
 from station.pipeline.stages.seconds import SecondStage
 from station.pipeline.stages.sources import AttributionStage, SourceLevelStage
+from station.pipeline.stages.tagger import TaggerStage
 from station.pipeline.stages.tones import ToneStage
 from station.pipeline.stages.weather import WeatherStage
 
@@ -17,6 +18,7 @@ STAGES: tuple[type[Stage], ...] = (
     ContinuityStage,  # first: the others must know whether this time has come before
     WeatherStage,  # adds the flags `wind` and `rain`, and judges a window before its interval closes
     SecondStage,  # after all that add flags: the `level` record holds them
+    TaggerStage,  # its marks must be known when an event ends
     EventStage,
     AircraftStage,  # names an event's aircraft before the event is counted
     AttributionStage,  # after all that give evidence on an event
