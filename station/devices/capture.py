@@ -97,6 +97,7 @@ class Capture:
         if self.rate_meter is None or self.rate_meter.nominal != source.rate:
             self.rate_meter = RateMeter(source.rate)
         meter, pacer = self.rate_meter, _Pacer()
+        has_clock = isinstance(source, AlsaInput) and source.card >= 0
         while worker.running() and not self._reopening:
             asked = time.monotonic()
             samples = source.read()
@@ -110,7 +111,7 @@ class Capture:
                 continue
             fruitless = 0
             length_s = len(samples) / source.rate
-            if (early_s := pacer.early_s(length_s, asked)) > 0:
+            if not has_clock and (early_s := pacer.early_s(length_s, asked)) > 0:
                 worker.sleep(early_s)
             self._last_read = time.monotonic()
             if self.blocks.qsize() * length_s > MAX_QUEUED_S:
