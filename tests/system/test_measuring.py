@@ -254,7 +254,7 @@ def test_the_demo_flags_everything_and_never_mixes_with_real_data(site):
         one["kind"] for one in live + stored
     }
     assert all("simulated" in one["flags"] for one in live + stored)
-    assert {one["aircraft_match"] for one in stored if one["kind"] == "event"} == {"matched"}
+    assert {"aircraft", "dog", "birds"} <= {one["source"] for one in stored if one["kind"] == "event"}
     assert any(one.get("LAeq") for one in live)
     assert "never mixed" in refusal("run", "-c", config)
 
