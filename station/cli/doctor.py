@@ -18,6 +18,7 @@ from station.acoustics.filters import HAS_KERNEL
 from station.calibration.history import CheckHistory
 from station.calibration.sensitivity import Sensitivity
 from station.cli.microphone_trial import MicrophoneTrial
+from station.cli.sensor_trials import try_sensors, try_tagger
 from station.config.settings import Settings
 from station.daemon.health import NO_FULL_SCALE
 from station.delivery import batches
@@ -26,7 +27,6 @@ from station.delivery.notifier import targets_of
 from station.devices.actuators import switch_for
 from station.devices.adsb import AdsbFeed
 from station.devices.cloud import CloudFeed
-from station.devices.sensors import name_of, ports_of
 from station.errors import StationError, hide_logins
 from station.formats.responses import read_corrections
 from station.journal.data_folder import read_adjustment
@@ -34,7 +34,6 @@ from station.journal.store import FILE_NAME, Journal
 from station.pipeline.audio_pipeline import CHECKS_STATE
 from station.runtime import clock
 from station.runtime.control_socket import Json, ask
-from station.runtime.workers import Worker
 
 WAIT_S = 5
 
@@ -69,7 +68,8 @@ def _findings(settings: Settings) -> Iterator[Finding]:
         trials |= {"full scale": _full_scale, "disk": _disk}
     elif settings.microphone.device or not settings.influxdb:
         trials |= {"microphone": _microphone, "full scale": _full_scale, "calibration": _past_checks}
-        trials |= {"actuator": _actuator, "sensors": _sensors, "disk": _disk, "journal": _journal}
+        trials |= {"actuator": _actuator, "sensors": _sensors, "tagger": _tagger}
+        trials |= {"disk": _disk, "journal": _journal}
     trials |= {
         "filters": _filters,
         "clock": _clock,
@@ -183,18 +183,11 @@ def _full_scale(settings: Settings) -> Iterator[Finding]:
 
 
 def _sensors(settings: Settings) -> Iterator[Finding]:
-    heard: dict[int, object] = {}
-    for port in ports_of(settings.weather, lambda reading: heard.update({reading.sensor: reading.values})):
-        own = {index: one for index, one in enumerate(settings.weather.sensors) if one.port == port.name}
-        worker = Worker(port.name, port.run)
-        worker.start()
-        _wait(lambda: own.keys() <= heard.keys() or bool(port.problem), 3 * WAIT_S)  # noqa: B023 (used at once)
-        worker.stop(2)
-        for index, sensor in own.items():
-            if index in heard:
-                yield Finding(name_of(sensor, index), "ok", f"{port.name}: {heard[index]}")
-            else:
-                yield Finding(name_of(sensor, index), "FAIL", f"{port.name}: {port.diagnosis(index)}.")
+    return (Finding(*outcome) for outcome in try_sensors(settings))
+
+
+def _tagger(settings: Settings) -> Iterator[Finding]:
+    return (Finding(*outcome) for outcome in try_tagger(settings))
 
 
 def _disk(settings: Settings) -> Iterator[Finding]:
