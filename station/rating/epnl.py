@@ -72,7 +72,7 @@ def slow_weighted(mean_squares: Floats) -> Floats:
 
 def noys(levels: Floats) -> Floats:
     """The perceived noisiness n of each band."""
-    return np.select(
+    n = np.select(
         [levels >= _SPL_A, levels >= _SPL_B, levels >= _SPL_E, levels >= _SPL_D],
         [
             10 ** (_M_C * (levels - _SPL_C)),
@@ -81,6 +81,7 @@ def noys(levels: Floats) -> Floats:
             0.1 * 10 ** (_M_D * (levels - _SPL_D)),
         ],
     )
+    return np.asarray(n, np.float64)
 
 
 def perceived_noise_level(levels: Floats) -> Floats:
