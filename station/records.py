@@ -351,10 +351,12 @@ class ToneSpectrum(Struct, kw_only=True):
     levels: list[float]
     intercept_db: float
     slope_db_per_hz: float
+    # By ISO 20065, each 3 s spectrum's decisive frequency and audibility; null for one without a tone.
+    decisive: list[ToneLine | None] = []
 
 
 class Tone(Record, kw_only=True):
-    """The decisive critical band of a minute, by annex C."""
+    """The decisive critical band of a minute, by annex C or ISO 20065."""
 
     traits = Traits("aggregate", ("frequency", "Lpt", "Lpn", "audibility", "Kt"), can_be_suspect=True)
 

@@ -7,7 +7,7 @@ from msgspec import Meta
 from station.config.events import AircraftFeed, Events
 from station.config.limits import Limit, Periods
 from station.config.measuring import Calibration, Microphone
-from station.config.rating import Tones
+from station.config.rating import Impulses, LongTerm, Tones
 from station.config.report import Report
 from station.config.services import BridgeSettings, InfluxDb, Mqtt, Notify, Retention
 from station.config.site import Source, Station
@@ -33,6 +33,8 @@ class Settings(Section, frozen=True, kw_only=True):
     periods: Periods = Periods()
     limits: Annotated[tuple[Limit, ...], Meta(max_length=100)] = ()
     tones: Tones = Tones()
+    impulses: Impulses = Impulses()
+    long_term: LongTerm = LongTerm()
     report: Report = Report()
     retention: Retention = Retention()
     mqtt: Mqtt | None = None
