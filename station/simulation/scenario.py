@@ -24,8 +24,8 @@ _HUMPS = {
     BACKGROUND: (60.0, 1.1),
     CARS: (500.0, 0.75),
     AIRCRAFT: (200.0, 0.7),
-    DOG: (800.0, 0.25),
-    BIRDS: (3600.0, 0.13),
+    DOG: (800.0, 0.42),
+    BIRDS: (3600.0, 0.2),
 }
 NOISES = tuple(_HUMPS)
 
@@ -47,7 +47,7 @@ def shape(source: int, frequency_hz: Floats) -> Floats:
 
 def _spectra() -> Floats:
     """For each source and the hum, the meter's quantities per unit of A-weighted energy."""
-    hum = np.abs(CENTRES_HZ - HUM_HZ) < 5
+    hum = (np.abs(CENTRES_HZ - HUM_HZ) < 5).astype(np.float64)
     bands = np.array(
         [hum if source == HUM else shape(source, CENTRES_HZ) for source in range(len(NOISES) + 1)]
     )
