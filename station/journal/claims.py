@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from station.acoustics.decibels import Floats, energy
 from station.config.events import MAX_EVENT_S
@@ -78,29 +79,36 @@ def sound_by_second(tiles: list[Tile], events: list[Event], start: int, end: int
     Where there are only intervals, each event's LAE is put around its peak, and the rest is spread evenly.
     """
     exposure, valid_s = np.zeros(end - start), np.zeros(end - start)
-    of_events: Floats | None = None
+    tile_at = np.arange(end - start)  # where the tile of each second begins
     for tile in tiles:
-        if tile.record.LAeq is None or not tile.valid_s:
-            continue
-        own, length_s = slice(tile.start - start, tile.end - start), tile.end - tile.start
-        total = energy(tile.record.LAeq) * tile.valid_s
-        if length_s == 1:
-            exposure[own.start] += total
-            valid_s[own.start] += tile.valid_s
-            continue
-        valid_s[own] += tile.valid_s / length_s
-        of_events = _spread_events(events, start, end) if of_events is None else of_events
-        loud = of_events[own] * min(1.0, total / (of_events[own].sum() or 1))
-        between = loud == 0 if (loud == 0).any() else np.ones(length_s, bool)
-        exposure[own] += loud + between * (total - loud.sum()) / between.sum()
-    return exposure, valid_s
-
-
-def _spread_events(events: list[Event], start: int, end: int) -> Floats:
-    exposure = np.zeros(end - start)
+        if tile.record.LAeq is not None and tile.valid_s:
+            own, length_s = slice(tile.start - start, tile.end - start), tile.end - tile.start
+            exposure[own.start] += energy(tile.record.LAeq) * tile.valid_s
+            valid_s[own] += tile.valid_s / length_s
+            tile_at[own] = own.start
+    if all(tile.end - tile.start == 1 for tile in tiles):
+        return exposure, valid_s
+    room, exposure = exposure, np.zeros(end - start)
     for event in events:
-        times = np.arange(*exposure_span(event))
-        shape = 1 / (1 + ((times - event.peak_time) / (len(times) / 4)) ** 2) ** 2  # that of a pass-by
-        inside = (start <= times) & (times < end)
-        exposure[times[inside] - start] += energy(event.LAE) * shape[inside] / shape.sum()
-    return exposure
+        _place_event(event, start, tile_at, room, exposure)
+    is_free = exposure == 0
+    is_free |= np.bincount(tile_at, is_free, len(room))[tile_at] == 0  # in a tile that events fill
+    free_s = np.bincount(tile_at, is_free, len(room))
+    return exposure + is_free * room[tile_at] / free_s[tile_at], valid_s
+
+
+def _place_event(event: Event, start: int, tile_at: NDArray[np.intp], room: Floats, exposure: Floats) -> None:
+    """Move the event's LAE from the tiles' `room` into `exposure`. What one tile cannot hold goes to the next."""
+    times = np.arange(*exposure_span(event))
+    shape = 1 / (1 + ((times - event.peak_time) / (len(times) / 4)) ** 2) ** 2  # that of a pass-by
+    inside = (start <= times) & (times < start + len(exposure))
+    left = energy(event.LAE) * shape[inside].sum() / shape.sum()
+    seconds, shape = times[inside] - start, shape[inside]
+    firsts, own_tile = np.unique(tile_at[seconds], return_inverse=True)
+    by_tile = np.bincount(own_tile, shape, len(firsts))
+    wanted, taken = by_tile.sum(), np.zeros(len(firsts))
+    for place in np.argsort(room[firsts] / by_tile).tolist():  # the tile with least room for its part first
+        taken[place] = min(room[firsts[place]], left * by_tile[place] / max(wanted, by_tile[place]))
+        left, wanted = left - taken[place], wanted - by_tile[place]
+    room[firsts] -= taken
+    exposure[seconds] += shape * (taken / by_tile)[own_tile]

@@ -148,10 +148,11 @@ class _EventSearch:
         with journal.db:
             journal.db.execute("BEGIN IMMEDIATE")
             revisions, new = Revisions(journal), list[Record]()
-            ever_stored = {key_of(one) for one in journal.of(Event, hour, hour + SPAN_S)}
+            originals = list(journal.of(Event, hour, hour + SPAN_S))  # with those that were withdrawn
+            ever_stored = {key_of(one) for one in originals}
             unclaimed = {key_of(one): one for one in stored}
             for event in found:
-                event = self._merged(event, stored, earlier)
+                event = self._merged(event, stored + originals, earlier)
                 attribute(event, marks, self._settings.source_kind)
                 result.sources[event.source] += 1
                 before = unclaimed.pop(key_of(event), None)

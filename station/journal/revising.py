@@ -86,9 +86,8 @@ class Reviser:
             return
         events = [copy(one) for one in events_touching(journal, start, max(end, min(hour + SPAN_S, high)))]
         marks = self._mark_reader.marks(hour - MAX_EVENT_S, hour + 2 * SPAN_S + MAX_EVENT_S)
-        for event in events:
-            if attribute(event, marks, self._kind) and hour <= event.time < hour + SPAN_S:
-                yield event
+        changed = [event for event in events if attribute(event, marks, self._kind)]
+        yield from (event for event in changed if hour <= event.time < hour + SPAN_S)
         tiles = list(finest_tiles(journal, start, end))
         exposure, valid_s = sound_by_second(tiles, events, start, end)
         seconds = sorted(tile.start for tile in tiles if isinstance(tile.record, Level) and tile.valid_s)
@@ -99,6 +98,8 @@ class Reviser:
             interval, own = copy(stated), slice(stated.time - start, stated.time + stated.duration_s - start)
             with_seconds = bisect_left(seconds, start + own.stop) - bisect_left(seconds, stated.time)
             is_searched = self._sought and with_seconds >= stated.coverage * stated.duration_s - 1
+            if self._sought and not (with_seconds or changed or stated.source_shares is None):
+                continue  # it was divided while its seconds were there, which an estimate cannot better
             interval.events_sought |= is_searched
             division = owners.divide(stated.time, exposure[own], valid_s[own], interval.events_sought)
             division.sought = stated.sources_sought or (is_searched and self._judged)

@@ -19,9 +19,15 @@ def main():
             taught, tested = split(examples, seed, wrong_share)
             answers = learning.answers_for(learning.teach(taught, "aircraft"), tested)
             one = learning.score(tested, answers, "aircraft")
-            figures.append((100 * one.recall, 100 * one.rejection, abs(one.exposure_error_db), 100 * one.unknown))
+            figures.append(
+                (100 * one.recall, 100 * one.rejection, abs(one.exposure_error_db), 100 * one.unknown)
+            )
         print(f"{wrong_share:.0%} of the labels wrong, {SPLITS} splits: mean (least to most)")
-        for name, own in zip(("recall, %", "rejection, %", "exposure error, dB", "unknown, %"), np.array(figures).T, strict=True):
+        for name, own in zip(
+            ("recall, %", "rejection, %", "exposure error, dB", "unknown, %"),
+            np.array(figures).T,
+            strict=True,
+        ):
             print(f"  {name:20} {own.mean():.2f} ({own.min():.2f} to {own.max():.2f})")
 
 

@@ -7,7 +7,14 @@ from pytest import approx
 from station.levels.daytime import Calendar
 from station.records import Event, Interval, Mark
 from station.sources.attribution import Claim, attribution, in_force
-from station.sources.division import Division, Owners, from_shares, interval_sources, source_level, weighted_level
+from station.sources.division import (
+    Division,
+    Owners,
+    from_shares,
+    interval_sources,
+    source_level,
+    weighted_level,
+)
 from station.sources.review import priority
 from tests.support.sound import NOON, db, settings_of
 
@@ -33,7 +40,11 @@ SURE_OF_A_DOG = {"model_source": "dog", "model_confidence": 0.97}
         ({"aircraft_match": "none"}, [], ("other", "adsb")),
         ({"aircraft_match": "none", "model_source": "aircraft"}, [], ("aircraft", "site_model")),
         ({"aircraft_match": "matched"} | SURE_OF_A_DOG, [], ("unknown", "site_model")),
-        ({"aircraft_match": "matched", "model_source": "dog", "model_confidence": 0.6}, [], ("aircraft", "adsb")),
+        (
+            {"aircraft_match": "matched", "model_source": "dog", "model_confidence": 0.6},
+            [],
+            ("aircraft", "adsb"),
+        ),
         ({"aircraft_match": "matched"}, [mark("birds", "tagger")], ("aircraft", "adsb")),
         ({"aircraft_match": "matched"}, [mark("mower")], ("mower", "person")),
         ({"gust": True} | SURE_OF_A_DOG, [], ("wind", "weather")),
@@ -63,7 +74,9 @@ def division(**owners):
 
 
 def test_an_event_source_is_its_exposure_over_the_time_watched():
-    hour = division(aircraft=(80, 36), unknown=(80, 18), unnamed=(80, 18), dog=(90, 28), background=(40, 3500))
+    hour = division(
+        aircraft=(80, 36), unknown=(80, 18), unnamed=(80, 18), dog=(90, 28), background=(40, 3500)
+    )
     assert source_level(hour, "aircraft") == (60, 63.01)
     hour.merge(division(unwatched=(70, 3600)))
     assert source_level(hour, "aircraft") == (60, 63.01)

@@ -39,13 +39,18 @@ def without_feed(tmp_path):
 
 def test_a_flight_across_two_minutes_is_shared_between_them_and_a_dog_is_left_out(airport):
     records = airport.hear(NOON, TEN_MINUTES, flights=[NOON + 50])
-    assert [(one.source, one.source_basis) for one in only(records, "event")] == [("aircraft", "adsb"), ("other", "adsb")]
+    assert [(one.source, one.source_basis) for one in only(records, "event")] == [
+        ("aircraft", "adsb"),
+        ("other", "adsb"),
+    ]
     assert only(records, "interval")[0].LAeq_source is None  # the flight was not over
     half = approx(db(10e8 / 60), abs=0.01)
     assert [level for level, _ in levels(airport, "interval/60")[:4]] == [half, half, None, None]
     assert levels(airport) == [approx((FLIGHT_ALONE, FLIGHT_ALONE), abs=0.01)]
     assert only(awaiting_revisions(records, 600), "interval")[0].LAeq_source == half
-    assert [(one.time, one.aircraft.slant_distance_m) for one in only(records, "overflight")] == [(NOON + 50, 340)]
+    assert [(one.time, one.aircraft.slant_distance_m) for one in only(records, "overflight")] == [
+        (NOON + 50, 340)
+    ]
 
 
 def test_a_flight_across_the_days_end_is_shared_between_day_and_evening(airport):
@@ -113,7 +118,9 @@ def test_any_span_agrees_with_the_records_also_when_the_seconds_have_expired(air
     airport.hear(NOON, TEN_MINUTES, flights=[NOON + 50])
 
     def level_of(start, end):
-        return source_level(of_parts(divide_span(airport.journal, airport.settings, start, end)), "aircraft").level
+        return source_level(
+            of_parts(divide_span(airport.journal, airport.settings, start, end)), "aircraft"
+        ).level
 
     assert level_of(NOON + 55, NOON + 255) == approx(db(15e8 / 200), abs=0.01)
     airport.journal.db.execute("DELETE FROM chunks WHERE series = 'level'")
@@ -157,7 +164,9 @@ def test_reassessing_leaves_an_open_event_to_the_running_station(without_feed):
 )
 def test_one_bad_mark_stores_none(without_feed, new, cause):
     with pytest.raises(StationError, match=cause):
-        marking.add_marks(without_feed.journal, without_feed.settings, [NewMark(NOON, NOON + 1, "dog"), new], NOW)
+        marking.add_marks(
+            without_feed.journal, without_feed.settings, [NewMark(NOON, NOON + 1, "dog"), new], NOW
+        )
     assert without_feed.read("mark") == []
 
 

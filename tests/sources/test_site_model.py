@@ -21,7 +21,9 @@ def airport(reference):
 @pytest.mark.parametrize(("wrong_share", "wanted"), [(0, (0.95, 0.88, 1.0)), (0.1, (0.92, 0.85, 1.5))])
 def test_the_airports_aircraft_are_told_from_the_rest(airport, seed, wrong_share, wanted):
     taught, tested = split(airport, seed, wrong_share)
-    scores = learning.score(tested, learning.answers_for(learning.teach(taught, "aircraft"), tested), "aircraft")
+    scores = learning.score(
+        tested, learning.answers_for(learning.teach(taught, "aircraft"), tested), "aircraft"
+    )
     assert scores.recall >= wanted[0]
     assert scores.rejection >= wanted[1]
     assert abs(scores.exposure_error_db) <= wanted[2]
@@ -29,7 +31,9 @@ def test_the_airports_aircraft_are_told_from_the_rest(airport, seed, wrong_share
 
 def example(time, source, hump_band, exposure_db=80.0, bands=len(USED_BANDS)):
     random = np.random.default_rng(time)
-    spectra = 60 - 2 * np.abs(np.arange(len(USED_BANDS)) - hump_band) + random.normal(size=(15, len(USED_BANDS)))
+    spectra = (
+        60 - 2 * np.abs(np.arange(len(USED_BANDS)) - hump_band) + random.normal(size=(15, len(USED_BANDS)))
+    )
     spectra[:, bands:] = np.nan
     return Example(time, source, exposure_db, features(np.column_stack([np.full(15, 65), spectra])))
 
@@ -63,7 +67,8 @@ def test_a_model_that_only_guesses_is_not_used(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "cause"), [({"format": 2}, "format 2"), ({"mean": [1]}, "differ in size"), ({"columns": [999]}, "columns")]
+    ("change", "cause"),
+    [({"format": 2}, "format 2"), ({"mean": [1]}, "differ in size"), ({"columns": [999]}, "columns")],
 )
 def test_a_damaged_or_newer_model_is_refused(tmp_path, change, cause):
     teach_from_examples(tmp_path, examples(), "aircraft", NOW)

@@ -41,7 +41,15 @@ def sky(time, overhead_at):
     return Positions(
         time,
         [
-            Fix(f"{peak % 0xFFFFFF:06x}", time, 0, 80 * (time - peak + 1) / METRES_PER_DEGREE, 340, "KLM1", "B738")
+            Fix(
+                f"{peak % 0xFFFFFF:06x}",
+                time,
+                0,
+                80 * (time - peak + 1) / METRES_PER_DEGREE,
+                340,
+                "KLM1",
+                "B738",
+            )
             for peak in overhead_at
             if abs(time - peak) < 100
         ],
@@ -99,5 +107,7 @@ def split(examples, seed, wrong_share):
     shuffled = [examples[place] for place in random.permutation(len(examples))]
     taught, tested = shuffled[: len(shuffled) // 2], shuffled[len(shuffled) // 2 :]
     for place in range(round(wrong_share * len(taught))):
-        taught[place] = taught[place]._replace(source="other" if taught[place].source == "aircraft" else "aircraft")
+        taught[place] = taught[place]._replace(
+            source="other" if taught[place].source == "aircraft" else "aircraft"
+        )
     return taught, tested
