@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from station.records import FORMAT_1_BANDS, AnyRecord, Interval, Level, Record
+from station.records import FORMAT_1_BANDS, AnyRecord, Interval, Level, Mark, Record, Revision
 
 MAX_RECORDS = 600
 MAX_PLAIN_BYTES = 2 << 20
@@ -67,6 +67,11 @@ class Chunk(NamedTuple):
 
 
 def series_of(record: Record) -> str:
+    """A kind is split into several series where its readers want one part without the rest."""
+    if isinstance(record, Mark):
+        return f"mark/{record.basis}"
+    if isinstance(record, Revision):
+        return f"revision/{record.variant if record.of == 'interval' else record.of}"
     return f"interval/{record.duration_s}" if isinstance(record, Interval) else record.kind
 
 
