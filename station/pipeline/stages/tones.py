@@ -2,7 +2,7 @@
 
 from station.levels.second import Second
 from station.pipeline.stage import Closing, Shared, Stage
-from station.rating.tonality import ToneAssessor
+from station.rating.tonality import Iso20065Assessor, ToneAssessor
 from station.records import Record, add_flags
 
 
@@ -11,7 +11,8 @@ class ToneStage(Stage):
 
     def __init__(self, shared: Shared) -> None:
         super().__init__(shared)
-        self._tones = ToneAssessor(shared.settings.tones)
+        tones = shared.settings.tones
+        self._tones = Iso20065Assessor() if tones.method == "iso20065" else ToneAssessor(tones)
 
     def take(self, second: Second, records: list[Record]) -> None:
         if second.valid_sound and second.spectrum is not None:
