@@ -5,6 +5,7 @@ import pytest
 
 from station.pipeline.assessor import Assessor
 from station.pipeline.audio_pipeline import Pipeline
+from tests.support.commands import rows, settings_file
 from tests.support.sound import NOON, RATE, analyze, assess, feed, noise, only, settings_of, sine, steady
 
 ISO_20065 = {"method": "iso20065"}
@@ -193,3 +194,11 @@ def test_seconds_that_did_not_come_from_the_meter_give_no_epnl_and_no_impulses()
     (event,), (minute,) = only(records, "event"), minutes(records)
     assert event.complete and (event.EPNL, event.PNLTM, event.t10_s) == (None, None, None)
     assert (minute.impulse_prominence, minute.impulse_adjustment) == (None, None)
+
+
+@pytest.mark.parametrize("threshold_db", [60, 75])
+def test_the_real_fly_over_has_phonometry_s_epnl_whatever_the_threshold(reference, tmp_path, threshold_db):
+    recording = reference / "tonal/Aircraft-App2_nonUnitaryCalib.wav"
+    config = settings_file(tmp_path, events={"threshold_db": threshold_db})
+    (event,) = rows("analyze", recording, "-c", config, "--full-scale", 99.98, "--kind", "event")
+    assert (event["EPNL"], event["PNLTM"]) == pytest.approx((96.56, 98.09), abs=0.5)

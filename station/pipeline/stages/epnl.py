@@ -13,6 +13,7 @@ from station.rating import epnl
 from station.records import Event, Record, of_kind, rounded
 
 _RECORDS_PER_S = round(1 / epnl.RECORD_S)
+_MARGIN_S = 2  # by which PNLT may begin before an event's flank. What lies further back is another sound.
 _LEAD_S = 10  # before an event's flank, in which slow weighting settles
 # Slow weighting lags, so an event can end before its PNLT is 10 dB down. Its last half second is then held.
 _HELD_RECORDS = 6
@@ -40,7 +41,7 @@ class EpnlStage(Stage):
 
     def _amend(self, records: list[Record]) -> None:
         for event in of_kind(records, Event):
-            if event.complete and (result := self._assess(event)):
+            if result := self._assess(event):
                 event.EPNL, event.PNLTM = rounded(result.EPNL), rounded(result.PNLTM)
                 event.t10_s = (result.last + 1 - result.first) * epnl.RECORD_S
 
@@ -56,7 +57,8 @@ class EpnlStage(Stage):
             return None
         # Beyond the part above the threshold, the event ends where it is first 10 dB down.
         limit_db = pnlt[first : last + 1].max() - epnl.DOWN_DB
-        while first > 0 and pnlt[first] >= limit_db:
+        earliest = max(0, first - ((event.lead_in_s or 0) + _MARGIN_S) * _RECORDS_PER_S)
+        while first > earliest and pnlt[first] >= limit_db:
             first -= 1
         while last + 1 < len(pnlt) and pnlt[last] >= limit_db:
             last += 1
