@@ -80,6 +80,8 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
             yield from pipeline.finish()
             raise
         yield from pipeline.finish()
+        for notice in pipeline.notices():
+            click.echo(notice, err=True)
 
     found = awaiting_verdicts(records()) if has_windows(settings, log) else records()
     shown = kind or (None if form == "jsonl" else "level")
@@ -99,7 +101,7 @@ def settings_for_recordings(config: Path | None, full_scale_db: float | None) ->
     settings = load_settings(config) if config else Settings()
     if config and full_scale_db is None:
         adjusted = read_adjustment(Path(settings.station.data_dir))
-        sensitivity = Sensitivity(settings.microphone.full_scale_db, adjusted)
+        sensitivity = Sensitivity.of(settings.microphone, adjusted)
         full_scale_db = sensitivity.full_scale_db
         if sensitivity.adjusted:
             click.echo(f"Full scale: {sensitivity}.", err=True)
@@ -114,7 +116,7 @@ def settings_for_recordings(config: Path | None, full_scale_db: float | None) ->
         checks = replace(checks, steady_s=_STEADY_IN_A_RECORDING_S)
     return replace(
         settings,
-        microphone=replace(settings.microphone, full_scale_db=full_scale_db),
+        microphone=replace(settings.microphone, full_scale_db=full_scale_db, sensitivity_dbfs=None),
         calibration=replace(checks, at=(), actuator=None, overdue_h=None),
         weather=replace(settings.weather, sensors=()),
     )

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import os
 from collections.abc import Callable
 from math import isnan
 from pathlib import Path
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
+INSTALLED_SETTINGS = Path("/etc/noise-station/station.toml")
+LOCAL_SETTINGS = Path("station.toml")
 
 
 class Number(click.FloatRange):
@@ -31,9 +34,38 @@ class Number(click.FloatRange):
         return number
 
 
+def find_settings() -> Path:
+    """The installed service's file comes before one in this folder, so that a calibration reaches the service."""
+    if named := os.environ.get("STATION_CONFIG"):
+        return Path(named)
+    for path in (INSTALLED_SETTINGS, LOCAL_SETTINGS):
+        try:
+            path.stat()
+        except FileNotFoundError:
+            continue
+        except PermissionError as error:
+            raise StationError(
+                f"{path}: permission denied. Use sudo, or join the station's group."
+            ) from error
+        return path
+    raise click.UsageError(
+        f"There is no {INSTALLED_SETTINGS} and no {LOCAL_SETTINGS} here. Name the settings with -c or --config, "
+        "or write them with `station init`."
+    )
+
+
 def config(required: bool = True) -> Decorator:
+    """A command that needs settings finds them by itself. One that can do without takes only those named."""
+    where = (
+        f" Left out: $STATION_CONFIG, else {INSTALLED_SETTINGS}, else {LOCAL_SETTINGS}." if required else ""
+    )
     return click.option(
-        "-c", "--config", type=FILE, required=required, metavar="FILE", help="The settings file."
+        "-c",
+        "--config",
+        type=FILE,
+        callback=lambda _context, _option, path: path or (find_settings() if required else None),
+        metavar="FILE",
+        help=f"The settings file.{where}",
     )
 
 
