@@ -39,6 +39,7 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     from rich.console import Console
     from rich.progress import track
 
+    from station.devices.tagger import tagged
     from station.formats.printer import Printer
     from station.formats.recordings import Recording, seconds_of
     from station.formats.responses import read_corrections
@@ -65,7 +66,7 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     def records() -> Iterator[Record]:
         # A bar would tear through rows that go to the same terminal, which show the progress themselves.
         hidden = not sys.stderr.isatty() or (sys.stdout.isatty() and kind in (None, "level"))
-        audio_seconds = seconds_of(recordings, start)
+        audio_seconds = tagged(seconds_of(recordings, start), settings, pipeline.assessor.observe)
         try:
             for audio in track(
                 audio_seconds,
