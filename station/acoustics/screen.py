@@ -270,7 +270,7 @@ def _is_noise(period: Floats) -> bool:
         return False
     steps = np.diff(period)  # without this tilt, the rumble of outdoor noise would pass for a few tones
     lines = np.abs(np.fft.rfft(steps * np.hanning(len(steps)))) ** 2
-    few_lines, few_edges = min(100, max(6, len(lines) // 32)), max(4, len(steps) // 20)
+    few_lines, few_edges = min(100, max(12, len(lines) // 32)), max(4, len(steps) // 20)
     return not (_is_concentrated(lines, few_lines) or _is_concentrated(steps**2, few_edges))
 
 

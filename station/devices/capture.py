@@ -33,22 +33,6 @@ class Input(Protocol):
     def close(self) -> None: ...
 
 
-class _Pacer:
-    """Holds back a device without a clock. One that makes its reads wait has a clock, and sets the pace."""
-
-    def __init__(self) -> None:
-        self._due = time.monotonic()
-        self._waits = 0
-
-    def early_s(self, length_s: float, asked: float) -> float:
-        now = time.monotonic()
-        self._waits = self._waits + 1 if now - asked > max(0.015, length_s / 4) else 0
-        self._due = max(self._due + length_s / MAX_SPEED, now - MAX_QUEUED_S)
-        if self._waits >= 2:
-            self._due = min(self._due, now)
-        return self._due - now
-
-
 class Capture:
     """Reads the microphone into a queue, and opens it again when it fails."""
 
@@ -96,10 +80,9 @@ class Capture:
         opened, lost, fruitless = True, False, 0
         if self.rate_meter is None or self.rate_meter.nominal != source.rate:
             self.rate_meter = RateMeter(source.rate)
-        meter, pacer = self.rate_meter, _Pacer()
-        has_clock = isinstance(source, AlsaInput) and source.card >= 0
+        meter, due = self.rate_meter, time.monotonic()
+        has_clock = isinstance(source, AlsaInput) and (source.card >= 0 or bool(source.sound_server))
         while worker.running() and not self._reopening:
-            asked = time.monotonic()
             samples = source.read()
             if samples is None or not len(samples):
                 self.overruns += samples is None
@@ -111,7 +94,8 @@ class Capture:
                 continue
             fruitless = 0
             length_s = len(samples) / source.rate
-            if not has_clock and (early_s := pacer.early_s(length_s, asked)) > 0:
+            due = max(due + length_s / MAX_SPEED, time.monotonic() - MAX_QUEUED_S)
+            if not has_clock and (early_s := due - time.monotonic()) > 0:
                 worker.sleep(early_s)
             self._last_read = time.monotonic()
             if self.blocks.qsize() * length_s > MAX_QUEUED_S:
