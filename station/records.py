@@ -142,6 +142,7 @@ class Interval(Levels, kw_only=True):
     source_shares: dict[str, float] | None = None
     source_time_shares: dict[str, float] | None = None  # each source's share of the valid time
     sources_sought: bool = False  # an aircraft feed, a site model or a tagger was at work
+    second_distribution: Distribution | None = None  # counts of the 1 s LAeq, in ten minutes and hours
     impulse_prominence: float | None = None  # P of the most prominent impulse, after NT ACOU 112
     impulse_adjustment: float | None = None  # KI, the adjustment that follows from P
 
