@@ -1,7 +1,10 @@
 """`station export` and `station report`."""
 
+import re
 import sys
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import click
 
@@ -38,6 +41,16 @@ def export(
 @options.config()
 @options.span
 @click.option(
+    "--month", metavar="YYYY-MM", help="A calendar month in local time, in place of --from and --to."
+)
+@click.option(
+    "--edition",
+    type=click.Choice(["2007", "2017"]),
+    default="2007",
+    show_default=True,
+    help="The edition of ISO 1996-2 to follow.",
+)
+@click.option(
     "--format",
     "form",
     type=click.Choice(["html", "pdf", "json"], case_sensitive=False),
@@ -49,6 +62,8 @@ def report(
     config: Path,
     start: str | None,
     end: str | None,
+    month: str | None,
+    edition: str,
     form: str | None,
     output: Path | None,
     exclude: tuple[tuple[str, str, str], ...],
@@ -60,7 +75,12 @@ def report(
     from station.journal.store import Journal
 
     settings = load_settings(config)
-    span = options.span_in_utc(settings, start, end)
+    if month is not None:
+        if start is not None or end is not None:
+            raise click.UsageError("Give either --month, or --from and --to.")
+        span: tuple[int | None, int | None] = _month_in_utc(month, settings.station.zone)
+    else:
+        span = options.span_in_utc(settings, start, end)
     more = tuple(Exclusion(start=low, end=high, reason=reason) for low, high, reason in exclude)
     settings = replace(settings, report=replace(settings.report, exclude=settings.report.exclude + more))
     form = form or {".pdf": "pdf", ".json": "json"}.get(output.suffix.lower() if output else "", "html")
@@ -70,9 +90,19 @@ def report(
         from station.report.content import build_report
         from station.report.document import render
 
-        content = render(build_report(journal, settings, *span), form)
+        content = render(build_report(journal, settings, *span, int(edition)), form)
     if output:
         output.write_bytes(content)
         click.echo(f"Wrote {output}.", err=True)
     else:
         sys.stdout.buffer.write(content)
+
+
+def _month_in_utc(text: str, zone: ZoneInfo) -> tuple[int, int]:
+    found = re.fullmatch(r"(19[7-9]\d|2\d{3})[-/.](0?[1-9]|1[0-2])", text.strip())
+    if not found:
+        raise click.UsageError(f"--month has {text[:40]!r}, which is not a year and month such as 2026-11.")
+    year, month = int(found[1]), int(found[2])
+    first = datetime(year, month, 1, tzinfo=zone)
+    following = datetime(year + month // 12, month % 12 + 1, 1, tzinfo=zone)
+    return int(first.timestamp()), int(following.timestamp())

@@ -23,9 +23,9 @@ DAILY_QUANTITIES = ("Lden", "Ldn", "CNEL")
 class Periods(Section, frozen=True, kw_only=True):
     """`[periods]`: when day, evening and night start, in local time."""
 
-    day: str = "07:00"
-    evening: str = "19:00"
-    night: str = "23:00"
+    day: str = "07:00"  # when the day starts
+    evening: str = "19:00"  # when the evening starts; the same time as `night` for no evening
+    night: str = "23:00"  # when the night starts
 
     def __post_init__(self) -> None:
         day, evening, night = self.starts
@@ -42,20 +42,25 @@ class Periods(Section, frozen=True, kw_only=True):
 class Limit(Section, frozen=True, kw_only=True):
     """`[[limits]]`: one limit on a level or a count."""
 
-    name: Name
+    name: Name  # shown in alerts and reports
+    # what is limited: a level, each event's LAE, or the number of events
     quantity: Literal[
         "LAeq", "LCeq", "LZeq", "LAFmax", "LASmax", "LCpeak", "LAE", "events", "Lden", "Ldn", "CNEL"
     ] = "LAeq"  # fmt: skip
-    band: float | str | None = None
-    over: str | None = None
-    above_db: Decibels | None = None
-    above_count: Annotated[int, Meta(ge=0, le=10_000)] | None = None
-    hours: str | None = None
-    days: tuple[Weekday, ...] = ()
-    hysteresis_db: Margin = 1.0
-    hold_off_s: Seconds = 10
-    ignore: tuple[Literal["wind", "rain", "suspect"], ...] = ()
-    warn: bool = True
+    band: float | str | None = None  # a third-octave in Hz, for LZeq
+    over: str | None = None  # a rolling span such as "15min", or day, evening, night or 24h
+    above_db: Decibels | None = None  # the limit; for a count, the LASmax above which an event counts
+    above_count: Annotated[int, Meta(ge=0, le=10_000)] | None = None  # the most events allowed
+    hours: str | None = None  # the local hours in which it holds, such as "23:00-07:00"
+    days: tuple[Weekday, ...] = ()  # the weekdays on which its hours or its period start
+    hysteresis_db: Margin = 1.0  # an alert clears this far below the limit
+    hold_off_s: Seconds = 10  # and after this long without an excess
+    ignore: tuple[Literal["wind", "rain", "suspect"], ...] = ()  # time with these flags does not count
+    warn: bool = True  # warn during a period that its limit is likely or certain to be exceeded
+    of: Literal["all", "source"] = "all"  # all sound, or that of the `[source]` alone
+    # Whether a period's limit holds for each period or for their long-term average, which raises no alert.
+    # Left out, alerts go by each period and the report gives both answers.
+    applies_to: Literal["each", "average"] | None = None
 
     def __post_init__(self) -> None:
         needed = "above_count" if self.quantity == "events" else "above_db"
@@ -73,6 +78,10 @@ class Limit(Section, frozen=True, kw_only=True):
             raise ValueError(f'over = "{self.over}" goes with LAeq or events; for {self.quantity} set hours')
         if self.period and self.hours:
             raise ValueError("hours does not apply to a period's limit: [periods] sets its hours")
+        if self.applies_to == "average" and not self.period:
+            raise ValueError(
+                'applies_to = "average" goes with Lden, Ldn or CNEL, or with over = day, evening, night or 24h'
+            )
         _ = self.span_s, self.minutes
 
     @property

@@ -7,7 +7,8 @@ import msgspec
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from station.errors import StationError
-from station.report.content import Report, duration_words
+from station.report.findings import Report
+from station.report.words import duration_words
 
 
 def render(report: Report, form: str) -> bytes:
@@ -30,7 +31,7 @@ def _html(report: Report) -> str:
 
     zone = ZoneInfo(report.figures["site"]["timezone"])
     environment = Environment(
-        loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
+        loader=PackageLoader(__package__, "templates"), autoescape=True, undefined=StrictUndefined
     )
     environment.filters |= {
         "db": lambda value: "–" if value is None else f"{value:.1f}",

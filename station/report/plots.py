@@ -19,8 +19,9 @@ from station.acoustics.bands import CENTRES_HZ
 from station.acoustics.decibels import Floats
 from station.acoustics.weightings import a_weighting_gain
 from station.records import BANDS
-from station.report.content import Report, duration_words
+from station.report.findings import Report
 from station.report.sections.weather import ROSE_SECTORS, ROSE_SPEEDS
+from station.report.words import duration_words
 from station.weather.annex_a import SECTOR_DEG
 
 INK, BLUE, PALE, ORANGE, GREEN, GREY = "#22303c", "#1d6a96", "#a9cbe0", "#c8631b", "#3d8b5f", "#c9ced3"

@@ -22,7 +22,7 @@ class Selection:
     """
 
     def __init__(self, journal: Journal, settings: Settings, start: int, end: int) -> None:
-        self.journal, self.start, self.end = journal, start, end
+        self.journal, self.settings, self.start, self.end = journal, settings, start, end
         self.calendar = Calendar(settings.periods, settings.station.zone)
         self._leave_out = settings.report.leave_out
         zone, what = settings.station.zone, "[[report.exclude]]"

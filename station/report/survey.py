@@ -11,10 +11,12 @@ import numpy as np
 from station import quantities
 from station.acoustics import percentiles
 from station.acoustics.decibels import Floats, energy, level
+from station.journal.source_levels import Divider
 from station.journal.tiles import Tile
 from station.levels.periods import PeriodAccumulator, Sums
 from station.records import BANDS, Interval, Level
 from station.report.selection import Selection
+from station.sources.division import Parts, add_to_parts
 
 HOUR_S = 3600
 MEANS = (*(one.name for one in quantities.MEANS), "LZeq_low", "LAr", *BANDS)
@@ -76,6 +78,9 @@ class Survey:
         self.whole = Sums()
         self.days = PeriodAccumulator(selection.calendar, None, {})
         self.by_verdict: dict[str, Sums] = defaultdict(Sums)
+        self.source_parts: Parts = {}
+        self.source_days: dict[int, Parts] = defaultdict(dict)  # by their start
+        self._divider = Divider(selection.journal, selection.settings)
         self.counts = np.zeros(percentiles.CLASSES, np.int64)
         self.left_out_s: dict[str, float] = dict.fromkeys(
             ("wind", "rain", "calibration", "suspect", "user"), 0.0
@@ -136,18 +141,19 @@ class Survey:
         for bins in (self.history, self.hours):
             bins.add(tile, squares, squares[len(MEANS) :])
         exposure, by_verdict = energy(record.LAeq) * tile.valid_s, self.by_verdict[selection.verdict(tile)]
+        division = self._divider.divide(tile)
         for time, share in selection.calendar.stretches(tile.start, tile.end):
             day, own = self.days.sums_at(time)
             for sums in (own, self.whole, by_verdict):
                 sums.add(day.parts_at(time), exposure * share, tile.valid_s * share)
+            for parts in (self.source_parts, self.source_days[day.edges[0]]):
+                add_to_parts(parts, day.parts_at(time), division, share)
         for flag in record.flags:
             self.flagged_s[flag] += tile.valid_s
         length_s = getattr(record, "duration_s", 1)
         self.lengths.add(length_s)
         self.cuts_a_record |= tile.end - tile.start < length_s
-        self.unwatched_s += tile.valid_s * (
-            not getattr(record, "events_sought", "imported" not in record.flags)
-        )
+        self.unwatched_s += tile.valid_s * (not self._divider.events_sought(tile))
         if isinstance(record, Interval):
             self.tonal_bands.update(dict.fromkeys(record.tonal_bands, round(tile.valid_s)))
             if record.distribution:

@@ -1,0 +1,101 @@
+"""The levels at other times and places [7.3, 10]."""
+
+import numpy as np
+
+from station.acoustics.bands import CENTRES_HZ
+from station.acoustics.decibels import energy
+from station.acoustics.weightings import a_weighting_gain
+from station.config.settings import Settings
+from station.levels.daytime import NAMES
+from station.levels.periods import Sums
+from station.rating import extrapolation
+from station.records import BANDS, rounded
+from station.report.findings import Report
+from station.report.sections import Json
+from station.report.survey import Survey
+
+_USUAL_AIR = {"temperature": 10.0, "humidity": 70.0, "pressure": 1013.25}
+
+
+def extrapolation_figures(report: Report) -> Json:
+    survey, settings, levels, weather = (
+        report.survey,
+        report.settings,
+        report.figures["results"],
+        report.figures["weather"],
+    )
+    return {
+        "long_term": _long_term(survey, weather, settings),
+        "dwelling": _dwelling(survey, levels, weather, report.results.factor, settings),
+        "other_traffic": _other_traffic(levels["LAeq"], settings),
+    }
+
+
+def _long_term(survey: Survey, weather: Json, settings: Settings) -> Json:
+    windows = sum(weather["windows"].values())
+    stated = {str(name): share for name, share in settings.report.occurrence.items()}
+    occurrence = stated or {name: count / windows for name, count in weather["windows"].items()}
+    sums = {name: survey.by_verdict.get(name, Sums()) for name in sorted({*occurrence, *survey.by_verdict})}
+    levels = {name: own.level(survey.selection.calendar.weights["24h"]) for name, own in sums.items()}
+    return {
+        "LAeq": rounded(extrapolation.long_term_level(levels, occurrence)),
+        "occurrence_origin": "stated in the settings" if stated else "counted in this span",
+        "classes": {
+            name: {
+                "LAeq": levels[name],
+                "valid_s": round(own.total(NAMES)[1]),
+                "occurrence": rounded(occurrence.get(name), 4),
+            }
+            for name, own in sums.items()
+        },
+    }
+
+
+def _dwelling(survey: Survey, levels: Json, weather: Json, factor: float, settings: Settings) -> Json | None:
+    dwelling, source = settings.report.dwelling, settings.source
+    if dwelling is None:
+        return None
+    if source is None or source.distance_m is None or source.kind == "aircraft":
+        return {"problem": "It needs a source on the ground, with distance_m under [source]."}
+    celsius, humidity, pressure = (
+        weather[name]["mean"] if weather[name] else usual for name, usual in _USUAL_AIR.items()
+    )
+    path = extrapolation.Path(
+        source.height_m, source.is_line, float(source.ground == "porous"), (celsius, humidity, pressure)
+    )
+    bands = zip(
+        CENTRES_HZ.tolist(), a_weighting_gain(CENTRES_HZ).tolist(), map(survey.mean, BANDS), strict=True
+    )
+    spectrum = {hz: gain * energy(own) for hz, gain, own in bands if own is not None and 45 < hz < 11_000}
+    mast, there = (source.distance_m, settings.microphone.height_m), (dwelling.distance_m, dwelling.height_m)
+    changes = path.changes_db(spectrum or {500.0: 1.0}, mast, there)
+    return {
+        "distance_m": dwelling.distance_m,
+        "height_m": dwelling.height_m,
+        "changes_db": dict(zip(("divergence", "air", "ground"), map(rounded, changes), strict=True)),
+        "basis": "the measured third-octaves" if spectrum else "500 Hz, for want of a spectrum",
+        "air": {"temperature": celsius, "humidity": humidity, "pressure": pressure},
+        "results": {
+            name: {
+                "corrected": rounded(result["corrected"] + sum(changes)),
+                "upper_bound": result["upper_bound"],
+                "expanded_db": rounded(factor * np.hypot(result["sigma_db"], dwelling.uncertainty_db)),
+            }
+            for name, result in levels.items()
+            if result
+        },
+    }
+
+
+def _other_traffic(result: Json | None, settings: Settings) -> Json | None:
+    traffic = settings.report.traffic
+    if result is None or all(one.other_count is None for one in traffic):
+        return None
+    change = extrapolation.other_traffic_db(traffic)
+    if change is None:
+        return {"problem": "It needs counts above zero, and with several categories the LAE of each."}
+    return {
+        "change_db": rounded(change),
+        "corrected": rounded(result["corrected"] + change),
+        "upper_bound": result["upper_bound"],
+    }
