@@ -289,6 +289,33 @@ class Correction(Record, kw_only=True):
     withdraws: str | None = None  # the `id` of the correction that this record takes back
 
 
+class Import(Record, kw_only=True):
+    """What one `station import` put into the journal. No correction of the station's is in its levels."""
+
+    traits = Traits("evidence", ("duration_s", "id", "content", "files"), variant="id", since_batch_format=2)
+
+    duration_s: int
+    id: str  # by which `station import --withdraw` takes it back
+    content: str  # levels, weather or recording
+    files: str  # their names
+    account: str = ""  # which columns became what, and the unit, zone and step
+    chunk_ids: str = ""  # the journal's chunks that it wrote, as in "12-40 45-45"
+    made_time: int | None = None  # when the import was made
+
+
+class Withdrawal(Record, kw_only=True):
+    """Imported records that no longer count. They stay in the journal, and every reader passes over them."""
+
+    traits = Traits("evidence", ("duration_s", "withdraws", "reason"), variant="id", since_batch_format=2)
+
+    duration_s: int
+    id: str  # keeps apart withdrawals of the same time
+    chunk_ids: str  # the journal's chunks that no longer count, as in "12-40 45-45"
+    reason: str  # `withdrawn` by a user, or `replaced` by records that were written with it
+    withdraws: str | None = None  # the `id` of the import that this record takes back
+    made_time: int | None = None  # when the withdrawal was made
+
+
 class Aircraft(Struct, kw_only=True):
     """The aircraft that made an event, at its closest approach."""
 
@@ -478,7 +505,7 @@ class Health(Record, kw_only=True):
 
 AnyRecord = (
     Level | Interval | Gap | Weather | Window | Check | Adjustment | Suspect | Event | Tone | Period | Alert
-    | Health | Mark | Correction | Revision | Overflight
+    | Health | Mark | Correction | Revision | Overflight | Import | Withdrawal
 )  # fmt: skip
 KINDS: dict[str, type[Record]] = {cls.__name__.lower(): cls for cls in get_args(AnyRecord)}
 
