@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from station.errors import hide_logins
 from station.records import Alert
 
 FAULT_PREFIX = "fault:"
@@ -36,5 +37,5 @@ class Faults(Struct):
         if message is None:
             ended = f"No longer the case: {self.active.pop(name)}"
             return [Alert(time=time, rule=rule, state="cleared", value=value, limit=limit, message=ended)]
-        self.active[name] = message
+        self.active[name] = message = hide_logins(message)
         return [Alert(time=time, rule=rule, state="raised", value=value, limit=limit, message=message)]

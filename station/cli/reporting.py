@@ -19,6 +19,7 @@ from station.config.load import load_settings
 @options.output_format
 @click.option("--decimal-comma", is_flag=True, help="CSV with semicolons and decimal commas.")
 @click.option("--bom", is_flag=True, help="Start CSV with the mark by which Excel knows UTF-8.")
+@click.option("--measured", is_flag=True, help="The levels as measured, before any `station correct`.")
 def export(
     config: Path,
     kind: str | None,
@@ -27,13 +28,14 @@ def export(
     form: str,
     decimal_comma: bool,
     bom: bool,
+    measured: bool,
 ) -> None:
     """Print the journal. The daemon may be running."""
     from station.report.export import export_records
 
     settings = load_settings(config)
     span = options.span_in_utc(settings, start, end)
-    if not export_records(sys.stdout, settings, kind, span, form, decimal_comma, bom):
+    if not export_records(sys.stdout, settings, kind, span, form, decimal_comma, bom, measured):
         click.echo(f"No {kind or 'level'} records in that span. --kind chooses another kind.", err=True)
 
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
+from station.journal.corrections import Corrections
 from station.journal.store import Journal
 from station.records import Interval, Level, Levels, of_kind
 
@@ -43,9 +44,13 @@ class Tiler:
     """Chooses the records that cover a span.
 
     `too_coarse` says of an interval that finer records are wanted in its place, if there are any.
+    With `corrections`, tiles end where a correction begins or ends, and hold corrected copies of the records.
     """
 
-    def __init__(self, journal: Journal, too_coarse: Callable[[Interval], bool]) -> None:
+    def __init__(
+        self, journal: Journal, too_coarse: Callable[[Interval], bool], corrections: Corrections | None = None
+    ) -> None:
+        self._corrections = corrections
         self._journal = journal
         self._too_coarse = too_coarse
         lengths = sorted((int(name.partition("/")[2]) for name in journal.series("interval")), reverse=True)
@@ -67,8 +72,18 @@ class Tiler:
             end = inner_end if 0 < end - inner_end < 3600 and inner_end >= spans[-1][1] else end
         return start, end
 
-    def tiles(self, start: int, end: int, depth: int = 0) -> Iterator[Tile]:
-        """The tiles of [start, end) in order. `depth` counts the series from the longest down to seconds."""
+    def tiles(self, start: int, end: int) -> Iterator[Tile]:
+        """The tiles of [start, end) in order."""
+        if not self._corrections:
+            yield from self._measured(start, end, 0)
+            return
+        for low, high in pairwise((start, *self._corrections.edges_within(start, end), end)):
+            for tile in self._measured(low, high, 0):
+                tile.record = self._corrections.apply(tile.record, low)
+                yield tile
+
+    def _measured(self, start: int, end: int, depth: int) -> Iterator[Tile]:
+        """`depth` counts the series from the longest down to seconds."""
         if start >= end or depth == len(self._series_by_length):
             return
         series, length = self._series_by_length[depth]
@@ -77,10 +92,10 @@ class Tiler:
         for time, group in groupby(stored, lambda one: one.time):
             low, high = max(time, covered_until), min(time + length, end)
             if low < high:
-                yield from self.tiles(covered_until, low, depth + 1)  # the hole before these records
+                yield from self._measured(covered_until, low, depth + 1)  # the hole before these records
                 yield from self._own_or_finer(of_kind(group, Levels), low, high, depth)
                 covered_until = high
-        yield from self.tiles(covered_until, end, depth + 1)
+        yield from self._measured(covered_until, end, depth + 1)
 
     def _own_or_finer(self, records: list[Levels], low: int, high: int, depth: int) -> list[Tile]:
         """The tiles of [low, high): these records of one time, or finer ones where those serve better."""
@@ -94,7 +109,7 @@ class Tiler:
         if not needs_finer and not any(map(self._too_coarse, intervals)):
             return own
 
-        finer = list(self.tiles(low, high, depth + 1))
+        finer = list(self._measured(low, high, depth + 1))
         if not finer:
             sound_lies_in_the_other_part = is_cut and self._has_finer(records[0].time, length, depth)
             return [] if sound_lies_in_the_other_part else own

@@ -17,12 +17,15 @@ def export_records(
     form: str,
     decimal_comma: bool = False,
     bom: bool = False,
+    measured: bool = False,
 ) -> int:
-    """Returns how many records were printed."""
+    """Returns how many records were printed. With `measured`, no correction is applied."""
     kind = kind or (None if form == "jsonl" else "level")
     start, end = EARLIEST if span[0] is None else span[0], LATEST if span[1] is None else span[1]
     with Journal.for_reading(Path(settings.station.data_dir)) as journal:
         if bom and form == "csv":
             out.write("\ufeff")
         printer = Printer.of_kind(out, form, kind or "level", decimal_comma)
-        return printer.records(annotated(journal, journal.read(kind, start, end)))
+        return printer.records(
+            annotated(journal, journal.read(kind, start, end), settings, measured=measured)
+        )

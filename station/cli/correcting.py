@@ -1,0 +1,66 @@
+"""`station correct`."""
+
+import time
+from pathlib import Path
+
+import click
+
+from station.cli import options
+from station.config.load import load_settings
+from station.errors import StationError
+
+
+@click.command()
+@click.argument("span", metavar="[FROM TO]", nargs=-1)
+@options.config()
+@click.option(
+    "--db", "offset_db", type=options.Number(-40, 40), help="What to add: -6 if it read 6 dB too high."
+)
+@click.option("--reason", metavar="TEXT", help="Why. Reports print it.")
+@click.option("--withdraw", metavar="ID", help="Take back the correction with this id.")
+def correct(
+    span: tuple[str, ...], config: Path, offset_db: float | None, reason: str | None, withdraw: str | None
+) -> None:
+    """Add an offset to the levels of a past span. What was measured stays in the journal."""
+    from station.formats.times import to_utc
+    from station.journal.corrections import Corrections, add_correction, withdraw_correction
+    from station.journal.store import Journal
+    from station.journal.tiles import Tiler
+    from station.records import Correction, iso_time
+
+    adds = len(span) == 2 and offset_db is not None and reason is not None and withdraw is None
+    if not adds and (withdraw is None or span or offset_db is not None):
+        raise click.UsageError("Give FROM TO with --db and --reason, or --withdraw ID.")
+    settings, now = load_settings(config), int(time.time())
+    folder = Path(settings.station.data_dir)
+    Journal.for_reading(folder).close()  # says so if there is none, where opening to write would make one
+    with Journal.for_writing(folder) as journal:
+        if withdraw is not None:
+            withdraw_correction(journal, withdraw, reason or "withdrawn", now)
+            click.echo(f"Correction {withdraw} is withdrawn.")
+            return
+        start, end = (to_utc(span[n], settings.station.zone, what) for n, what in enumerate(("FROM", "TO")))
+        first, last = Tiler(journal, lambda interval: False).extent or (0, 0)
+        if start < end and (end <= first or last <= start):
+            held = f"runs from {iso_time(first)} to {iso_time(last)}" if last else "holds none yet"
+            raise StationError(f"No levels in that span: the journal {held}.")
+        if end > max(now, last) > start:
+            end = max(now, last)
+            click.echo("WARNING: TO lies in the future, so the correction ends now.", err=True)
+        overlapping = Corrections.of(journal).touching(start, end)
+        correction = Correction(
+            station=settings.station.id,
+            time=start,
+            duration_s=end - start,
+            offset_db=round(offset_db or 0.0, 2),
+            reason=reason or "",
+        )
+        add_correction(journal, correction, now)
+    click.echo(
+        f"Levels from {iso_time(start)} to {iso_time(end)} are corrected by {correction.offset_db:+g} dB. "
+        f"To take that back: --withdraw {correction.id}"
+    )
+    for one in overlapping:
+        click.echo(
+            f"WARNING: it overlaps correction {one.id} of {one.offset_db:+g} dB. They add up.", err=True
+        )
