@@ -1,42 +1,91 @@
 """`station init` and `station doctor`."""
 
 import json
+import os
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
 from station.cli import options
+from station.cli.init_options import NotifyUrl, Position
+from station.cli.source_settings import SOURCE_KINDS
 from station.config.load import load_settings
 from station.errors import StationError
 
 
 @click.command()
 @click.option(
-    "-o", "-c", "--output", type=options.FILE, default="station.toml", show_default=True, metavar="FILE"
+    "-o",
+    "-c",
+    "--output",
+    type=options.FILE,
+    default="station.toml",
+    show_default=True,
+    metavar="FILE",
+    help="The file to write.",
 )
-@click.option("--id", "station_id", help="Left out: the host name.")
+@click.option("--id", "station_id", help="Left out: the host name with a random ending.")
 @click.option("--device", help="Left out: the first card that can record.")
 @click.option("--data-dir", default="data", show_default=True, help="Relative to the settings file.")
+@click.option(
+    "--source",
+    type=click.Choice(SOURCE_KINDS, case_sensitive=False),
+    help="What is measured. The file gets events and limits to suit.",
+)
+@click.option("--position", type=Position(), help="The microphone's latitude and longitude.")
+@click.option(
+    "--sensitivity-dbfs", type=options.Number(-80, 0), metavar="DB", help="From the microphone's data sheet."
+)
+@click.option("--notify", "notify_url", type=NotifyUrl(), help="Where alerts go.")
+@click.option(
+    "--listen",
+    metavar="HOST:PORT",
+    help="Of the page. Beyond this machine it gets a password. Left out: 127.0.0.1:8080.",
+)
+@click.option("--no-questions", is_flag=True, help="Ask nothing, even at a terminal.")
 @click.option("--require-microphone", is_flag=True, help="Write nothing if none is found.")
 def init(
-    output: Path, station_id: str | None, device: str | None, data_dir: str, require_microphone: bool
+    output: Path,
+    station_id: str | None,
+    device: str | None,
+    no_questions: bool,
+    require_microphone: bool,
+    **given: Any,
 ) -> None:
-    """Find the devices and write a settings file."""
-    from station.cli.first_settings import find_microphone, first_settings
+    """Find the devices, ask what is measured, and write a settings file."""
+    from station.cli.first_settings import Choices, find_microphone, first_settings, page_of, station_id_of
+    from station.cli.questions import ask_for_the_rest
 
     if output.exists():
         raise StationError(f"{output} exists already, and is left as it is. Name another file with -o.")
+    choices = Choices(station_id_of(station_id), **given)
     microphone, warning = find_microphone(device)
     if warning:
         click.echo(warning, err=True)
     if microphone is None and require_microphone:
         raise StationError("No microphone was found.")
-    text = first_settings(station_id, data_dir, microphone)
+    if sys.stdin.isatty() and sys.stderr.isatty() and not no_questions:
+        choices = ask_for_the_rest(choices)
+    page = page_of(choices.listen)
     output.touch(mode=0o640)
-    output.write_text(text, encoding="utf-8")
+    output.write_text(first_settings(choices, microphone, page), encoding="utf-8")
     found = f"Found {microphone.device}" if microphone else "No microphone was found: set its device"
     click.echo(f"Wrote {output}. {found}. Next: station doctor -c {output}")
+    if choices.source in ("aircraft", "rail"):
+        click.echo(
+            "The limits count only events that are known to come from the source: from an [aircraft] feed, "
+            "or by `station mark` and `station learn`."
+        )
+    if page.password:
+        click.echo(f"The page is on port {page.address[1]}. Its password is under [web] in that file.")
+    installed = options.INSTALLED_SETTINGS
+    if os.path.exists(installed) and output.resolve() != installed.resolve():  # noqa: PTH110 (Path.exists can raise)
+        click.echo(
+            f"The installed service, and any command without -c, uses {installed} and not this file.",
+            err=True,
+        )
 
 
 @click.command()

@@ -189,5 +189,5 @@ def test_real_clips_are_flagged_only_where_they_hold_digital_silence_or_reach_fu
         for index, found in enumerate(screened(samples, rate)):
             second = samples[index * rate : (index + 1) * rate]
             assert not found & INVALID or np.ptp(second) < 1e-12, path
-            assert Defect.DROPOUT not in found or np.count_nonzero(second == 0) > 1, path
+            assert Defect.DROPOUT not in found or np.count_nonzero(second == 0) >= 16, path
             assert Defect.CLIPPED not in found or np.abs(second).max() >= 0.999, path
