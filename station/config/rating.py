@@ -53,5 +53,8 @@ class LongTerm(Section, frozen=True, kw_only=True):
     weather_file: Text | None = None
     wind_height_m: Height = 10.0  # at which that log's wind was measured
     share_uncertainty: Share = 0.05  # the standard uncertainty of each share
+    # Whether L50 and L90 give the residual sound. Left out: for aircraft and rail that are heard only briefly.
+    residual_from_percentiles: bool | None = None
+    grazing_incidence: bool = False  # the sound runs along the facade, so that its correction is less certain
     traffic_correction_db: Correction = 0.0  # to add where the measured traffic was not the year's
     traffic_uncertainty_db: Margin = 0.0  # the standard uncertainty of that correction

@@ -14,7 +14,6 @@ import numpy as np
 from station.acoustics.decibels import Floats, energy
 
 SPECTRUM_S = 3
-LEAST_SPECTRA = 12  # with fewer, the uncertainty must be reported
 LOWEST_HZ = 50.0
 HANN_BANDWIDTH = 1.5  # lines, which is 1.76 dB
 NO_TONE_DB = -10.0  # the decisive audibility of a spectrum without a tone
@@ -181,7 +180,8 @@ def _promising_peaks(spectrum: Spectrum) -> Iterator[int]:
     peaks = peaks[spectrum.frequency(0) + peaks * spectrum.step_hz >= LOWEST_HZ]
     while len(peaks):
         first = spectrum.band(int(peaks[0]))
-        near, peaks = np.split(peaks, [int(peaks.searchsorted(peaks[0] + len(first) // 2, "right"))])
+        count = int(peaks.searchsorted(peaks[0] + len(first) // 2, "right"))
+        near, peaks = peaks[:count], peaks[count:]
         last = spectrum.band(int(near[-1]))
         stretch = np.sort(energies[first.start : last.stop])
         not_in_band = len(stretch) - min(len(first), len(last)) + 2  # with the peak, and a line for rounding

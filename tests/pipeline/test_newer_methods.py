@@ -202,3 +202,17 @@ def test_the_real_fly_over_has_phonometry_s_epnl_whatever_the_threshold(referenc
     config = settings_file(tmp_path, events={"threshold_db": threshold_db})
     (event,) = rows("analyze", recording, "-c", config, "--full-scale", 99.98, "--kind", "event")
     assert (event["EPNL"], event["PNLTM"]) == pytest.approx((96.56, 98.09), abs=0.5)
+
+
+def test_ten_minutes_and_hours_count_their_seconds_across_a_restart():
+    before = Assessor(settings_of(), {})
+    records = assess(before, NOON + 595, [50] * 8)
+    after = Assessor(settings_of(), before.state())
+    records += (
+        assess(after, NOON + 603, [50.3] * 2)
+        + assess(after, NOON + 605, [94], "calibration")
+        + after.finish()
+    )
+    found = [one.second_distribution for one in only(records, "interval") if one.duration_s > 60]
+    assert [(one.from_db, one.counts) for one in found] == [(50, [5]), (50, [3, 0, 0, 2]), (50, [8, 0, 0, 2])]
+    assert [one.second_distribution for one in minutes(records)] == [None, None]
