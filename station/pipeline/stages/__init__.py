@@ -3,8 +3,11 @@
 from station.pipeline.stage import Stage
 from station.pipeline.stages.aircraft import AircraftStage
 from station.pipeline.stages.continuity import ContinuityStage
+from station.pipeline.stages.epnl import EpnlStage
 from station.pipeline.stages.events import EventStage
 from station.pipeline.stages.faults import FaultStage
+from station.pipeline.stages.histogram import HistogramStage
+from station.pipeline.stages.impulses import ImpulseStage
 from station.pipeline.stages.intervals import IntervalStage
 from station.pipeline.stages.limits import LimitStage
 from station.pipeline.stages.periods import PeriodStage
@@ -20,10 +23,13 @@ STAGES: tuple[type[Stage], ...] = (
     SecondStage,  # after all that add flags: the `level` record holds them
     TaggerStage,  # its marks must be known when an event ends
     EventStage,
+    EpnlStage,  # amends the events
     AircraftStage,  # names an event's aircraft before the event is counted
     AttributionStage,  # after all that give evidence on an event
     ToneStage,  # rates a minute before that closes
     IntervalStage,
+    ImpulseStage,  # amends the intervals that have just closed
+    HistogramStage,  # likewise
     PeriodStage,  # counts the events
     SourceLevelStage,  # amends the intervals and periods that have just closed
     LimitStage,  # judges the `level` record and the events, as users get them
