@@ -7,8 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import Protocol
 
-from station.config.weather import Sensor, WeatherSettings
-from station.config.weather import name_of as name_of
+from station.config.weather import Sensor, WeatherSettings, name_of
 from station.devices.feeds import FeedState
 from station.devices.links import READ_BYTES, Link, open_link
 from station.formats.protocols import json, modbus, vaisala

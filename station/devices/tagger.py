@@ -20,7 +20,7 @@ from station.devices.feeds import Deliver, FeedState
 from station.devices.tagger_process import HEADER, READY, SCORES, Samples
 from station.errors import StationError
 from station.runtime.workers import Worker
-from station.sources.tags import Tag, tag_of
+from station.sources.tags import LOOK_AHEAD_S, Tag, tag_of
 
 DEFAULT_MODEL_NAME = "yamnet.tflite"
 MAX_MODEL_BYTES = 100 << 20
@@ -101,7 +101,7 @@ def _samples_of(audio: AudioSecond) -> Samples | None:
 def tagged(
     seconds: Iterable[AudioSecond], settings: Settings, observe: Callable[[Tag], None]
 ) -> Iterator[AudioSecond]:
-    """The seconds of a recording, each after `observe` has had its tag and the next one's."""
+    """The seconds of a recording, each after `observe` has had all the tags that bear on it."""
     if settings.tagger is None:
         yield from seconds
         return
@@ -111,8 +111,9 @@ def tagged(
             for audio in seconds:
                 if (samples := _samples_of(audio)) is not None:
                     observe(tagger.tag(audio.time, audio.rate, samples))
-                yield from held
-                held = [audio]
+                held.append(audio)
+                if len(held) > LOOK_AHEAD_S:
+                    yield held.pop(0)
         except StationError:  # what was read before the damage still counts
             yield from held
             raise

@@ -63,7 +63,7 @@ def main(path: str) -> None:
     try:
         model = Model(path)
     except ImportError:
-        print("the tagger needs ai-edge-litert. Install it with `pip install 'noise-station[tagger]'`")
+        print("the tagger needs ai-edge-litert. Run `deploy/install --tagger`, or install it with pip")
         return
     except (ValueError, RuntimeError) as error:
         print("not a model that the tagger can use:", *str(error).split())

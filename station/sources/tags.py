@@ -14,17 +14,22 @@ CLASSES = {
     "birds": (93, 94, 95, 96, 106, 107, 108, 109, 110, 111, 112, 113, 114, 115),  # with fowl
     "siren": (316, 317, 318, 319, 390, 391),
     "thunder": (280, 281),
-    "rain": (283, 284, 285),
+    "rain": (282, 283, 284, 285),  # with running water
 }
+# One second with this score names an intruder. So do two in a row whose scores add up to it.
 LEAST_SCORE = 0.2
+# A sound's start and tail score low. They count from this score, within this reach of a second that is named.
+FAINT_SCORE, REACH_S = 0.03, 4
 # For privacy, a lower score counts, and so does speech under a louder sound.
 LEAST_SPEECH_SCORE = 0.1
 # A bark's energy spills into the seconds beside it, where the model need not hear a dog.
 WIDENING_S = 1
+# A second's mark depends on tags up to this much later.
+LOOK_AHEAD_S = 1 + REACH_S + WIDENING_S
 
 
 class Tag(NamedTuple):
-    """What the tagger heard in one second. `source` is None if that was no intruder."""
+    """What the tagger heard in one second. `source` is the likeliest intruder, or None if there is no trace of one."""
 
     time: int
     source: str | None
@@ -35,15 +40,16 @@ class Tag(NamedTuple):
 def tag_of(time: int, scores: NDArray[np.float32]) -> Tag:
     best = {source: float(scores[list(places)].max()) for source, places in CLASSES.items()}
     source = max(best, key=best.__getitem__)
-    named = source if best[source] >= LEAST_SCORE else None
+    named = source if best[source] >= FAINT_SCORE else None
     return Tag(time, named, min(1.0, best[source]), best["speech"] >= LEAST_SPEECH_SCORE)
 
 
 def marks_of(tags: dict[int, Tag], seconds: list[int]) -> list[Mark]:
-    """A mark for each unbroken run of these seconds that has one intruder in it or beside it."""
+    """A mark for each unbroken run of these seconds, which are in order, that belongs to one intruder."""
+    naming = _naming_tags(tags, range(seconds[0] - LOOK_AHEAD_S, seconds[-1] + LOOK_AHEAD_S))
     marks: list[Mark] = []
     for time in seconds:
-        tag = _nearest_intruder(tags, time)
+        tag = naming.get(time)
         if tag is None or tag.source is None:
             continue
         last, score = marks[-1] if marks else None, round(tag.score, 2)
@@ -64,9 +70,27 @@ def marks_of(tags: dict[int, Tag], seconds: list[int]) -> list[Mark]:
     return marks
 
 
-def _nearest_intruder(tags: dict[int, Tag], time: int) -> Tag | None:
-    for distance in range(WIDENING_S + 1):
-        for other in (time - distance, time + distance):
-            if (tag := tags.get(other)) and tag.source:
-                return tag
-    return None
+def _naming_tags(tags: dict[int, Tag], times: range) -> dict[int, Tag]:
+    """For each second that belongs to an intruder, the nearest tag that names it."""
+    traces = {time: tag for time in times if (tag := tags.get(time)) and tag.source}
+    named = {
+        time: tag
+        for time, tag in traces.items()
+        if tag.score + max(_score_at(traces, time - 1), _score_at(traces, time + 1)) >= LEAST_SCORE
+        and tag.score >= LEAST_SCORE / 2
+    }
+    heard = {time: tag for time, tag in _spread(named, REACH_S).items() if time in traces}
+    return _spread(heard, WIDENING_S)
+
+
+def _score_at(tags: dict[int, Tag], time: int) -> float:
+    return tags[time].score if time in tags else 0.0
+
+
+def _spread(tags: dict[int, Tag], reach_s: int) -> dict[int, Tag]:
+    """Gives each second within reach the nearest of these tags, and of two the earlier."""
+    spread = dict(tags)
+    for distance in range(1, reach_s + 1):
+        for step in (distance, -distance):
+            spread = {time + step: tag for time, tag in tags.items()} | spread
+    return spread

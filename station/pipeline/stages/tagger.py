@@ -8,11 +8,12 @@ from station.levels.second import Second
 from station.pipeline.saved_state import State, StatePart
 from station.pipeline.stage import Shared, Stage
 from station.records import Mark, Record
-from station.sources.tags import Tag, marks_of
+from station.sources.tags import LOOK_AHEAD_S, Tag, marks_of
 
 MINUTE_S = 60
 # Live, a second's tag comes after the second itself. It is awaited this long.
 PATIENCE_S = 4
+_RECORDED_AFTER_S = MINUTE_S + LOOK_AHEAD_S + PATIENCE_S
 # Tags may also come first, while the calibration checker holds seconds back.
 _MAX_TAGS = 600
 _OPEN_MARKS = StatePart[list[Mark]]("tagger", list[Mark])
@@ -46,7 +47,7 @@ class TaggerStage(Stage):
         else:
             self._invalid.append(now)
         self._update_open_marks()
-        self._record([start for start in self._seconds if now >= start + MINUTE_S + PATIENCE_S], records)
+        self._record([start for start in self._seconds if now >= start + _RECORDED_AFTER_S], records)
 
     def interrupt(self, now: int, records: list[Record]) -> None:
         self._update_open_marks()
