@@ -32,7 +32,7 @@ from station.journal.clips import ClipStore
 from station.journal.store import Journal
 from station.pipeline.audio_pipeline import Pipeline
 from station.pipeline.timeline import Timeline
-from station.records import Alert, Check, Event, Gap, Level, Record, Window, as_json
+from station.records import Alert, Check, Event, Gap, Level, Mark, Record, Window, as_json
 from station.runtime import clock
 from station.runtime.control_socket import ControlServer
 from station.runtime.lifecycle import Lifecycle
@@ -256,7 +256,8 @@ class Daemon:
         for record in records:
             if isinstance(record, Event) and self._clips:
                 self._clips.attach(record)
-            if self._connection and mqtt and (mqtt.live_levels or not isinstance(record, Level)):
+            is_frequent = isinstance(record, Level) or (isinstance(record, Mark) and record.basis == "tagger")
+            if self._connection and mqtt and (mqtt.live_levels or not is_frequent):
                 self._connection.publish(topic(record.station, record.kind), as_json(record))
             if isinstance(record, Alert):
                 log_alert(record)
