@@ -9,6 +9,7 @@ from pathlib import Path
 
 import msgspec
 
+from station.bridge.clashes import ClashMonitor, Placement
 from station.bridge.fair_queue import FairQueue
 from station.bridge.influx import Influx, RejectedError, UnavailableError
 from station.bridge.line_protocol import lines_of
@@ -16,8 +17,9 @@ from station.bridge.lost_spans import gaps_before
 from station.config.types import STATION_ID
 from station.delivery import batches
 from station.delivery.batches import Ack, BadBatchError
+from station.delivery.identity import name_apart
 from station.delivery.mqtt import Message, topic
-from station.records import Level, Record
+from station.records import Level, Record, Revision
 from station.runtime.logs import Throttle
 from station.runtime.workers import Worker
 
@@ -56,6 +58,7 @@ class Bridge:
         self._doubtful: FairQueue[_PendingWrite] = FairQueue(64 << 20, 16 << 20)
         self._troubled: dict[str, None] = {}  # stations whose last batch was rejected
         self._throttle = Throttle(log)
+        self.clashes = ClashMonitor()
         self.written = self.rejected = self.refused = 0
         self.problem: str | None = None
 
@@ -106,19 +109,26 @@ class Bridge:
         except BadBatchError as error:
             self._refuse(station, str(error))
             return None
+        placement = self.clashes.place(station, batch, contents.records, time.monotonic())
+        if placement is Placement.UNDECIDED:
+            return None
         ack = batches.acknowledgement(item, batch)
+        ack.apart = placement is Placement.APART
+        name = name_apart(station, batch.journal, batch.device) if ack.apart else station
         ack.rejected = len(contents.damaged)
         for cause, chunk in contents.damaged:
             self._set_aside(station, f"a damaged chunk: {cause}", base64.b64encode(chunk).decode())
         lines = []
-        for record in contents.records:
+        # Of two lines for one point the later holds, so revisions go last.
+        for record in sorted(contents.records, key=lambda one: isinstance(one, Revision)):
             try:
-                lines += lines_of(record, station)
+                lines += lines_of(record, name)
             except ValueError as error:
                 ack.rejected += 1
                 self._set_aside(station, str(error), msgspec.json.encode(record).decode())
         seconds = (record.time for record in contents.records if isinstance(record, Level))
-        return _PendingWrite(station, ack, lines, min(seconds, default=None) if batch.first == 1 else None)
+        begins = min(seconds, default=None) if batch.first == 1 and not ack.apart else None
+        return _PendingWrite(station, ack, lines, begins)
 
     def _gap_lines(self, write: _PendingWrite) -> list[str]:
         if write.begins is None:

@@ -67,7 +67,8 @@ def run_bridge(settings: Settings, path: Path) -> None:
     try:
         while not lifecycle.stopping:
             lifecycle.supervise(workers, status, lambda: notifier.configure(load_settings(path)))
-            if alerts := silence.review(time.monotonic(), int(time.time()), connection.connected):
+            now = time.monotonic(), int(time.time())
+            if alerts := silence.review(*now, connection.connected) + bridge.clashes.review(*now):
                 notifier.tell(alerts, journalled=False)
             for alert in alerts:
                 log_alert(alert)

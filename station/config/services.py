@@ -27,27 +27,31 @@ def _check_url(url: str, schemes: tuple[str, ...], example: str) -> None:
 class Retention(Section, frozen=True, kw_only=True):
     """`[retention]`: how long and how much the journal keeps."""
 
-    seconds_days: Days = 180
-    aggregates_days: Days = 3650
-    max_size_mb: Annotated[float, Meta(gt=0, le=1e7)] = 4000.0
-    min_free_mb: Megabytes = 200.0
+    seconds_days: Days = 180  # how long `level` and `weather` records are kept
+    aggregates_days: Days = 3650  # how long all other records are kept
+    max_size_mb: Annotated[float, Meta(gt=0, le=1e7)] = 4000.0  # past it, the oldest seconds go first
+    min_free_mb: Megabytes = 200.0  # with less free disk space, old records make room
 
 
 class Mqtt(Section, frozen=True, kw_only=True):
     """`[mqtt]`: the broker."""
 
-    url: Text
-    username: Text | None = None
-    password: Text | None = None
-    password_file: Text | None = None
-    password_env: Name | None = None
-    ca_file: Text | None = None
-    cert_file: Text | None = None
-    key_file: Text | None = None
-    verify: bool = True
-    keepalive_s: Annotated[int, Meta(ge=2, le=3600)] = 60
+    url: Text  # mqtt://host:1883, or mqtts://host:8883 for TLS
+    username: Text | None = None  # the login at the broker
+    password: Text | None = None  # its password
+    password_file: Text | None = None  # a file that holds the password
+    password_env: Name | None = None  # an environment variable that holds the password
+    ca_file: Text | None = (
+        None  # the authority that signed the broker's certificate, if it is not a public one
+    )
+    cert_file: Text | None = None  # this client's certificate, for a broker that asks for one
+    key_file: Text | None = None  # that certificate's key
+    verify: bool = True  # check the broker's certificate
+    keepalive_s: Annotated[int, Meta(ge=2, le=3600)] = 60  # how often an idle connection is tested
+    # Publish each second. Set it to false on a metered link, which also sends the journal in fewer batches.
     live_levels: bool = True
-    home_assistant: bool = False
+    home_assistant: bool = False  # announce the station's sensors to Home Assistant
+    # The topic under which Home Assistant looks for devices.
     discovery_prefix: Annotated[str, Meta(pattern=r"^[\w/-]{1,100}\Z")] = "homeassistant"
 
     def __post_init__(self) -> None:
@@ -61,21 +65,23 @@ class Mqtt(Section, frozen=True, kw_only=True):
 class InfluxDb(Section, frozen=True, kw_only=True):
     """`[influxdb]`: the database to which the bridge writes."""
 
-    url: Text
-    version: Literal[1, 2, 3] = 1
-    database: Name = "noise"
-    create_database: bool = True
-    username: Text | None = None
-    password: Text | None = None
-    password_file: Text | None = None
-    password_env: Name | None = None
-    bucket: Name | None = None
-    org: Name | None = None
-    token: Text | None = None
-    token_file: Text | None = None
-    token_env: Name | None = None
-    ca_file: Text | None = None
-    timeout_s: Annotated[float, Meta(gt=0, le=300)] = 30.0
+    url: Text  # such as http://127.0.0.1:8086
+    version: Literal[1, 2, 3] = 1  # InfluxDB's major version
+    database: Name = "noise"  # for versions 1 and 3
+    create_database: bool = True  # on version 1, create it if it is missing
+    username: Text | None = None  # the login, for version 1
+    password: Text | None = None  # its password
+    password_file: Text | None = None  # a file that holds the password
+    password_env: Name | None = None  # an environment variable that holds the password
+    bucket: Name | None = None  # for version 2
+    org: Name | None = None  # the organisation, for version 2
+    token: Text | None = None  # the API token, for versions 2 and 3
+    token_file: Text | None = None  # a file that holds the token
+    token_env: Name | None = None  # an environment variable that holds the token
+    ca_file: Text | None = (
+        None  # the authority that signed the server's certificate, if it is not a public one
+    )
+    timeout_s: Annotated[float, Meta(gt=0, le=300)] = 30.0  # how long to wait for an answer
 
     def __post_init__(self) -> None:
         _check_url(self.url, ("http", "https"), "http://127.0.0.1:8086")
@@ -88,14 +94,15 @@ class InfluxDb(Section, frozen=True, kw_only=True):
 class BridgeSettings(Section, frozen=True, kw_only=True):
     """`[bridge]`: the bridge's own settings."""
 
+    # Bridges with the same name here divide the batches among them.
     share: Annotated[str, Meta(pattern=r"^[\w-]{1,64}\Z")] | None = None
-    silent_after_s: Duration = 900
-    rejected_file: Text | None = None
+    silent_after_s: Duration = 900  # a station that is not heard for this long raises `fault:silent`
+    rejected_file: Text | None = None  # where records that InfluxDB refuses are written
 
 
 class Notify(Section, frozen=True, kw_only=True):
-    """`[notify]`: who gets the alerts."""
+    """`[notify]`: who gets the alerts and the scheduled reports."""
 
-    urls: Annotated[tuple[Text, ...], Meta(max_length=20)] = ()
-    urls_file: Text | None = None
-    urls_env: Name | None = None
+    urls: Annotated[tuple[Text, ...], Meta(max_length=20)] = ()  # Apprise URLs
+    urls_file: Text | None = None  # a file with more of them, one on each line
+    urls_env: Name | None = None  # an environment variable with more of them, apart by spaces

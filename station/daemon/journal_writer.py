@@ -15,6 +15,7 @@ import msgspec
 
 from station.config.settings import Settings
 from station.delivery.batches import Ack
+from station.delivery.identity import device_token, name_apart
 from station.delivery.mqtt import Message, MqttConnection, topic
 from station.delivery.sender import DELIVERED_STATE, BatchSender
 from station.errors import StationError
@@ -31,7 +32,9 @@ MAX_WAITING_BYTES = 16 << 20
 RESERVE_NAME, RESERVE_BYTES = "reserve", 8 << 20
 BACKLOG_ALERT_S = 3600
 # How long a one-off fault stays raised. A full journal loses a little at a time, which is one episode.
-NOTICE_S = {"journal": 600, "rejected": 600, "loss": 86_400}
+NOTICE_S = {"journal": 600, "rejected": 600, "loss": 86_400, "duplicate_id": 3600}
+# On a metered link, up to three commits share a batch, as long as they span no more than this.
+METERED_COMMITS, METERED_SPAN_S = 3, 30
 OLDER_BRIDGE = (
     "The bridge is older than this station, and stores only the records and fields that it knows. "
     "Upgrade the bridge. The station keeps the rest, and then sends it."
@@ -66,6 +69,11 @@ class JournalWriter:
         self._disk_problem: str | None = None
         self._connections = 0
         self._next_upkeep = 0.0
+        self._device = device_token(self._folder)
+        is_metered = settings.mqtt is not None and not settings.mqtt.live_levels
+        commits_in_span = METERED_SPAN_S // settings.station.flush_seconds
+        self._commits_per_batch = min(METERED_COMMITS, commits_in_span) if is_metered else 1
+        self._commits_to_wait = 0
         self._oldest_undelivered: int | None = None
         self.on_alerts: Callable[[list[Alert], bool], None] = lambda alerts, journalled: None
         self.backlog: int | None = None
@@ -90,20 +98,40 @@ class JournalWriter:
 
     def faults(self) -> dict[str, str | None]:
         now = time.monotonic()
-        faults: dict[str, str | None] = dict.fromkeys(("journal", "loss", "rejected", "backlog", "bridge"))
+        faults: dict[str, str | None] = dict.fromkeys((*NOTICE_S, "backlog", "bridge"))
         faults |= {name: text for name, (until, text) in list(self._notices.items()) if now < until}
         faults["disk"] = self._disk_problem
         least_mb = self._settings.retention.min_free_mb
         if not self._disk_problem and self.free_bytes is not None and self.free_bytes < least_mb * 1e6:
             faults["disk"] = f"{self._folder} has under {least_mb:g} MB free: old seconds make room for new."
-        oldest = self._oldest_undelivered
-        if self._sender and self._sender.bridge_is_older:
+        oldest, sender = self._oldest_undelivered, self._sender
+        faults["duplicate_id"] = self._id_clash() or faults["duplicate_id"]
+        if sender and sender.meets_older_bridge(now):
             faults["bridge"] = OLDER_BRIDGE
-        elif oldest is not None and time.time() - oldest > BACKLOG_ALERT_S:
+        # What an older bridge has taken stays in the backlog, which is no fault of the link.
+        awaits_upgrade = (
+            sender and sender.bridge_is_older and now - (sender.answered_at or 0) < BACKLOG_ALERT_S
+        )
+        if not awaits_upgrade and oldest is not None and time.time() - oldest > BACKLOG_ALERT_S:
             faults["backlog"] = (
                 f"Records since {iso_time(oldest)} have not reached the database. They are kept."
             )
         return faults
+
+    def _id_clash(self) -> str | None:
+        station = self._settings.station.id
+        if self._sender and self._sender.is_apart:
+            return (
+                f'Another station had the id "{station}" first, so the bridge stores this one as '
+                f'"{name_apart(station, self._journal_id, self._device)}". '
+                "Give this station an id of its own under [station]."
+            )
+        if self._connection and self._connection.is_contested:
+            return (
+                f'Two stations seem to use the id "{station}": the broker keeps closing this one\'s connection. '
+                "Give each its own id under [station], and its own login."
+            )
+        return None
 
     def run(self, worker: Worker) -> None:
         while worker.running():
@@ -118,6 +146,7 @@ class JournalWriter:
 
     def _finish(self) -> None:
         self._commit()
+        self._commits_to_wait = 0
         deadline = time.monotonic() + 2
         while self._connection and self._connection.connected and time.monotonic() < deadline:
             self._guarded(self._send)
@@ -138,6 +167,8 @@ class JournalWriter:
             self._restore(state)
             return
         self._queue(chunks.pack(records))
+        is_urgent = any(record.traits.commit_at_once for record in records)
+        self._commits_to_wait = 0 if is_urgent else self._commits_to_wait - 1
         journalled = self._guarded(lambda: self._append(state))
         if not journalled:
             self._restore(state)
@@ -189,7 +220,15 @@ class JournalWriter:
             return
         sender, now = self._sender, time.monotonic()
         while self._acks:
-            sender.acknowledge(self._acks.popleft(), now)
+            ack = self._acks.popleft()
+            sender.acknowledge(ack, now)
+            if ack.apart and not sender.is_apart:
+                station = self._settings.station.id
+                self._notice(
+                    "duplicate_id",
+                    f'A second station uses this one\'s id "{station}", and the bridge stores it as '
+                    f'"{name_apart(station, ack.journal, ack.device)}". Give that station an id of its own.',
+                )
         if sender.rejected:
             self._notice("rejected", f"The bridge set aside {sender.rejected} records. Its log says why.")
             sender.rejected = 0
@@ -197,7 +236,10 @@ class JournalWriter:
             self._connections = self._connection.connections
             sender.reconnected()
         if self._connection.connected:
-            sender.send_due(now)
+            hold_new = self._commits_to_wait > 0 and self._commits_per_batch > 1
+            sender.send_due(now, hold_new)
+            if not hold_new:
+                self._commits_to_wait = self._commits_per_batch
         self.backlog, self._oldest_undelivered = self._delivered_ids.backlog(self._journal)
 
     def _upkeep(self) -> None:
@@ -229,7 +271,11 @@ class JournalWriter:
             if connection := self._connection:
                 name = topic(self._settings.station.id, "journal")
                 self._sender = BatchSender(
-                    journal, self._delivered_ids, lambda payload: connection.publish(name, payload)
+                    journal,
+                    self._delivered_ids,
+                    lambda payload: connection.publish(name, payload),
+                    self._settings.station.id,
+                    self._device,
                 )
                 self._sender.restore(journal.state())
         if self._sender:

@@ -1,7 +1,8 @@
 """What travels on the `journal` and `ack` topics.
 
 A batch is b"NSB", a version byte, and a MessagePack array: journal id, first and last chunk number,
-chunks. An acknowledgement is JSON that names the same journal and numbers.
+chunks, and then what tells two stations with one id apart.
+An acknowledgement is JSON that names the same journal, numbers and device.
 
 A bridge does not answer a format that is newer than its own. So a station that gets no answer sends a probe:
 an empty batch of format 1 with the numbers 0, which every bridge answers.
@@ -28,6 +29,7 @@ _MAX_WASTED_BYTES = 64 << 20
 _MAGIC = b"NSB"
 
 JournalId = Annotated[str, Meta(max_length=64)]
+Device = Annotated[str, Meta(pattern=r"^[0-9a-f]{0,16}\Z")]
 Number = Annotated[int, Meta(ge=0, le=2**62)]
 
 
@@ -35,13 +37,16 @@ class BadBatchError(ValueError):
     """A payload that is no batch, or is past a batch's limits."""
 
 
-class Batch(Struct, array_like=True):
+class Batch(Struct, array_like=True, omit_defaults=True):
     """A run of the journal's chunks, on its way to the bridge."""
 
     journal: JournalId
     first: Number
     last: Number
     chunks: Annotated[list[bytes], Meta(max_length=MAX_RECORDS)]
+    device: Device = ""  # that sends it: a cloned card has the journal id of its original
+    inherited: bool = False  # the chunks were in the journal before it came to this device
+    apart: bool = False  # a bridge has found that another station had this id first
 
 
 class Ack(Struct, omit_defaults=True):
@@ -53,6 +58,8 @@ class Ack(Struct, omit_defaults=True):
     rejected: Number = 0  # records or chunks that the bridge had to set aside
     format: Number = 1  # of the batch that is acknowledged
     newest_format: Number = 0  # that the bridge takes, where that is newer than `format`
+    device: Device = ""  # of the batch that is acknowledged
+    apart: bool = False  # it was stored under another name, as another station had this id first
 
     @property
     def bridge_format(self) -> int:
@@ -90,7 +97,9 @@ def acknowledgement(payload: bytes, batch: Batch) -> Ack:
     """The bridge's answer to the batch that it decoded from this payload."""
     version = payload[3]
     newest = VERSION if version < VERSION else 0
-    return Ack(batch.journal, batch.first, batch.last, format=version, newest_format=newest)
+    return Ack(
+        batch.journal, batch.first, batch.last, format=version, newest_format=newest, device=batch.device
+    )
 
 
 def contents(batch: Batch) -> Contents:

@@ -1,10 +1,12 @@
 """A connection to the broker that mends itself."""
 
 import logging
+import secrets
 import ssl
 import sys
 import time
 from collections.abc import Callable
+from math import inf
 from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
@@ -16,6 +18,9 @@ from station.config.load import secret
 from station.config.services import Mqtt
 from station.errors import StationError
 
+# A broker throws a client off when another connects with its client id. That shows as short connections in a row.
+_SHORT_CONNECTION_S, _DROPS_OF_A_CONTEST, _CONTEST_OVER_AFTER_S = 10, 3, 1800
+_LONGEST_RETRY_S, _LONGEST_CONTESTED_PAUSE_S = 30, 600
 Handler = Callable[["Message"], None]
 log = logging.getLogger(__name__)
 
@@ -34,6 +39,10 @@ def topic(station: str, leaf: str) -> str:
 
 class _Client(paho.Client):
     """paho's client, with a network loop that outlives its errors."""
+
+    def rename(self, client_id: str) -> None:
+        """For the next connection."""
+        self._client_id = client_id.encode()
 
     def loop_forever(self, *args: Any, **kwargs: Any) -> MQTTErrorCode:
         """The body of paho's network thread, which any exception would otherwise end for good."""
@@ -80,6 +89,9 @@ class MqttConnection:
         self.address = f"{self._host}:{self._port}"
         self.problem: str | None = "not connected yet"
         self.connections = 0
+        self._client_id = client_id
+        self._drops = 0
+        self._connected_at = self._dropped_at = -inf
 
         self._client = client = _Client(CallbackAPIVersion.VERSION2, client_id)
         if username := settings.username or unquote(url.username or ""):
@@ -90,13 +102,19 @@ class MqttConnection:
             client.tls_set_context(_tls_context(settings))
         if status_topic:
             client.will_set(status_topic, b"offline", qos=1, retain=True)
-        client.reconnect_delay_set(1, 30)
+        client.reconnect_delay_set(1, _LONGEST_RETRY_S)
         client.on_connect, client.on_disconnect = self._connected, self._disconnected
-        client.on_connect_fail = lambda *_: self._report(f"cannot connect: {sys.exception()}")
+        client.on_connect_fail = self._failed_to_connect
 
     @property
     def connected(self) -> bool:
         return self.problem is None
+
+    @property
+    def is_contested(self) -> bool:
+        """Whether another client seems to use this one's client id."""
+        is_recent = time.monotonic() - self._dropped_at < _CONTEST_OVER_AFTER_S
+        return is_recent and self._drops >= _DROPS_OF_A_CONTEST
 
     def subscribe(self, pattern: str, handler: Handler, share: str | None = None) -> None:
         """Call before `start`. The handler runs on the network thread, so it must be quick."""
@@ -141,6 +159,7 @@ class MqttConnection:
         for name, payload in self._retained.items():
             client.publish(name, payload, retain=True)
         self.connections += 1
+        self._connected_at = time.monotonic()
         self.problem = None
         log.info("MQTT broker %s: connected", self.address)
 
@@ -149,8 +168,26 @@ class MqttConnection:
     ) -> None:
         if self.connected:
             self._report(f"connection lost: {reason}")
+            if self._client_id and reason != "Keep alive timeout":
+                self._count_drop()
         elif self.problem == "not connected yet":
             self._report("it closed the connection. Does it expect TLS or a client certificate?")
+
+    def _failed_to_connect(self, *_: object) -> None:
+        self._report(f"cannot connect: {sys.exception()}")
+        if self._drops:  # the broker or the link was away, which explains them
+            self._drops = 0
+            self._client.reconnect_delay_set(1, _LONGEST_RETRY_S)
+
+    def _count_drop(self) -> None:
+        """Give way to a rival: first by another client id, and where the login is the id, by longer pauses."""
+        now = time.monotonic()
+        counts = self.is_contested or now - self._connected_at < _SHORT_CONNECTION_S
+        self._drops, self._dropped_at = self._drops + 1 if counts else 0, now
+        if self._drops == _DROPS_OF_A_CONTEST:
+            self._client.rename(f"{self._client_id}-{secrets.token_hex(4)}")
+        pause_s = min(_LONGEST_CONTESTED_PAUSE_S, 8 ** max(0, self._drops - _DROPS_OF_A_CONTEST))
+        self._client.reconnect_delay_set(pause_s, max(pause_s, _LONGEST_RETRY_S))
 
     def _report(self, problem: str) -> None:
         if problem != self.problem:

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
+
+from msgspec import Struct
 
 from station.delivery import batches
 from station.delivery.batches import Ack, Batch
@@ -14,9 +17,26 @@ BATCH_BYTES = 48 << 10
 BATCH_RECORDS = 1000
 WINDOW = 4
 MIN_PATIENCE_S, MAX_PATIENCE_S = 5.0, 600.0
+PROBE_EVERY_S = 30.0
 _MAX_IN_FLIGHT = 64
+_NEWER_BRIDGE_TRUSTED_S = 60.0  # after its last answer, whatever an older one says
+_OLDER_BRIDGE_REMEMBERED_S = 900.0
+# These replace what earlier records put into InfluxDB, so they must arrive after them.
+_RESTATING_SERIES = ("revision", "mark/person", "correction")
 DELIVERED_STATE = StatePart[RangeSet]("ledger", RangeSet)
 _PARTLY_DELIVERED_STATE = StatePart[RangeSet]("partly delivered", RangeSet)
+
+
+class _Identity(Struct):
+    """On which device and under which id the journal is sent."""
+
+    station: str
+    device: str
+    first_own_chunk: int  # earlier ones may also be on the card from which this one was cloned
+    is_apart: bool = False
+
+
+_IDENTITY_STATE = StatePart[_Identity]("sender", _Identity)
 
 
 @dataclass
@@ -37,9 +57,17 @@ class BatchSender:
 
     A bridge that is older than the station gets what it can read, in its own format. Those chunks count as
     only partly delivered: they are kept, and sent again whole once the bridge has been upgraded.
+    Where older and newer bridges share the batches, all is sent whole until a newer one has taken it.
     """
 
-    def __init__(self, journal: Journal, delivered_ids: RangeSet, send: Callable[[bytes], bool]) -> None:
+    def __init__(
+        self,
+        journal: Journal,
+        delivered_ids: RangeSet,
+        send: Callable[[bytes], bool],
+        station: str = "",
+        device: str = "",
+    ) -> None:
         self.journal = journal
         self._delivered_ids = delivered_ids
         self._send = send
@@ -51,21 +79,40 @@ class BatchSender:
         self._partly_delivered = RangeSet()
         self.bridge_format = batches.VERSION  # until an answer shows that the bridge is older
         self.rejected = 0
+        self.answered_at: float | None = None
+        self._identity = _Identity(station, device, self._head + 1)
+        self._probed_at = self._newer_answered_at = self._older_among_newer_at = -inf
+
+    @property
+    def is_apart(self) -> bool:
+        """Whether another station had this id first. That holds until the id is changed."""
+        return self._identity.is_apart
+
+    def meets_older_bridge(self, now: float) -> bool:
+        return self.bridge_is_older or now - self._older_among_newer_at < _OLDER_BRIDGE_REMEMBERED_S
 
     @property
     def bridge_is_older(self) -> bool:
         return self.bridge_format < batches.VERSION
 
     def save(self) -> dict[str, bytes]:
-        return _PARTLY_DELIVERED_STATE.save(self._partly_delivered)
+        return _PARTLY_DELIVERED_STATE.save(self._partly_delivered) | _IDENTITY_STATE.save(self._identity)
 
     def restore(self, state: State) -> None:
         self._partly_delivered = _PARTLY_DELIVERED_STATE.load(state) or RangeSet()
+        saved, own = _IDENTITY_STATE.load(state), self._identity
+        if saved and saved.device == own.device:
+            own.first_own_chunk = saved.first_own_chunk
+            own.is_apart = saved.is_apart and saved.station == own.station
 
     def acknowledge(self, ack: Ack, now: float) -> None:
-        if ack.journal != self._id:
+        if ack.journal != self._id or ack.device not in ("", self._identity.device):
             return
-        self._learn_bridge_format(ack.bridge_format)
+        self.answered_at = now
+        self._identity.is_apart |= ack.apart
+        self._learn_bridge_format(ack.bridge_format, now)
+        if ack.last == 0:  # the probe got through, so waiting longer for the batches before it is no use
+            self._patience_s = MIN_PATIENCE_S
         if not 1 <= ack.first <= ack.last <= self._head:
             return
         is_whole = ack.format >= batches.VERSION
@@ -82,8 +129,15 @@ class BatchSender:
             span: other for span, other in self._unanswered.items() if other.sent_at > overtaken
         }
 
-    def _learn_bridge_format(self, newest: int) -> None:
+    def _learn_bridge_format(self, newest: int, now: float) -> None:
         newest = min(newest, batches.VERSION)
+        if newest == batches.VERSION:
+            self._newer_answered_at = now
+        elif now - self._newer_answered_at < _NEWER_BRIDGE_TRUSTED_S:
+            self._older_among_newer_at = now
+            return
+        else:
+            self._older_among_newer_at = -inf
         if newest != self.bridge_format:
             self._unanswered.clear()
             self._patience_s = MIN_PATIENCE_S
@@ -95,20 +149,27 @@ class BatchSender:
         """What was under way went with the old connection."""
         self._unanswered.clear()
 
-    def send_due(self, now: float) -> None:
+    def send_due(self, now: float, hold_new: bool = False) -> None:
+        """With `hold_new`, new chunks wait to share a later batch."""
+        self._probe_if_unanswered(now)
         overdue = [span for span, sent in self._unanswered.items() if now - sent.sent_at > self._patience_s]
         if any([self._unanswered.pop(span).is_backlog for span in overdue]):  # noqa: C419 (every one is popped)
             self._window, self._patience_s = 1, min(MAX_PATIENCE_S, 2 * self._patience_s)
-        if overdue and self.bridge_format > 1:
-            self._send(batches.encode(Batch(self._id, 0, 0, []), version=1))  # the probe
         last_id = self.journal.last_id
-        if last_id > self._head:
+        if last_id > self._head and not hold_new:
             first, self._head = max(self._head + 1, last_id - 31), last_id
             self._send_range((first, last_id), now, is_backlog=False)
         while sum(sent.is_backlog for sent in self._unanswered.values()) < self._window:
             span = next(self._delivered_ids.missing(self._head, self._not_to_send()), None)
             if span is None or not self._send_range(span, now, is_backlog=True):
                 break
+
+    def _probe_if_unanswered(self, now: float) -> None:
+        is_unanswered = any(now - sent.sent_at > MIN_PATIENCE_S for sent in self._unanswered.values())
+        if is_unanswered and self.bridge_format > 1 and now - self._probed_at >= PROBE_EVERY_S:
+            self._probed_at = now
+            for _ in range(2):  # bridges that share the batches take turns, so this asks two of them
+                self._send(batches.encode(Batch(self._id, 0, 0, [], self._identity.device), version=1))
 
     def _not_to_send(self) -> list[Range]:
         return [*self._unanswered, *(self._partly_delivered.ranges if self.bridge_is_older else ())]
@@ -123,21 +184,30 @@ class BatchSender:
         first, last = span
         found: list[tuple[str, bytes]] = []
         size = records = 0
+        identity = self._identity
+        inherited = first < identity.first_own_chunk
+        overtakes = not self.bridge_is_older and any(self._delivered_ids.missing(first - 1))
+        must_wait = False
         rows = self.journal.db.execute(
             "SELECT id, series, size, data FROM chunks WHERE id BETWEEN ? AND ? ORDER BY id", span
         )
         for number, series, count, chunk in rows:
             size, records = size + len(chunk), records + count
-            if found and (size > BATCH_BYTES or records > BATCH_RECORDS):
+            must_wait = overtakes and series.startswith(_RESTATING_SERIES)
+            is_full = size > BATCH_BYTES or records > BATCH_RECORDS
+            if must_wait or (found and (is_full or (inherited and number >= identity.first_own_chunk))):
                 last = number - 1
                 break
             found.append((series, chunk))
         rows.close()
+        if must_wait and not found:
+            return False
         if not found:
             self._delivered_ids.add(first, last)  # retention took these, and declared it
             return True
         data = [chunk for series, chunk in found if self._bridge_knows(series)]
-        if not self._send(batches.encode(Batch(self._id, first, last, data), self.bridge_format)):
+        batch = Batch(self._id, first, last, data, identity.device, inherited, identity.is_apart)
+        if not self._send(batches.encode(batch, self.bridge_format)):
             return False
         if len(self._unanswered) >= _MAX_IN_FLIGHT:
             del self._unanswered[next(span for span, sent in self._unanswered.items() if not sent.is_backlog)]

@@ -11,6 +11,7 @@ from station.config.measuring import Calibration
 from station.config.services import Mqtt
 from station.daemon.main import Daemon
 from station.journal.store import Journal
+from station.records import Level
 from station.runtime.workers import Worker
 from station.simulation import scenario
 from station.simulation.site import SimulatedMicrophone, demo_settings, observations, simulated_devices
@@ -21,6 +22,16 @@ from tests.support.sound import NOON, RATE
 SECONDS = 7200
 # Each message is taken to travel alone: TCP and IP headers for it and for its acknowledgement, and a TLS record.
 OVERHEAD_BYTES = 2 * 52 + 22
+
+
+def wait_until_settled(writer, now):
+    """Until the commit is made, and the batch that it may have set off is acknowledged."""
+    while True:
+        with Journal.for_reading(writer._folder) as journal:
+            is_committed = any(second.time == now for second in journal.latest(Level, 1))
+        time.sleep(0.01)
+        if is_committed and writer._commits_to_wait > 0 and not writer._sender._unanswered:
+            return
 
 
 def main():
@@ -38,8 +49,8 @@ def main():
         wait_for(lambda: daemon._connection.connected)
         loops, written = SimulatedMicrophone()._loops, proc(os.getpid(), "io", "write_bytes")
         for now in range(NOON, NOON + SECONDS):
-            gains = np.sqrt(scenario.energies(np.array([now + 0.5]))[:3, 0]) * 1e-6
-            starts = random.integers(2 * RATE, size=3)
+            gains = np.sqrt(scenario.energies(np.array([now + 0.5]))[list(scenario.NOISES), 0]) * 1e-6
+            starts = random.integers(2 * RATE, size=len(loops))
             samples = sum(
                 gain * loop[start : start + RATE]
                 for gain, loop, start in zip(gains, loops, starts, strict=True)
@@ -48,10 +59,8 @@ def main():
             daemon._take_observations()
             daemon._process(AudioSecond(now, RATE, samples))
             if daemon._unflushed_s >= settings.station.flush_seconds:
-                acks = sum(topic.endswith("/ack") for topic, *_ in messages)
                 daemon._flush()
-                while writer.backlog or sum(topic.endswith("/ack") for topic, *_ in messages) == acks:
-                    time.sleep(0.01)
+                wait_until_settled(writer, now)
         worker.stop(10)
         per_day = 86_400 / SECONDS / 1e6
         with Journal.for_reading(site.data) as journal:
