@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from grafana_foundation_sdk.builders import alerting, dashboard
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
@@ -22,11 +22,17 @@ from deploy.grafana.panels import (
     restyled,
     rows,
     spectrogram,
+    stacked_shares,
 )
-from station.records import BANDS
+from station.bridge.line_protocol import OWNERS
+from station.records import BANDS, MeteoClass
+from station.sources.division import BACKGROUND
 
 FOLDER = Path(__file__).parent
 SILENT_MINUTES = 15
+EXCESS_MINUTES = 10  # for which each excess fires
+RULE_DAYS = 2  # InfluxDB 3 Core refuses a query over about three days
+METEO_CLASSES = get_args(MeteoClass)
 SHADING = {
     "custom.drawStyle": "line",
     "custom.lineInterpolation": "stepAfter",
@@ -59,17 +65,19 @@ def board(uid: str, title: str, since: str, panels: list[Any], of_one_station: b
                 VariableRefresh.ON_TIME_RANGE_CHANGED
             )
         )
-        for name, colour, kind, text in (
-            ("Suspect", "red", "suspect", "reason"),
-            ("Gaps", "gray", "gap", "cause"),
+        for name, colour, kind, text, only in (
+            ("Suspect", "red", "suspect", "reason", ""),
+            ("Gaps", "gray", "gap", "cause", ""),
+            ("Corrections", "orange", "correction", "summary", q.IN_FORCE),
         ):
-            query = q.spans(kind, text)
+            query = q.spans(kind, text, only)
             target = Raw(
                 refId="Anno",
                 query=query,
                 rawQuery=True,
                 fromAnnotations=True,
                 textColumn="text",
+                titleColumn=f"{kind}.title",
                 timeEndColumn=f"{kind}.end_ms",
             )
             built.annotation(
@@ -86,18 +94,22 @@ def board(uid: str, title: str, since: str, panels: list[Any], of_one_station: b
 
 
 def station() -> Any:
+    favourable = f"{q.TEN_MINUTES} AND \"verdict\" = 'favourable'"
+    # In steps of under twenty minutes the minutes are used, so that each step holds a record.
+    windows = (
+        f'FROM "interval" WHERE {q.HERE} AND '
+        "((\"variant\" = '60' AND $__interval_ms < 1200000) OR (\"variant\" = '600' AND $__interval_ms >= 1200000))"
+    )
     levels = lines(
         "Levels, limits and favourable windows",
         "dB",
         q.energy_mean("LAeq"),
         f'SELECT max("LAFmax") AS "LAFmax" {q.INTERVALS} {q.STEPS} fill(null)',
         f'SELECT last(/^limits_/) FROM "health" WHERE {q.HERE} AND $__interval_ms < 3600000 {q.STEPS} fill(none)',
-        f'SELECT sum("duration_s") * 1000.0 / $__interval_ms AS "favourable" {q.INTERVALS} '
+        f'SELECT sum("duration_s") * 1000.0 / $__interval_ms AS "favourable" {windows} '
         f"AND \"verdict\" = 'favourable' {q.STEPS} fill(0)",
         width=24,
     )
-    favourable = f"{q.INTERVALS} AND \"verdict\" = 'favourable'"
-    whole, night = "\"variant\" = '24h'", "\"variant\" = 'night'"
     coverage = (
         'SELECT sum("s") * 1000 / (${__to} - ${__from}) AS "coverage" '
         f'FROM (SELECT "coverage" * "duration_s" AS "s" {q.INTERVALS}) WHERE $timeFilter'
@@ -126,16 +138,64 @@ def station() -> Any:
             dots(
                 "Lden and Lnight by day",
                 "dB",
-                q.plain("period", "Lden", only=whole),
-                f'SELECT "LAeq" AS "Lnight" FROM "period" WHERE {q.HERE} AND {night}',
+                q.plain("period", "Lden", only=q.WHOLE_DAYS),
+                f'SELECT "LAeq" AS "Lnight" FROM "period" WHERE {q.HERE} AND {q.NIGHTS}',
+                q.source_level("period", "Lden_source", "Lden of the source", q.WHOLE_DAYS),
+                q.source_level("period", "LAeq_source", "Lnight of the source", q.NIGHTS),
             ).time_from("30d"),
             rows("Alerts", q.newest("alert", "state", "message"), 12),
         ],
     )
 
 
+def sources() -> Any:
+    def beside_the_total(title: str, measurement: str, level: str, only: str) -> Any:
+        return dots(
+            title,
+            "dB",
+            f'SELECT "{level}" AS "all sound" FROM "{measurement}" WHERE {q.HERE} AND {only}',
+            q.source_level(measurement, f"{level}_source", "the source", only),
+            q.source_level(measurement, f"{level}_source_max", "the source at most", only),
+        )
+
+    shares = ", ".join(f'"source_shares_{owner}" AS "{owner}"' for owner in (*OWNERS, BACKGROUND))
+    by_people = f"{q.IN_FORCE} AND \"basis\" = 'person'"
+    return board(
+        "sources",
+        "whose noise it is",
+        "30d",
+        [
+            beside_the_total("Lden by day", "period", "Lden", q.WHOLE_DAYS),
+            beside_the_total("LAeq by day", "period", "LAeq", q.WHOLE_DAYS),
+            beside_the_total("LAeq", "interval", "LAeq", q.RESOLUTION),
+            stacked_shares(
+                "Each source's share of the day's sound energy",
+                f'SELECT {shares} FROM "period" WHERE {q.HERE} AND {q.WHOLE_DAYS}',
+            ),
+            rows("People's marks", q.newest("mark", "duration_s", "source", "note", only=by_people), 12),
+            dots(
+                "Impulses: prominence, and the adjustment in dB",
+                "none",
+                f"SELECT {q.columns('impulse_prominence', 'impulse_adjustment')} {q.INTERVALS}",
+            ),
+        ],
+    )
+
+
+def count_above(level_db: int) -> Any:
+    """The station's own count. It gives none for a level under its event threshold."""
+    query = (
+        f'SELECT sum("counts_N{level_db}") AS "N{level_db}" FROM "period" '
+        f"WHERE {q.HERE} AND \"variant\" != '24h'"
+    )
+    return number(f"N{level_db}", "none", query, 6).description(
+        "Of the days, evenings and nights that began in this range and have ended. "
+        "There is no figure if the station's event threshold is higher."
+    )
+
+
 def events() -> Any:
-    real = '"gust" = false'
+    real = f'"gust" = false AND {q.NOT_WITHDRAWN}'
     counted = f'SELECT count("LAE") AS "events" FROM "event" WHERE {q.HERE} AND {real}'
     return board(
         "events",
@@ -143,15 +203,17 @@ def events() -> Any:
         "7d",
         [
             number("Events", "none", counted, 6),
-            *(number(f"N{db}", "none", f'{counted} AND "LASmax" > {db}', 6) for db in (60, 65, 70)),
+            *map(count_above, (60, 65, 70)),
             dots(
-                "The loudest event of each step", "dB", q.stepped("max", "event", "LASmax", "LAE", only=real)
+                "The loudest event of each step",
+                "dB",
+                q.stepped("max", "event", "LASmax", "LAE", "EPNL", only=real),
             ),
             bars("Events over time", "none", f"{counted} {q.STEPS} fill(0)", step="1h"),
             dots(
                 "The events' share of each day",
                 "dB",
-                q.plain("period", "LAeq", "events_LAeq", only="\"variant\" = '24h'"),
+                q.plain("period", "LAeq", "events_LAeq", only=q.WHOLE_DAYS),
                 width=24,
             ),
             rows(
@@ -168,6 +230,10 @@ def events() -> Any:
                     "aircraft_match",
                     "gust",
                     "flags",
+                    "EPNL",
+                    "source",
+                    "source_basis",
+                    only=q.NOT_WITHDRAWN,
                 ),
             ),
         ],
@@ -175,6 +241,10 @@ def events() -> Any:
 
 
 def weather() -> Any:
+    def in_class(name: str) -> str:
+        return f"{q.TEN_MINUTES} AND \"meteo_class\" = '{name}'"
+
+    chosen = dashboard.CustomVariable("meteo_class").label("Weather class").values(",".join(METEO_CLASSES))
     return board(
         "weather",
         "weather and propagation",
@@ -205,9 +275,14 @@ def weather() -> Any:
                 step="10m",
             ),
             bars("Rain, mm/h", "none", q.stepped("mean", "window", "rain"), step="10m"),
-            rows("Windows", q.newest("window", "verdict", "reason", "sigma_m")),
+            rows("Windows", q.newest("window", "verdict", "reason", "sigma_m", "meteo_class")),
+            *(
+                number(f"LAeq in class {name}", "dB", q.energy_mean("LAeq", in_class(name), ""), 6)
+                for name in METEO_CLASSES
+            ),
+            dots("LAeq in the chosen class", "dB", f'SELECT "LAeq" {in_class("$meteo_class")}', width=24),
         ],
-    )
+    ).with_variable(chosen)
 
 
 def health() -> Any:
@@ -242,13 +317,16 @@ def health() -> Any:
                 step="2m",
             ),
             rows("Gaps", q.newest("gap", "duration_s", "cause"), 12),
+            rows("Corrections", q.newest("correction", "duration_s", "offset_db", "reason", only=q.IN_FORCE)),
         ],
     )
 
 
 def fleet() -> Any:
+    # It multiplies: under a division, InfluxDB 3.9 counts last() twice and then drops the fields beside it.
     last_heard = (
-        'SELECT (${__to} - last("end_ms")) / 60000 AS "minutes silent", "latitude", "longitude", "backlog" '
+        f'SELECT (${{__to}} - last("end_ms")) * {1 / 60_000:.18f} AS "minutes silent", '
+        '"latitude", "longitude", "backlog" '
         'FROM "health" WHERE $timeFilter GROUP BY "station"'
     )
     hours = 'FROM "interval" WHERE $timeFilter AND "variant" = \'3600\' GROUP BY "station"'
@@ -265,7 +343,7 @@ def fleet() -> Any:
     )
 
 
-def rule(uid: str, title: str, summary: str, query: str, days: int, comparison: str) -> Any:
+def rule(uid: str, title: str, summary: str, query: str, span_s: int, comparison: str) -> Any:
     def expression(name: str, **model: Any) -> Any:
         return alerting.Query(name).datasource_uid("__expr__").model(Raw(refId=name, **model))
 
@@ -282,7 +360,7 @@ def rule(uid: str, title: str, summary: str, query: str, days: int, comparison: 
         .with_query(
             alerting.Query("A")
             .datasource_uid("noise-influxdb")
-            .relative_time_range(RelativeTimeRange(days * 86_400, 0))
+            .relative_time_range(RelativeTimeRange(span_s, 0))
             .model(data)
         )
         .with_query(
@@ -298,13 +376,22 @@ def alert_rules() -> dict[str, Any]:
         'SELECT moving_average(count("uptime_s"), 2) FROM "health" WHERE $timeFilter '
         f'GROUP BY time({SILENT_MINUTES}m), "station" fill(0)'
     )
+    excesses = '"variant" !~ /^fault:|:likely$/'
     rules = [
         rule(
             "limit",
             "A noise limit is passed",
             "The station has raised an alert on this limit.",
-            q.active_alerts('"variant" !~ /^fault:/'),
-            90,
+            q.active_alerts(excesses, "max"),
+            EXCESS_MINUTES * 60,
+            "> 0",
+        ),
+        rule(
+            "limit-lasts",
+            "A noise limit is still passed",
+            "The station has not yet cleared its alert on this limit.",
+            q.active_alerts(excesses),
+            RULE_DAYS * 86_400,
             "> 0",
         ),
         rule(
@@ -312,7 +399,7 @@ def alert_rules() -> dict[str, Any]:
             "A calibration check failed",
             "Levels since the last good check are suspect.",
             q.active_alerts("\"variant\" = 'fault:calibration'"),
-            365,
+            365 * 86_400,
             "> 0",
         ),
         rule(
@@ -320,7 +407,7 @@ def alert_rules() -> dict[str, Any]:
             "A station is silent",
             "Nothing has come from this station for a quarter of an hour.",
             heard,
-            7,
+            RULE_DAYS * 86_400,
             "== 0",
         ),
     ]
@@ -335,7 +422,7 @@ def alert_rules() -> dict[str, Any]:
 def files() -> dict[Path, str]:
     built = {
         FOLDER / f"dashboards/{make.__name__}.json": make().build()
-        for make in (station, events, weather, health, fleet)
+        for make in (station, sources, events, weather, health, fleet)
     }
     built[FOLDER / "provisioning/alerting/noise.json"] = alert_rules()
     return {

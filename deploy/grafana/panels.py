@@ -14,6 +14,7 @@ from grafana_foundation_sdk.models.dashboard import (
 from grafana_foundation_sdk.models.heatmap import HeatmapColorMode
 
 SOURCE = DataSourceRef(type_val="influxdb", uid="${datasource}")
+NUMBER_STEPS = 1000  # or Grafana would take the step, and with it the records, from the panel's width
 
 
 class Raw(variants.Dataquery):
@@ -60,6 +61,11 @@ def bars(title: str, unit: str, *queries: str, width: int = 12, step: str = "1m"
     )
 
 
+def stacked_shares(title: str, query: str, width: int = 12) -> Any:
+    stacking = common.StackingConfig().mode(choices.StackingMode.NORMAL)
+    return bars(title, "percentunit", query, width=width).stacking(stacking).min(0).max(1)
+
+
 def restyled(panel: Any, query: str, style: dict[str, Any]) -> Any:
     return panel.override_by_query(
         query, [DynamicConfigValue(id_val=key, value=value) for key, value in style.items()]
@@ -70,7 +76,8 @@ def number(title: str, unit: str, query: str, width: int = 4) -> Any:
     last = common.ReduceDataOptions().calcs(["lastNotNull"])
     panel = _panel(stat.Panel(), title, (query,), width, 4).unit(unit).decimals(0 if unit == "none" else 1)
     return (
-        panel.reduce_options(last)
+        panel.max_data_points(NUMBER_STEPS)
+        .reduce_options(last)
         .graph_mode(choices.BigValueGraphMode.NONE)
         .color_mode(choices.BigValueColorMode.NONE)
     )
@@ -98,6 +105,7 @@ def fleet_map(title: str, query: str, field: str, red_above: float) -> Any:
     style = {
         "color": {"field": field},
         "size": {"fixed": 9},
+        "symbol": {"mode": "fixed", "fixed": "img/icons/marker/circle.svg"},
         "opacity": 0.9,
         "text": {"mode": "field", "field": "station"},
         "textConfig": {"offsetY": 18},

@@ -10,6 +10,12 @@ RESOLUTION = (
     " OR (\"variant\" = '3600' AND $__interval_ms >= 3600000))"
 )
 INTERVALS = f'FROM "interval" WHERE {HERE} AND {RESOLUTION}'
+# The weather is judged for ten minutes, so an hour cannot be selected by it.
+TEN_MINUTES = f'FROM "interval" WHERE {HERE} AND "variant" = \'600\''
+WHOLE_DAYS, NIGHTS = "\"variant\" = '24h'", "\"variant\" = 'night'"
+IN_FORCE = '"withdrawn" = false'
+# Events that an earlier bridge wrote lack the field, and only this form keeps them.
+NOT_WITHDRAWN = '("withdrawn" = true) = false'
 
 
 def energy_mean(field: str, source: str = INTERVALS, grouping: str = f"{STEPS} fill(null)") -> str:
@@ -35,17 +41,27 @@ def plain(measurement: str, *fields: str, only: str = "") -> str:
     return f'SELECT {columns(*fields)} FROM "{measurement}" WHERE {HERE}{only and " AND " + only}'
 
 
-def newest(measurement: str, *fields: str, limit: int = 200) -> str:
-    return f"{plain(measurement, *fields)} ORDER BY time DESC LIMIT {limit}"
+def newest(measurement: str, *fields: str, only: str = "", limit: int = 200) -> str:
+    return f"{plain(measurement, *fields, only=only)} ORDER BY time DESC LIMIT {limit}"
 
 
-def spans(measurement: str, text: str) -> str:
+def source_level(measurement: str, field: str, name: str, only: str) -> str:
+    """As the station worked it out. A revision may have taken it back."""
+    return (
+        f'SELECT "{field}" AS "{name}" FROM "{measurement}" WHERE {HERE} AND {only} AND "has_{field}" = true'
+    )
+
+
+def spans(measurement: str, text: str, only: str = "") -> str:
     """Also those that began before the dashboard's range."""
     overlapping = '"end_ms" >= ${__from} AND time <= ${__to}ms'
-    return f'SELECT "{text}" AS "text", "end_ms" FROM "{measurement}" WHERE {STATION} AND {overlapping}'
+    chosen = f'"{text}" AS "text", "end_ms", "station" AS "title"'
+    return f'SELECT {chosen} FROM "{measurement}" WHERE {STATION} AND {overlapping}{only and " AND " + only}'
 
 
-def active_alerts(condition: str) -> str:
+def active_alerts(condition: str, function: str = "last") -> str:
+    """1 for each rule that is raised now, or with `max` for each that was raised at all."""
     return (
-        f'SELECT last("active") FROM "alert" WHERE {condition} AND $timeFilter GROUP BY "station", "variant"'
+        f'SELECT {function}("active") FROM "alert" WHERE {condition} AND $timeFilter '
+        'GROUP BY "station", "variant"'
     )

@@ -6,11 +6,17 @@ from typing import Any
 
 import msgspec
 
-from station.records import Alert, Health, Level, Record, Window
+from station.records import Alert, Correction, Event, Health, Level, Mark, Period, Record, Revision, Window
+from station.sources.attribution import NAMES, OTHER, UNNAMED
+from station.sources.division import BACKGROUND, UNWATCHED
 
 MAX_FIELDS = 256
 MAX_TEXT = 2000
-_NOT_FIELDS = frozenset({"kind", "station", "time", "repeat", "distribution", "spectrum"})
+_NOT_FIELDS = frozenset(
+    {"kind", "station", "time", "repeat", "distribution", "second_distribution", "spectrum"}
+)
+OWNERS = (*NAMES, UNNAMED, UNWATCHED)  # the sources whose shares have fields
+_SOURCE_LEVELS = ("LAeq_source", "LAeq_source_max", "Lden_source", "Lden_source_max")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
@@ -27,6 +33,10 @@ def _text(text: str) -> str:
 
 def _variant(record: Record) -> str:
     """Keeps apart the records that share a kind and a second."""
+    if isinstance(record, Correction):
+        return record.withdraws or record.id
+    if isinstance(record, Mark) and record.basis == "person" and record.id:
+        return f"person {record.withdraws or record.id}"
     field = record.traits.variant
     return str(getattr(record, field)) if field else ""
 
@@ -52,36 +62,92 @@ def _add_fields(fields: list[str], values: dict[str, Any], prefix: str = "") -> 
             fields.append(f"{name}={_text(msgspec.json.encode(value).decode())}")
 
 
-def lines_of(record: Record, station: str) -> list[str]:
-    """The record's point, with time in seconds. The record must come from a typed decoder."""
+def _restatable_source_fields(values: dict[str, Any], is_complete: bool) -> None:
+    """InfluxDB cannot remove a field. So `has_` says whether a level still holds, and a lost share becomes 0.
+
+    Users' own names for sources count as `other`, which keeps their text out of field keys.
+    """
+    if all(values.get(name) is None for name in ("source_shares", *_SOURCE_LEVELS)):
+        return
+    values |= {f"has_{name}": values[name] is not None for name in _SOURCE_LEVELS if name in values}
+    for name in ("source_shares", "source_time_shares"):
+        if (shares := values.get(name)) is not None:
+            folded = dict.fromkeys(OWNERS if is_complete else (), 0.0)
+            for owner, share in shares.items():
+                key = owner if owner in OWNERS else OTHER
+                folded[key] = folded.get(key, 0.0) + share
+            values[name] = folded | {BACKGROUND: round(max(0.0, 1.0 - sum(shares.values())), 7)}
+
+
+def _values(record: Record, is_revised: bool = False) -> dict[str, Any]:
     values: dict[str, Any] = msgspec.to_builtins(record)
     for empty in ("tones", "other_bands", "candidates", "tonal_bands"):
         if not values.get(empty, True):
             del values[empty]
+    _restatable_source_fields(values, is_complete=isinstance(record, Period))
     # InfluxQL can compute with none of time, flags and state, so dashboards get these as well.
-    if isinstance(record, Level):
-        values["valid"] = record.valid
     if duration_s := values.get("duration_s"):
         values["end_ms"] = (record.time + duration_s) * 1000
-    elif isinstance(record, Health):
-        values["end_ms"] = record.time * 1000
-    elif isinstance(record, Alert):
-        values["active"] = int(record.state == "raised")
+    match record:
+        case Level():
+            values["valid"] = record.valid
+        case Health():
+            values["end_ms"] = record.time * 1000
+        case Alert():
+            values["active"] = int(record.state == "raised")
+        case Event():
+            values["withdrawn"] = False
+            if is_revised:
+                values |= {name: values[name] or "" for name in ("source", "source_basis", "source_model")}
+        case Mark() | Correction() if record.withdraws:
+            return {"withdrawn": True}
+        case Mark():
+            values["withdrawn"] = False
+        case Correction():
+            values |= {"withdrawn": False, "summary": f"Reports add {record.offset_db:+g} dB to these levels"}
+    return values
+
+
+def _tags(record: Record, station: str) -> str:
+    tags = (f",repeat={record.repeat}" if record.repeat else "") + f",station={_name(station)}"
+    if "clock" in record.flags:  # a new card cannot know which seconds its stale clock would overwrite
+        tags = f",clock=doubtful{tags}"
+    return f",phase={record.state}{tags}" if isinstance(record, Alert) else tags
+
+
+def _line(kind: str, tags: str, variant: str, values: dict[str, Any], time: int) -> str:
     fields: list[str] = []
     _add_fields(fields, values)
     if len(fields) > MAX_FIELDS:
         raise ValueError(f"more than {MAX_FIELDS} fields")
-    tags = (f",repeat={record.repeat}" if record.repeat else "") + f",station={_name(station)}"
-    if "clock" in record.flags:  # a new card cannot know which seconds its stale clock would overwrite
-        tags = f",clock=doubtful{tags}"
-    if isinstance(record, Alert):
-        tags = f",phase={record.state}{tags}"
-    variant = _variant(record)
-    lines = [
-        f"{record.kind}{tags}{variant and ',variant=' + _name(variant)} {','.join(fields)} {record.time}"
-    ]
+    return f"{kind}{tags}{variant and ',variant=' + _name(variant)} {','.join(fields)} {time}"
+
+
+def _revised_values(revision: Revision) -> dict[str, Any]:
+    if restated := revision.event or revision.period:
+        return _values(restated, is_revised=True)
+    if revision.interval is None:
+        return {"withdrawn": True}
+    values: dict[str, Any] = msgspec.to_builtins(revision.interval)
+    _restatable_source_fields(values, is_complete=True)
+    return values
+
+
+def lines_of(record: Record, station: str) -> list[str]:
+    """The record's point, with time in seconds. The record must come from a typed decoder.
+
+    A revision or a withdrawal is written onto the point that it concerns.
+    """
+    tags = _tags(record, station)
+    if isinstance(record, Revision):
+        return [_line(record.of, tags, record.variant, _revised_values(record), record.time)]
+    lines = [_line(record.kind, tags, _variant(record), _values(record), record.time)]
     if isinstance(record, Window):
-        # The minutes were written before their window ended. InfluxDB adds this field to their points.
-        minutes = range(record.time, record.time + 600, 60)
-        lines += [f'interval{tags},variant=60 verdict="{record.verdict}" {minute}' for minute in minutes]
+        # The minutes were written before their window ended. InfluxDB adds these fields to their points.
+        weather = {"verdict": record.verdict, "meteo_class": record.meteo_class}
+        lines += [
+            _line("interval", tags, "60", weather, at) for at in range(record.time, record.time + 600, 60)
+        ]
+        if record.meteo_class:
+            lines.append(_line("interval", tags, "600", {"meteo_class": record.meteo_class}, record.time))
     return lines

@@ -7,6 +7,8 @@ import msgspec
 
 from station.config.settings import Settings
 from station.delivery.mqtt import topic
+from station.sources.attribution import UNKNOWN
+from station.sources.division import BACKGROUND, EVENT_KINDS
 
 
 class _Entity(NamedTuple):
@@ -19,6 +21,33 @@ class _Entity(NamedTuple):
     unit: str | None = None
     expires_s: int | None = None
     only_if: str = "true"
+    value: str | None = None  # a template's expression, where the state is not just the field
+
+
+def _source_entities(kind: str) -> list[_Entity]:
+    sound, whole_day = "sound_pressure", "value_json.name == '24h'"
+    ten_minutes, hour = (f"value_json.duration_s == {length}" for length in (600, 3600))
+    shares = "value_json.source_shares"
+    named = [kind] * (kind in EVENT_KINDS) + ["birds", "dog", "speech", "siren", "wind", "rain", UNKNOWN]
+    parts = {name: f"{shares}.get('{name}', 0)" for name in named}
+    parts["others"] = f"{shares}.values() | sum - " + " - ".join(parts.values())
+    parts[BACKGROUND] = f"1 - {shares}.values() | sum"
+    percents = {
+        name: f"None if {shares} is none else (100 * ({part})) | abs | round(1)"
+        for name, part in parts.items()
+    }
+    return [
+        _Entity("interval", "LAeq", "LAeq 10 min", sound, "dBA", 1500, ten_minutes),
+        _Entity("interval", "LAeq_source", "Source LAeq 10 min", sound, "dBA", 1500, ten_minutes),
+        _Entity("interval", "LAeq_source", "Source LAeq 1 h", sound, "dBA", 7500, hour),
+        _Entity("period", "Lden_source", "Source Lden", sound, "dBA", None, whole_day),
+        _Entity("period", "Lden_source_max", "Source Lden at most", sound, "dBA", None, whole_day),
+        _Entity("period", "LAeq_source", "Source Lnight", sound, "dBA", None, "value_json.name == 'night'"),
+        *(
+            _Entity("period", "source_shares", f"Share of {name}", None, "%", None, whole_day, percent)
+            for name, percent in percents.items()
+        ),
+    ]
 
 
 def _entities(settings: Settings) -> list[_Entity]:
@@ -37,6 +66,11 @@ def _entities(settings: Settings) -> list[_Entity]:
         found.append(_Entity("level", "LAeq", "LAeq 1 s", sound, "dBA", 30))
     if settings.events:
         found.append(_Entity("event", "LASmax", "Last event LASmax", sound, "dBA"))
+        found.append(_Entity("event", "source", "Last event source"))
+    if settings.events and settings.source_kind == "aircraft":
+        found.append(_Entity("event", "EPNL", "Last event EPNL", None, "EPNdB"))
+    if settings.source:
+        found += _source_entities(settings.source.kind)
     if settings.weather.sensors:
         found += [
             _Entity("weather", "wind_speed", "Wind speed", "wind_speed", "m/s", 60),
@@ -47,6 +81,7 @@ def _entities(settings: Settings) -> list[_Entity]:
             _Entity("weather", "pressure", "Pressure", "atmospheric_pressure", "hPa", 60),
             _Entity("weather", "rain", "Rain", "precipitation_intensity", "mm/h", 60),
             _Entity("window", "verdict", "Propagation", None, None, 1500),
+            _Entity("window", "meteo_class", "Weather class", None, None, 1500),
         ]
     return found
 
@@ -64,7 +99,7 @@ def discovery_messages(settings: Settings, prefix: str) -> dict[str, bytes]:
     for entity in _entities(settings):
         key = entity.name.lower().replace(" ", "_")
         # Home Assistant reads "None" as unknown, and ignores an empty result for a numeric sensor.
-        value = f"value_json.{entity.field}" + "[:255]" * (entity.field == "message")
+        value = entity.value or f"value_json.{entity.field}" + "[:255]" * (entity.field == "message")
         if entity.kind == "level":
             value = f"None if 'calibration' in value_json.flags else {value}"
         state_class = "measurement_angle" if entity.device_class == "wind_direction" else "measurement"

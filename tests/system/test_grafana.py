@@ -6,6 +6,7 @@ import time
 from string import ascii_uppercase
 
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 
 from deploy.grafana import generate
@@ -18,10 +19,15 @@ from station.records import (
     Aircraft,
     Alert,
     Check,
+    Correction,
     Event,
     Gap,
     Health,
+    Interval,
+    IntervalSources,
+    Mark,
     Period,
+    Revision,
     Suspect,
     Window,
 )
@@ -32,6 +38,7 @@ from tests.support.sound import db, steady
 
 END = int(time.time()) // 3600 * 3600
 START = END - 4 * 3600
+NASTY = 'mower,x=1 "y" \\'
 # Half of each hour is 40 dB and wholly valid. The other half is 80 dB, and two thirds of that is a check.
 LEQ = approx(db((3e4 + 1e8) / 4), abs=0.011)
 
@@ -47,11 +54,13 @@ def records_of_the_station():
             verdict = "favourable" if second < START + 3600 else "unfavourable"
             intervals.at(second, 600).totals.verdicts.add(verdict)
             yield Window(
-                time=second - 599, verdict=verdict, reason="why", sigma_m=2, wind_speed=3, wind_gust=6,
+                time=second - 599, verdict=verdict, reason="why", meteo_class="M3" if loud else "M1",
+                sigma_m=2, wind_speed=3, wind_gust=6,
                 wind_direction=355 if second % 1200 == 599 else 5, wind_component=1.5, required_component=0.9,
                 curvature_per_km=0.2, temperature=11, temperature_low=11, temperature_high=12, rain=0.5,
             )  # fmt: skip
-        yield from intervals.close(second + 1)
+        for interval in intervals.close(second + 1):
+            yield replace(interval, impulse_prominence=7, impulse_adjustment=3.6)
         if second >= END - 120:
             yield measured.record()
         if second % 60 == 0:
@@ -67,9 +76,31 @@ def records_of_the_station():
             gust=peak == 99,
             aircraft=plane,
             aircraft_match="matched",
+            EPNL=peak + 12,
+            source="aircraft",
+            source_basis="adsb",
         )
-    yield Period(time=START, name="24h", duration_s=86_400, coverage=1, LAeq=55, Lden=59, events_LAeq=53)
-    yield Period(time=START, name="night", duration_s=28_800, coverage=1, LAeq=48)
+    yield Revision(time=START + 9, of="event", made_time=END)
+    yield Event(time=START + 9, duration_s=9, LAE=120, LASmax=110, peak_time=START)
+    counts = {"N60": None, "N65": 2, "N70": 1}  # as with a threshold of 65 dB
+    day = Period(
+        time=START, name="24h", duration_s=86_400, coverage=1, LAeq=55, Lden=59, events_LAeq=53, counts=counts,
+        LAeq_source=54, Lden_source=58, Lden_source_max=58.5, source_shares={"aircraft": 0.75, "birds": 0.125},
+    )  # fmt: skip
+    yield day
+    marked = replace(day, LAeq_source=None, Lden_source=56, source_shares={"aircraft": 0.5, NASTY: 0.25})
+    yield Revision(time=START, of="period", variant="24h", made_time=END, period=marked)
+    sources = IntervalSources(LAeq_source=70, LAeq_source_max=71, source_shares={"aircraft": 0.4})
+    yield Revision(time=START, of="interval", variant="3600", made_time=END, interval=sources)
+    yield Period(
+        time=START, name="night", duration_s=28_800, coverage=1, LAeq=48, LAeq_source=44, counts=counts
+    )
+    yield Mark(time=START, duration_s=9, source=NASTY, note=NASTY, id="1")
+    yield Mark(time=START, duration_s=9, source="dog", id="2")
+    yield Mark(time=START, duration_s=9, source="dog", id="3", withdraws="2")
+    yield Correction(time=START, duration_s=60, offset_db=-6, reason="full scale", id="a")
+    yield Correction(time=START, duration_s=60, offset_db=3, reason="a slip", id="b")
+    yield Correction(time=START, duration_s=60, offset_db=-3, reason="undone", id="c", withdraws="b")
     yield Check(
         time=START, method="electrical", outcome="failed", deviation_db=-0.7, passed=False, message="low"
     )
@@ -85,6 +116,12 @@ def records_of_the_station():
         (3, "fault:calibration", "raised"),
     ):
         yield Alert(time=START + offset, rule=rule, state=state, message=rule)
+    for back_s, rule, state in (
+        (20, "flight", "raised"),
+        (19, "flight", "cleared"),
+        (9, "night:likely", "raised"),
+    ):
+        yield Alert(time=max(END + 20, int(time.time())) - back_s, rule=rule, state=state, message=rule)
 
 
 def health(time):
@@ -122,11 +159,15 @@ def filled(query, step_s=3600, start=START, end=END):
 QUERIES = dict(dashboards.all_queries())
 MAIN = "station/Levels, limits and favourable windows"
 THIRDS = [prefix + letter for prefix in ("", "A") for letter in ascii_uppercase][: len(BANDS)]
-LAST_HEARD = [[1, 52.3, 4.7, 2, "one"], [240, 52.3, 4.7, 2, "two"]]
+LAST_HEARD = [[approx(1), 52.3, 4.7, 2, "one"], [approx(240), 52.3, 4.7, 2, "two"]]
 EXPECTED = {
     "station": [["station", "one"], ["station", "two"]],
-    "Suspect": [["began before the range", (START + 100) * 1000], ["within", (START + 5) * 1000]],
-    "Gaps": [["stopped", (START + 12) * 1000]],
+    "Suspect": [
+        ["began before the range", (START + 100) * 1000, "one"],
+        ["within", (START + 5) * 1000, "one"],
+    ],
+    "Corrections": [["Reports add -6 dB to these levels", (START + 60) * 1000, "one"]],
+    "Gaps": [["stopped", (START + 12) * 1000, "one"]],
     "station/LAeq/A": [[LEQ]],
     "station/LAeq in favourable windows/A": [[LEQ]],
     "station/LAFmax/A": [[80]],
@@ -141,6 +182,20 @@ EXPECTED = {
     **{f"station/Third-octaves/{name}": [[LEQ]] * 4 for name in THIRDS},
     "station/Lden and Lnight by day/A": [[59]],
     "station/Lden and Lnight by day/B": [[48]],
+    "station/Lden and Lnight by day/C": [[56]],
+    "station/Lden and Lnight by day/D": [[44]],
+    "sources/Lden by day/A": [[59]],
+    "sources/Lden by day/B": [[56]],
+    "sources/Lden by day/C": [[58.5]],
+    "sources/LAeq by day/A": [[55]],
+    "sources/LAeq by day/B": [],
+    "sources/LAeq by day/C": [],
+    "sources/LAeq/A": [[LEQ]] * 4,
+    "sources/LAeq/B": [[70]],
+    "sources/LAeq/C": [[71]],
+    "sources/Each source's share of the day's sound energy/A": [[0.5, *[0] * 10, 0.25, 0, 0, 0, 0.25]],
+    "sources/People's marks/A": [[9, NASTY, NASTY]],
+    "sources/Impulses: prominence, and the adjustment in dB/A": [[7, 3.6]] * 4,
     "station/Alerts/A": [
         ["raised", "fault:calibration"],
         ["cleared", "over"],
@@ -148,14 +203,15 @@ EXPECTED = {
         ["raised", "loud"],
     ],
     "events/Events/A": [[3]],
-    "events/N60/A": [[3]],
+    "events/N60/A": [],
     "events/N65/A": [[2]],
     "events/N70/A": [[1]],
-    "events/The loudest event of each step/A": [[72, 82], *[[None, None]] * 3],
+    "events/The loudest event of each step/A": [[72, 82, 84], *[[None] * 3] * 3],
     "events/Events over time/A": [[3], [0], [0], [0]],
     "events/The events' share of each day/A": [[55, 53]],
     "events/The latest events/A": [
-        [db, db + 10, 9, "TST1", "A320", 300, 400, "matched", db == 99, ""] for db in (99, 72, 67, 62)
+        [db, db + 10, 9, "TST1", "A320", 300, 400, "matched", db == 99, "", db + 12, "aircraft", "adsb"]
+        for db in (99, 72, 67, 62)
     ],
     "weather/Wind at 10 m, and gusts/A": [[3]] * 4,
     "weather/Wind at 10 m, and gusts/B": [[6]] * 4,
@@ -164,7 +220,17 @@ EXPECTED = {
     "weather/Ray curvature per km/A": [[approx(0.2)]] * 4,
     "weather/Temperature/A": [[11, 11, 12]] * 4,
     "weather/Rain, mm/h/A": [[0.5]] * 4,
-    "weather/Windows/A": [["unfavourable", "why", 2]] * 18 + [["favourable", "why", 2]] * 6,
+    "weather/Windows/A": [
+        [verdict, "why", 2, name]
+        for verdict in ["unfavourable"] * 3 + ["favourable"]
+        for name in ["M3"] * 3 + ["M1"] * 3
+    ],
+    "weather/LAeq in class M1/A": [[approx(40)]],
+    "weather/LAeq in class M2/A": [],
+    "weather/LAeq in class M3/A": [[approx(80)]],
+    "weather/LAeq in class M4/A": [],
+    "weather/LAeq in the chosen class/A": [[80]] * 12,
+    "health/Corrections/A": [[60, -6, "full scale"]],
     "health/Deviation at each check/A": [[-0.7]],
     "health/Checks/A": [["electrical", "failed", "low"]],
     "health/Suspect time/A": [[5, "within"]],
@@ -213,6 +279,27 @@ def test_each_zoom_reads_its_own_aggregates_and_they_agree(influx):
     assert values(influx, filled(QUERIES[f"{MAIN}/D"], 120)) == [[1]] * 30 + [[0]] * 90
 
 
+def test_the_level_in_favourable_windows_is_the_same_at_every_zoom(influx):
+    mixed_hour = [
+        Interval(time=START, duration_s=3600, coverage=1, LAeq=67),
+        Interval(time=START, duration_s=600, coverage=1, LAeq=70, verdict="favourable"),
+        Interval(time=START + 600, duration_s=600, coverage=1, LAeq=50, verdict="unfavourable"),
+    ]
+    dashboards.store(influx, [replace(one, time=one.time - 86_400 * 40) for one in mixed_hour], "three")
+    name, span = "station/LAeq in favourable windows/A", (START - 86_400 * 40, END - 86_400 * 40)
+    for step_s in (60, 1800, 3600):
+        assert dashboards.shown(influx, name, *span, step_s, "three") == [[approx(70)]]
+
+
+def test_events_that_a_released_bridge_wrote_are_still_counted(influx):
+    for back_days, also_new in ((50, False), (60, True)):
+        old = START - 86_400 * back_days
+        influx.write(f"event,station=old LAE=80,gust=false {old}")
+        new = [Event(time=old + 1, duration_s=9, LAE=80, LASmax=70, peak_time=old)] * also_new
+        dashboards.store(influx, new, "old")
+        assert dashboards.shown(influx, "events/Events/A", old, old + 60, station="old") == [[1 + also_new]]
+
+
 def test_the_alert_rules_fire_for_the_right_stations(influx):
     (group,) = json.loads((generate.FOLDER / "provisioning/alerting/noise.json").read_text())["groups"]
     now, firing = int(time.time()), {}
@@ -227,7 +314,8 @@ def test_the_alert_rules_fire_for_the_right_stations(influx):
         ]
         firing[rule["uid"]] = [labels for labels, value in last.items() if fires(value)]
     assert firing == {
-        "noise-limit": [("one", "loud")],
+        "noise-limit": [("one", "flight")],
+        "noise-limit-lasts": [("one", "loud")],
         "noise-check": [("one", "fault:calibration")],
         "noise-silent": [("two", None)],
     }
