@@ -1,98 +1,99 @@
-"""Sends alerts to people, through Apprise."""
+"""Sends alerts and scheduled reports to people: each once to each recipient."""
 
-import hashlib
 import logging
 import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
-from typing import Any
 
-from station.alerts.faults import FAULT_PREFIX
-from station.config.load import secret
 from station.config.settings import Settings
+from station.delivery.apprise_process import Notification
+from station.delivery.targets import DIGEST_LINES, Target, targets_of, urls_of
+from station.delivery.wording import compose
 from station.errors import StationError
+from station.journal.kept_reports import KeptReport, kept_reports, report_path
 from station.journal.store import Journal
 from station.pipeline.saved_state import StatePart
 from station.records import Alert
 from station.runtime.workers import Worker
 
+__all__ = ["Notifier", "compose", "targets_of"]
+
 PAUSE_S, LONGEST_PAUSE_S = 3.0, 300.0
-DIGEST_LINES = 20
+MAX_SENDING = 3  # at once. Each takes a process, and one is kept for recipients that have not failed.
 _MAX_ALERTS = 5000
-_STATE = StatePart[dict[str, tuple[str, int]]]("notified", dict[str, tuple[str, int]])
+Cursor = tuple[str, int]  # the journal's id, and the last chunk that was sent whole
+_CURSORS = StatePart[dict[str, Cursor]]("notified", dict[str, Cursor])
+_SENT_OF_NEXT_CHUNK = StatePart[dict[str, int]]("notified in part", dict[str, int])
+_LAST_REPORTS = StatePart[dict[str, int]]("notified of reports", dict[str, int])
 log = logging.getLogger(__name__)
-Cursor = tuple[str, int]  # the journal's id, and the last chunk that was sent
-
-
-def compose(alerts: Sequence[Alert], settings: Settings) -> tuple[str, str]:
-    """Title and body: what, where, when and by how much. Several alerts make one digest."""
-    site = settings.station
-
-    def place(alert: Alert) -> str:
-        return site.title if alert.station == site.id else alert.station
-
-    def when(alert: Alert) -> str:
-        return f"{datetime.fromtimestamp(alert.time, site.zone):%Y-%m-%d %H:%M:%S %Z}"
-
-    mark = "[SIMULATED] " if any("simulated" in alert.flags for alert in alerts) else ""
-    first = alerts[0]
-    if len(alerts) == 1:
-        title = f"{place(first)}: {first.rule.removeprefix(FAULT_PREFIX)} {first.state}"
-        return mark + " ".join(title.split()), f"{first.message}\nAt {place(first)}, {when(first)}."
-    lines = [
-        f"{when(alert)}, {place(alert)}, {alert.state}: {alert.message}" for alert in alerts[-DIGEST_LINES:]
-    ]
-    if len(alerts) > DIGEST_LINES:
-        lines.insert(
-            0, f"{len(alerts) - DIGEST_LINES} earlier alerts are left out: see `station export --kind alert`."
-        )
-    return mark + " ".join(f"{place(first)}: {len(alerts)} alerts since {when(first)}".split()), "\n".join(
-        lines
-    )
 
 
 @dataclass
-class Target:
-    """One recipient of notifications."""
+class _Backoff:
+    """When the next message may be tried."""
 
-    name: str  # safe to log, unlike the URL
-    service: Any
-    unjournalled: deque[Alert] = field(default_factory=lambda: deque(maxlen=_MAX_ALERTS))
-    sent_unjournalled: deque[Alert] = field(default_factory=lambda: deque(maxlen=_MAX_ALERTS))
     due: float = 0.0
     pause_s: float = PAUSE_S
 
-    def send(self, alerts: Sequence[Alert], settings: Settings) -> bool:
-        title, body = compose(alerts, settings)
-        kind = "warning" if any(alert.state == "raised" for alert in alerts) else "success"
-        return bool(self.service.notify(body=body, title=title, notify_type=kind, body_format="text"))
+    @property
+    def is_failing(self) -> bool:
+        return self.pause_s > PAUSE_S
+
+    def note(self, succeeded: bool) -> None:
+        self.due = time.monotonic() + (PAUSE_S if succeeded else self.pause_s)
+        self.pause_s = PAUSE_S if succeeded else min(LONGEST_PAUSE_S, 2 * self.pause_s)
 
 
-def targets_of(settings: Settings) -> dict[str, Target]:
-    urls = [*settings.notify.urls, *(secret(settings.notify, "urls") or "").split()]
-    targets = {}
-    for number, url in enumerate(urls, 1):
-        from apprise import Apprise
+@dataclass
+class _Outbox:
+    """How far one recipient has come."""
 
-        service = Apprise()
-        if not service.add(url):
-            raise StationError(
-                f"[notify] URL no. {number} is not one that Apprise knows. See docs/alerts.md."
-            )
-        name = f"no. {number} ({url.partition(':')[0]})"
-        targets[hashlib.sha256(url.encode()).hexdigest()[:16]] = Target(name, service)
-    return targets
+    target: Target
+    cursor: Cursor
+    sent_of_next_chunk: int
+    last_report: int  # its number
+    unjournalled: deque[Alert] = field(default_factory=lambda: deque(maxlen=_MAX_ALERTS))
+    sent_unjournalled: deque[Alert] = field(default_factory=lambda: deque(maxlen=_MAX_ALERTS))
+    alert_backoff: _Backoff = field(default_factory=_Backoff)
+    report_backoff: _Backoff = field(default_factory=_Backoff)
+    may_have_alerts: bool = True
+    may_have_reports: bool = True
+    sending: threading.Thread | None = None
+
+    @property
+    def is_sending(self) -> bool:
+        return self.sending is not None and self.sending.is_alive()
+
+    @property
+    def is_failing(self) -> bool:
+        return self.alert_backoff.is_failing or self.report_backoff.is_failing
+
+    @property
+    def alerts_are_due(self) -> bool:
+        return self.may_have_alerts and time.monotonic() >= self.alert_backoff.due
+
+    @property
+    def reports_are_due(self) -> bool:
+        return self.may_have_reports and time.monotonic() >= self.report_backoff.due
+
+
+@dataclass
+class _StoredAlert:
+    """An alert in the journal, and a recipient's place once it has been sent."""
+
+    alert: Alert | None  # None for a chunk that has nothing more to send
+    cursor: Cursor
+    sent_of_next_chunk: int
 
 
 class Notifier:
-    """Sends alerts to each recipient.
+    """Sends alerts and reports to each recipient.
 
-    Each service has its own place in the journal, so one that is down neither repeats nor blocks the rest.
+    Each has its own place in the journal, so one that is down neither repeats nor blocks the rest.
     """
 
     def __init__(
@@ -104,85 +105,153 @@ class Notifier:
     ) -> None:
         self._folder = folder
         self._save = save
-        self._cursors: dict[str, Cursor] = _STATE.load(state or {}) or {}
-        self._targets: dict[str, Target] = {}
-        self._wake = threading.Event()
+        self._state = dict(state or {})
+        self._saving = threading.Lock()
+        self._urls: list[str] = []
+        self._outboxes: dict[str, _Outbox] = {}
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        """A new service hears of alerts from now on, not of those of the past."""
-        targets = {key: self._targets.get(key, target) for key, target in targets_of(settings).items()}
-        now = (self._read(None) or (("", 0), []))[0]
-        self._cursors = {key: self._cursors.get(key, now) for key in targets}
-        self._settings, self._targets = settings, targets
-        self._save(_STATE.save(self._cursors))
-        self._wake.set()
+        """A new service hears of alerts and reports from now on, not of those of the past."""
+        if (urls := urls_of(settings)) != self._urls:
+            targets, known = targets_of(settings), self._outboxes
+            self._outboxes = {key: known.get(key) or self._outbox(key, one) for key, one in targets.items()}
+        self._settings, self._urls = settings, urls
+        self._save_progress()
 
     def tell(self, alerts: list[Alert], journalled: bool) -> None:
-        for target in () if journalled else self._targets.values():
-            target.unjournalled += alerts
-        self._wake.set()
+        for outbox in self._outboxes.values():
+            outbox.unjournalled += [] if journalled else alerts
+            outbox.may_have_alerts = True
+
+    def tell_of_report(self) -> None:
+        for outbox in self._outboxes.values():
+            outbox.may_have_reports = True
 
     def run(self, worker: Worker) -> None:
         while worker.running():
-            if not self._wake.wait(0.5):
-                continue
-            self._wake.clear()
-            done = [self._serve(key, target) for key, target in self._targets.items() if worker.running()]
-            if not all(done):
-                worker.sleep(0.5)
-                self._wake.set()
-
-    def _serve(self, key: str, target: Target) -> bool:
-        """Whether nothing is left to send."""
-        if time.monotonic() < target.due:
-            return False
-        before = self._cursors.get(key, ("", 0))
-        found = self._read(before)
-        cursor, journalled = found or (before, [])
-        direct = list(target.unjournalled)
-        alerts = [
-            one for one in journalled if one not in target.sent_unjournalled and one not in direct
-        ] + direct
-        if alerts and not target.send(alerts, self._settings):
-            if target.pause_s == PAUSE_S:
-                log.warning(
-                    "[notify] URL %s did not take an alert. It is kept, and tried again.", target.name
-                )
-            target.due, target.pause_s = (
-                time.monotonic() + target.pause_s,
-                min(LONGEST_PAUSE_S, 2 * target.pause_s),
+            outboxes = sorted(
+                self._outboxes.values(), key=lambda one: (one.is_failing, one.alert_backoff.due)
             )
-            return False
-        for _ in direct:
-            target.sent_unjournalled.append(target.unjournalled.popleft())
-        self._cursors[key] = cursor
-        if alerts:
-            target.due, target.pause_s = time.monotonic() + PAUSE_S, PAUSE_S
-        if cursor != before:
-            self._save(_STATE.save(self._cursors))
-        return found is not None and not alerts
+            for outbox in outboxes:
+                has_room = sum(one.is_sending for one in outboxes) < MAX_SENDING - outbox.is_failing
+                if has_room and not outbox.is_sending and (outbox.alerts_are_due or outbox.reports_are_due):
+                    outbox.sending = threading.Thread(target=self._serve, args=(outbox,), daemon=True)
+                    outbox.sending.start()
+            worker.sleep(0.25)
+        for outbox in self._outboxes.values():
+            if outbox.sending:
+                outbox.sending.join(5)
 
-    def _read(self, cursor: Cursor | None) -> tuple[Cursor, list[Alert]] | None:
-        """The alerts after this place, and the place after them. With None, only the present place."""
+    def _outbox(self, key: str, target: Target) -> _Outbox:
+        cursors = _CURSORS.load(self._state) or {}
+        # State from before recipients were told apart has one place for a whole URL.
+        cursor = cursors.get(key) or cursors.get(key.partition("/")[0]) or self._present()
+        newest_report = max((report.number for report in self._reports()), default=0)
+        last_report = min(newest_report, (_LAST_REPORTS.load(self._state) or {}).get(key, newest_report))
+        return _Outbox(target, cursor, (_SENT_OF_NEXT_CHUNK.load(self._state) or {}).get(key, 0), last_report)
+
+    def _save_progress(self) -> None:
+        with self._saving:
+            outboxes = self._outboxes.items()
+            state = (
+                _CURSORS.save({key: one.cursor for key, one in outboxes})
+                | _SENT_OF_NEXT_CHUNK.save({key: one.sent_of_next_chunk for key, one in outboxes})
+                | _LAST_REPORTS.save({key: one.last_report for key, one in outboxes})
+            )
+            self._state = state
+            self._save(state)
+
+    def _serve(self, outbox: _Outbox) -> None:
+        """Send one message. Alerts go before reports."""
+        if outbox.alerts_are_due:
+            self._send_alerts(outbox)
+        else:
+            self._send_report(outbox)
+        self._save_progress()
+
+    def _send_alerts(self, outbox: _Outbox) -> None:
+        outbox.may_have_alerts = False  # before looking, so that news in between sets it again
+        stored = self._stored_alerts(outbox)
+        direct = list(outbox.unjournalled)
+        known = [*outbox.sent_unjournalled, *direct]
+        unsent = [one.alert for one in stored or () if one.alert and one.alert not in known]
+        digest = list(outbox.target.first_digest(unsent or direct, self._settings))
+        if stored is None or stored or direct:
+            outbox.may_have_alerts = True
+        if digest:
+            succeeded = outbox.target.send(digest, self._settings)
+            self._note(outbox.target, outbox.alert_backoff, succeeded, "an alert")
+            if not succeeded:
+                return
+        for _ in () if unsent else digest:
+            outbox.sent_unjournalled.append(outbox.unjournalled.popleft())
+        left = len(digest) if unsent else 0
+        for one in stored or ():
+            left -= bool(one.alert and one.alert not in known)
+            if left < 0:
+                break
+            outbox.cursor, outbox.sent_of_next_chunk = one.cursor, one.sent_of_next_chunk
+
+    def _send_report(self, outbox: _Outbox) -> None:
+        outbox.may_have_reports = False
+        unsent = [report for report in self._reports() if report.number > outbox.last_report]
+        if not unsent or self._folder is None:
+            return
+        outbox.may_have_reports = True
+        report, schedule = min(unsent, key=lambda one: one.number), self._settings.schedule
+        if schedule.send != "nothing":
+            path = report_path(self._folder, report.name) if schedule.send == "file" else None
+            succeeded = outbox.target.notify(
+                Notification(report.title, report.summary, "info", str(path) if path else None)
+            )
+            self._note(outbox.target, outbox.report_backoff, succeeded, "a report")
+            if not succeeded:
+                return
+        outbox.last_report = report.number
+
+    @staticmethod
+    def _note(target: Target, backoff: _Backoff, succeeded: bool, what: str) -> None:
+        if not succeeded and not backoff.is_failing:
+            log.warning("[notify] URL %s did not take %s. It is kept, and tried again.", target.name, what)
+        backoff.note(succeeded)
+
+    def _reports(self) -> list[KeptReport]:
+        return kept_reports(self._folder, with_unmade=True) if self._folder else []
+
+    def _present(self) -> Cursor:
+        try:
+            if self._folder:
+                with Journal.for_reading(self._folder) as journal:
+                    return journal.id, journal.last_id
+        except (StationError, sqlite3.Error, OSError):
+            pass  # a journal that appears later is read from its start
+        return "", 0
+
+    def _stored_alerts(self, outbox: _Outbox) -> list[_StoredAlert] | None:
+        """The next alerts after the recipient's place. None if the journal cannot be read now."""
         if self._folder is None:
-            return ("", 0), []
+            return []
+        found = []
         try:
             with Journal.for_reading(self._folder) as journal:
-                if cursor is None:
-                    return (journal.id, journal.last_id), []
-                after = cursor[1] if cursor[0] == journal.id else 0
+                own = journal.id
+                after, sent = (
+                    (outbox.cursor[1], outbox.sent_of_next_chunk) if outbox.cursor[0] == own else (0, 0)
+                )
                 rows = journal.db.execute(
                     "SELECT id, first, data FROM chunks INDEXED BY by_time WHERE series = 'alert' AND id > ? "
                     "ORDER BY id LIMIT ?",
-                    (after, _MAX_ALERTS),
+                    (after, DIGEST_LINES),
                 ).fetchall()
-                found = [
-                    one
-                    for _, *chunk in rows
-                    for one in journal.unpack("alert", *chunk)
-                    if isinstance(one, Alert)
-                ]
-                return (journal.id, rows[-1][0] if rows else after), found
+                for number, *chunk in rows:
+                    alerts = [one for one in journal.unpack("alert", *chunk) if isinstance(one, Alert)]
+                    found += [
+                        _StoredAlert(alert, (own, number - 1), count)
+                        for count, alert in enumerate(alerts[sent:], sent + 1)
+                    ]
+                    found.append(_StoredAlert(None, (own, number), 0))
+                    sent = 0
         except (StationError, sqlite3.Error, OSError):
-            return None  # it is tried again
+            return None
+        return found

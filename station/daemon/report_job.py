@@ -1,0 +1,57 @@
+"""Makes and keeps one scheduled report, in a process of its own at low priority."""
+
+import os
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from station.config.settings import Settings
+from station.errors import StationError
+from station.journal.kept_reports import KeptReport, keep_report
+from station.journal.store import Journal
+
+TIME_LIMIT_S = 3600
+
+
+class ReportJob(msgspec.Struct):
+    """What the process is asked to make. The report's name still lacks its ending."""
+
+    settings: Settings
+    report: KeptReport
+
+
+def make_report(job: ReportJob) -> None:
+    from station.report.content import build_report
+    from station.report.document import render
+    from station.report.summary import summary_of
+
+    settings, kept = job.settings, job.report
+    folder, form = Path(settings.station.data_dir), settings.schedule.format
+    with Journal.for_reading(folder) as journal:
+        report = build_report(journal, settings, kept.start, kept.end)
+        kept.summary = summary_of(report.figures)
+        try:
+            content = render(report, form)
+        except StationError as error:
+            if form != "pdf":
+                raise
+            form, content = "html", render(report, "html")
+            kept.summary += f"\nThis report is HTML. {error}"
+    kept.name += f".{form}"
+    if report.figures["simulated"]:
+        kept.title = f"[SIMULATED] {kept.title}"
+    keep_report(folder, kept, content, settings.schedule.quota_mb * 1e6)
+
+
+if __name__ == "__main__":
+    os.nice(15)
+    signal.alarm(TIME_LIMIT_S)
+    with suppress(OSError):  # if memory runs out, this process goes and not the daemon
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    try:
+        make_report(msgspec.json.decode(sys.stdin.buffer.read(), type=ReportJob))
+    except (StationError, OSError) as error:
+        sys.exit(str(error))

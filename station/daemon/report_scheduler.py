@@ -1,0 +1,148 @@
+"""Has the reports under `[schedule]` made when they fall due, or as soon after as the station runs."""
+
+import logging
+import os
+import sqlite3
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import msgspec
+from msgspec.structs import replace
+
+from station.config.schedule import Recurrence
+from station.config.services import Notify
+from station.config.settings import Settings
+from station.daemon import report_job
+from station.errors import StationError
+from station.journal.kept_reports import KeptReport, done_until, keep_report, pass_over
+from station.journal.store import Journal
+from station.journal.tiles import Tiler
+from station.levels.daytime import Calendar
+from station.runtime.workers import Worker
+
+DELAY_S = 900  # after a span's end, for its last events and intervals to reach the journal
+RETRY_S, MAX_ATTEMPTS = 1800, 3
+_LOOK_EVERY_S = 10
+log = logging.getLogger(__name__)
+
+
+def _first_day(recurrence: Recurrence, day: date) -> date:
+    return day - timedelta(days={"daily": 0, "weekly": day.weekday(), "monthly": day.day - 1}[recurrence])
+
+
+def report_at(recurrence: Recurrence, moment: int, settings: Settings) -> KeptReport:
+    """The report whose span holds this moment, still unmade. Spans are whole days, so no night is cut."""
+    site = settings.station
+    first = _first_day(recurrence, Calendar(settings.periods, site.zone).day_at(moment).date)
+    following = _first_day(
+        recurrence, first + timedelta({"daily": 1, "weekly": 7, "monthly": 31}[recurrence])
+    )
+    day_start = timedelta(minutes=settings.periods.starts[0])
+    start, end = (
+        datetime(one.year, one.month, one.day, tzinfo=site.zone) + day_start for one in (first, following)
+    )
+    span = {
+        "daily": f"{first:%A} {first.day} {first:%B %Y}",
+        "weekly": f"the week from {first.day} {first:%B %Y}",
+        "monthly": f"{first:%B %Y}",
+    }[recurrence]
+    return KeptReport(
+        name=f"{site.id}-{recurrence}-{first:{'%Y-%m' if recurrence == 'monthly' else '%Y-%m-%d'}}",
+        recurrence=recurrence,
+        start=int(start.timestamp()),
+        end=int(end.timestamp()),
+        title=f"{' '.join(site.title.split())}: noise report for {span}",
+        summary="",
+    )
+
+
+class ReportScheduler:
+    """Makes the reports that are due, one at a time and oldest first, and calls `on_report` after each."""
+
+    def __init__(
+        self,
+        settings: Callable[[], Settings],
+        clock_is_right: Callable[[], bool],
+        on_report: Callable[[], None],
+    ) -> None:
+        self._settings, self._clock_is_right, self._on_report = settings, clock_is_right, on_report
+        self._folder = Path(settings().station.data_dir)
+        self._failures = Counter[str]()
+
+    def run(self, worker: Worker) -> None:
+        worker.sleep(_LOOK_EVERY_S)  # the first seconds close the intervals that the last run left open
+        while worker.running():
+            is_done = not self._clock_is_right() or self.make_due(int(time.time()), worker)
+            worker.sleep(_LOOK_EVERY_S if is_done else RETRY_S)
+
+    def make_due(self, now: int, worker: Worker) -> bool:
+        """Whether all went well."""
+        try:
+            for recurrence in self._settings().schedule.reports:
+                while worker.running() and (report := self._next_due(recurrence, now)):
+                    if not self._has_levels(report):
+                        log.info("%s is left out, as nothing was measured", report.title)
+                        pass_over(self._folder, recurrence, report.end)
+                    elif not self._make(report, worker):
+                        return False
+        except (StationError, sqlite3.Error, OSError) as error:
+            log.warning("scheduled reports cannot be made now: %s", error)
+            return False
+        return True
+
+    def _next_due(self, recurrence: Recurrence, now: int) -> KeptReport | None:
+        """A new schedule begins with the latest span that has ended."""
+        settings = self._settings()
+        running = report_at(recurrence, now - DELAY_S, settings)
+        done = done_until(self._folder).get(recurrence)
+        # Half a day on, so that a change of the zone or the periods repeats no report.
+        report = report_at(recurrence, running.start - 1 if done is None else done + 43_200, settings)
+        return report if report.end <= running.start else None
+
+    def _has_levels(self, report: KeptReport) -> bool:
+        with Journal.for_reading(self._folder) as journal:
+            tiles = Tiler(journal, lambda interval: False).tiles(report.start, report.end)
+            return next(tiles, None) is not None
+
+    def _make(self, report: KeptReport, worker: Worker) -> bool:
+        cause = self._run_job(report, worker)
+        if not worker.running():
+            return True
+        if cause:
+            log.error("%s could not be made: %s", report.title, cause)
+            self._failures[report.name] += 1
+            if self._failures[report.name] < MAX_ATTEMPTS:
+                return False
+            unmade = replace(report, name="", summary=f"The report could not be made: {cause}")
+            keep_report(self._folder, unmade, b"", self._settings().schedule.quota_mb * 1e6)
+        else:
+            log.info("%s is ready", report.title)
+        del self._failures[report.name]
+        self._on_report()
+        return True
+
+    def _run_job(self, report: KeptReport, worker: Worker) -> str | None:
+        """Why it failed, if it did."""
+        settings = replace(self._settings(), web=None, influxdb=None, notify=Notify())
+        request: bytes | None = msgspec.json.encode(report_job.ReportJob(settings, report))
+        command = [sys.executable, "-P", "-m", report_job.__name__]
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, env=environment) as job:
+            while worker.running():
+                try:
+                    complaints = (
+                        job.communicate(request, timeout=0.5)[1].decode(errors="replace").splitlines()
+                    )
+                except subprocess.TimeoutExpired:
+                    request = None
+                    continue
+                if job.returncode > 0 and complaints:
+                    return complaints[-1][:300]
+                return "it ran out of time or memory" if job.returncode else None
+            job.kill()
+        return "the station is stopping"

@@ -1,0 +1,122 @@
+"""Runs Apprise in a short-lived process, so that its 25 MB do not stay in the daemon.
+
+The request goes through standard input, as URLs hold secrets that a command line would show.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct
+
+TIME_LIMIT_S = 180
+# Where Apprise's services keep the recipients of one URL.
+_RECIPIENT_LISTS = ("targets", "topics", "channels", "rooms", "users", "groups", "devices")
+_TARGETS_ARE_MENTIONS = ("NotifyDingTalk",)
+
+
+class Service(Struct):
+    """What Apprise knows of one URL."""
+
+    recipients: int
+    max_characters: int  # of a message's body
+    counts_title: bool  # among those characters
+
+
+class Notification(Struct):
+    """One message for people."""
+
+    title: str
+    body: str
+    kind: Literal["info", "success", "warning"]
+    file: str | None = None  # attached where the service takes one
+
+
+class _Describe(Struct, tag=True):
+    """Asks for the Service of each URL."""
+
+    urls: list[str]
+
+
+class _Send(Struct, tag=True):
+    """Asks for a notification to be sent to one of a URL's recipients."""
+
+    url: str
+    recipient: int
+    notification: Notification
+
+
+def describe(urls: list[str]) -> list[Service | None]:
+    """None for a URL that Apprise does not know. Raises OSError if Apprise cannot be run."""
+    return msgspec.json.decode(_ask(_Describe(urls)), type=list[Service | None])
+
+
+def send(url: str, recipient: int, notification: Notification) -> bool:
+    try:
+        return _ask(_Send(url, recipient, notification)) == b"true"
+    except OSError:
+        return False
+
+
+def _ask(request: _Describe | _Send) -> bytes:
+    command = [sys.executable, "-P", "-m", __name__]
+    # Its log is not shown, as it may repeat a URL.
+    done = subprocess.run(command, input=msgspec.json.encode(request), capture_output=True, check=False)
+    if done.returncode:
+        raise OSError(f"Apprise ended with status {done.returncode}")
+    return done.stdout
+
+
+def _recipients(service: Any) -> list[tuple[str, Any]]:
+    """Each recipient with the list that holds it. Empty if the URL makes a single request."""
+    if len(service) < 2 or type(service).__name__ in _TARGETS_ARE_MENTIONS:
+        return []
+    lists = {name: vars(service).get(name) for name in _RECIPIENT_LISTS}
+    return [(name, one) for name, own in lists.items() if isinstance(own, list) for one in own]
+
+
+def _describe(url: str) -> Service | None:
+    from apprise import Apprise
+
+    services: Any = Apprise()
+    if not services.add(url):
+        return None
+    return Service(
+        sum(max(1, len(_recipients(service))) for service in services),
+        min(service.body_maxlen for service in services),
+        any(service.title_maxlen <= 0 or service.overflow_amalgamate_title for service in services),
+    )
+
+
+def _send(request: _Send) -> bool:
+    from apprise import Apprise, OverflowMode
+
+    services: Any = Apprise(request.url)
+    everyone = [(service, one) for service in services for one in _recipients(service) or [("", None)]]
+    service, (own_list, recipient) = everyone[request.recipient]
+    for name in {name for name, _ in _recipients(service)}:
+        setattr(service, name, [recipient] if name == own_list else [])
+    if service.overflow_mode == OverflowMode.UPSTREAM:  # a single alert can be too long for a text message
+        service.overflow_mode = OverflowMode.SPLIT
+    message = request.notification
+
+    def notify(file: str | None) -> bool:
+        return bool(Apprise(service).notify(message.body, message.title, message.kind, "text", attach=file))
+
+    # A service may refuse the file, for its size or its type, and still take the words.
+    return bool(message.file and service.attachment_support and notify(message.file)) or notify(None)
+
+
+def _main() -> None:
+    os.nice(5)
+    signal.alarm(TIME_LIMIT_S)
+    request = msgspec.json.Decoder(_Describe | _Send).decode(sys.stdin.buffer.read())
+    answer = _send(request) if isinstance(request, _Send) else [_describe(url) for url in request.urls]
+    sys.stdout.buffer.write(msgspec.json.encode(answer))
+
+
+if __name__ == "__main__":
+    _main()
