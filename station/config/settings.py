@@ -9,6 +9,7 @@ from station.config.limits import Limit, Periods
 from station.config.measuring import Calibration, Microphone
 from station.config.rating import Impulses, LongTerm, Tones
 from station.config.report import Report
+from station.config.schedule import Schedule
 from station.config.services import BridgeSettings, InfluxDb, Mqtt, Notify, Retention
 from station.config.site import Source, Station
 from station.config.tagger import Tagger
@@ -41,6 +42,7 @@ class Settings(Section, frozen=True, kw_only=True):
     influxdb: InfluxDb | None = None
     bridge: BridgeSettings = BridgeSettings()
     notify: Notify = Notify()
+    schedule: Schedule = Schedule()
     web: Web | None = None
 
     @property

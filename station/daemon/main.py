@@ -18,6 +18,7 @@ from station.config.settings import Settings
 from station.daemon.control import DaemonControl
 from station.daemon.health import HealthMonitor
 from station.daemon.journal_writer import JournalWriter
+from station.daemon.report_scheduler import ReportScheduler
 from station.daemon.source_keeper import SourceKeeper
 from station.delivery.discovery import discovery_messages
 from station.delivery.mqtt import MqttConnection, topic
@@ -70,6 +71,9 @@ class Daemon:
             data_folder.retire_adjustment(folder)
         self._notifier = Notifier(settings, folder, state, lambda part: self._writer.hand_over([], part))
         self._writer.on_alerts = self._notifier.tell
+        self._reports = ReportScheduler(
+            lambda: self._settings, self._clock_is_right, self._notifier.tell_of_report
+        )
         self._timeline = Timeline(settings.microphone.settle_s)
         self._capture = Capture(devices.open_input)
         checks = settings.calibration
@@ -121,6 +125,7 @@ class Daemon:
             Worker("sources", self._source_keeper.run, 600),
             Worker("mixer", self._watch_mixer),
             Worker("notifier", self._notifier.run, 600),
+            Worker("reports", self._reports.run, 600),
             *(Worker(feed.name, feed.run) for feed in self._devices.feeds),
         ]
         if self._actuation:
@@ -308,7 +313,9 @@ class Daemon:
             return
         new = load_settings(self._settings_file)
         try:
-            merged = msgspec.structs.replace(self._settings, limits=new.limits, notify=new.notify)
+            merged = msgspec.structs.replace(
+                self._settings, limits=new.limits, notify=new.notify, schedule=new.schedule
+            )
             merged.__post_init__()
         except ValueError as error:
             raise StationError(f"{self._settings_file}: {error}, and that takes a restart") from error
