@@ -1,5 +1,7 @@
 """Declares the time that was skipped, and tells apart the time that came twice."""
 
+from collections.abc import Iterable, Iterator
+
 from msgspec import Struct
 
 from station.records import Gap, Record
@@ -15,24 +17,26 @@ class Continuity(Struct):
     repeat: int = 0
     current: list[Span] = []  # recorded since the clock was last set back
     earlier: list[Span] = []  # and before that
+    accounted: list[Span] = []  # recorded, or declared as a gap
 
-    def follow(self, time: int, cause: str) -> Gap | None:
-        """Take note of the next second. `cause` is what to blame if some were skipped."""
+    def follow(self, time: int, cause: str) -> list[Gap]:
+        """Take note of the next second, and declare what was skipped and is not yet accounted for."""
         expected, self.next_time = self.next_time, time + 1
+        start = time if expected is None else min(expected, time)
+        accounted = self.accounted or _merged(self.earlier + self.current)  # the first release kept no list
+        self.accounted = _merged([*accounted, (start, time + 1)])[-_MAX_SPANS:]
         if expected is not None and time < expected:
             self.begin_again()
         if self.current and (time == expected or cause != "clock"):
             self.current[-1] = (self.current[-1][0], time + 1)
         else:
-            self.current = _merged([*self.current, (time, time + 1)])
-        if expected is None or time <= expected:
-            return None
-        start = max([expected, *(end for begin, end in self.earlier if begin <= expected)])
-        return Gap(time=start, duration_s=time - start, cause=cause) if start < time else None
+            self.current = _shortened([*self.current, (time, time + 1)])
+        skipped = uncovered((start, time), accounted)
+        return [Gap(time=begin, duration_s=end - begin, cause=cause) for begin, end in skipped]
 
     def begin_again(self) -> None:
         """From now on, a record that overlaps what has been recorded gets a new number."""
-        self.earlier, self.current = _merged(self.earlier + self.current), []
+        self.earlier, self.current = _shortened(self.earlier + self.current), []
         self.repeat += 1
 
     def came_before(self, time: int, duration_s: int = 1) -> bool:
@@ -43,6 +47,19 @@ class Continuity(Struct):
             record.repeat = self.repeat
 
 
+def uncovered(span: Span, covers: Iterable[Span]) -> Iterator[Span]:
+    """The parts of `span` that none of `covers` includes. These come in order of their starts."""
+    start, end = span
+    for cover_start, cover_end in covers:
+        if cover_start >= end:
+            break
+        if cover_start > start:
+            yield start, cover_start
+        start = max(start, cover_end)
+    if start < end:
+        yield start, end
+
+
 def _merged(spans: list[Span]) -> list[Span]:
     merged: list[Span] = []
     for start, end in sorted(spans):
@@ -50,6 +67,12 @@ def _merged(spans: list[Span]) -> list[Span]:
             merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
         else:
             merged.append((start, end))
+    return merged
+
+
+def _shortened(spans: list[Span]) -> list[Span]:
+    """At most `_MAX_SPANS` spans that include all of these."""
+    merged = _merged(spans)
     while len(merged) > _MAX_SPANS:
         merged[:2] = [(merged[0][0], merged[1][1])]
     return merged

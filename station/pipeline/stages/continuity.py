@@ -18,8 +18,7 @@ class ContinuityStage(Stage):
 
     def take(self, second: Second, records: list[Record]) -> None:
         continuity = self.shared.continuity
-        if gap := continuity.follow(second.time, self._skip_cause):
-            records.append(gap)
+        records += continuity.follow(second.time, self._skip_cause)
         self._skip_cause = "clock"
         if continuity.came_before(second.time):
             second.flags.add("clock")
