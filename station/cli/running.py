@@ -28,7 +28,7 @@ def run(config: Path, live: bool, form: str, duration: float | None) -> None:
     from station.cli.live import live_printer
     from station.daemon.main import Daemon
     from station.devices.device_set import real_devices
-    from station.journal.data_folder import locked
+    from station.journal.data_folder import locked, undo_migration
     from station.runtime.logs import set_up_logging
 
     set_up_logging(settings.station.id)
@@ -36,6 +36,7 @@ def run(config: Path, live: bool, form: str, duration: float | None) -> None:
         locked(Path(settings.station.data_dir)),
         live_printer(form if live or form != "table" else None) as show,
     ):
+        undo_migration(Path(settings.station.data_dir))
         Daemon(settings, real_devices(settings), config, show).run(duration)
 
 

@@ -1,8 +1,10 @@
 """The data folder's lock, and the adjustment, which is kept apart so as to outlive a corrupt journal."""
 
 import fcntl
+import logging
 import os
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,11 +13,12 @@ import msgspec
 
 from station.calibration.sensitivity import Adjusted
 from station.errors import StationError
-from station.journal.schema import NewerJournalError
-from station.journal.store import Journal
+from station.journal.schema import MIGRATIONS, NewerJournalError, copy_in_format
+from station.journal.store import FILE_NAME, Journal
 from station.records import Level
 
 ADJUSTMENT_NAME = "adjustment.json"
+log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -36,6 +39,31 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+def undo_migration(folder: Path) -> None:
+    """If a later release has migrated the journal and left a copy in our format, go on with that copy.
+
+    The installer removes the copy once an upgrade has proved itself, so this follows one that was cut short.
+    """
+    path = folder / FILE_NAME
+    copy = copy_in_format(path, len(MIGRATIONS))
+    if not copy.exists() or (path.exists() and not _is_newer(folder)):
+        return
+    aside = f"{path}.newer-{int(time.time())}"
+    for suffix in ("-wal", "-shm", ""):
+        with suppress(FileNotFoundError):
+            Path(f"{path}{suffix}").rename(aside + suffix)
+    copy.rename(path)
+    log.warning("%s is back as it was before an upgrade. The newer journal is kept as %s", path, aside)
+
+
+def _is_newer(folder: Path) -> bool:
+    try:
+        Journal.for_reading(folder).close()
+    except (StationError, sqlite3.Error) as error:
+        return isinstance(error, NewerJournalError)
+    return False
 
 
 def refuse_mixing(folder: Path, simulated: bool) -> None:

@@ -48,8 +48,29 @@ def version_of(connection: sqlite3.Connection, path: Path) -> int:
     return version
 
 
+def copy_in_format(path: Path, version: int) -> Path:
+    """Where a migration leaves the journal as it was. deploy/install knows this name too."""
+    return path.with_name(f"{path.name}.format-{version}")
+
+
+def _keep_copy(connection: sqlite3.Connection, copy: Path) -> None:
+    partial = copy.with_name("journal-copy.partial")
+    partial.unlink(missing_ok=True)
+    try:
+        with closing(sqlite3.connect(partial)) as target:
+            connection.backup(target)
+        partial.replace(copy)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 def migrate(connection: sqlite3.Connection, path: Path) -> None:
-    """All steps in one transaction, so that a power cut leaves the old format or the new."""
+    """All steps in one transaction, so that a power cut leaves the old format or the new.
+
+    A copy in the old format is made first, for the old release to go on with if the upgrade fails.
+    """
+    if version := version_of(connection, path):
+        _keep_copy(connection, copy_in_format(path, version))
     with connection:
         connection.execute("BEGIN IMMEDIATE")
         for step in MIGRATIONS[version_of(connection, path) :]:
