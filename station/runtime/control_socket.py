@@ -1,10 +1,16 @@
-"""The daemon's control socket: one line of JSON each way, guarded by file permissions."""
+"""The daemon's control socket: one line of JSON each way, guarded by file permissions.
+
+A data folder that is read-only, or on a file system such as exFAT, cannot hold a socket. The daemon then listens
+on an abstract address that is named after the folder, and itself admits only those whom the file would admit.
+"""
 
 import json
 import logging
 import os
+import pwd
 import queue
 import socket
+import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -30,15 +36,41 @@ def _address(folder: Path) -> Iterator[str]:
         os.close(descriptor)
 
 
+def _abstract_address(folder: Path) -> str:
+    status = folder.stat()
+    return f"\0noise-station/{status.st_dev}/{status.st_ino}"
+
+
+def _connect(client: socket.socket, folder: Path) -> None:
+    try:
+        with _address(folder) as address:
+            client.connect(address)
+    except (FileNotFoundError, ConnectionRefusedError):
+        client.connect(_abstract_address(folder))
+
+
+def _is_admitted(client: socket.socket) -> bool:
+    """Root, the daemon's user, and the members of its group."""
+    _, user, group = struct.unpack("iII", client.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
+    groups = [group]
+    with suppress(KeyError):
+        groups = os.getgrouplist(pwd.getpwuid(user).pw_name, group)
+    return user in (0, os.geteuid()) or os.getegid() in groups
+
+
+def _denial(folder: Path) -> str:
+    return f"{folder}: permission denied. Use sudo, or join the station's group."
+
+
 def ask(folder: Path, command: str, **arguments: object) -> Json:
     try:
-        with socket.socket(socket.AF_UNIX) as client, _address(folder) as address:
+        with socket.socket(socket.AF_UNIX) as client:
             client.settimeout(TIMEOUT_S + 2)
-            client.connect(address)
+            _connect(client, folder)
             client.sendall(json.dumps({"command": command, **arguments}).encode() + b"\n")
             answer: Json = json.loads(client.makefile("rb").readline())
     except PermissionError as error:
-        raise StationError(f"{folder}: permission denied. Use sudo, or join the station's group.") from error
+        raise StationError(_denial(folder)) from error
     except (FileNotFoundError, ConnectionRefusedError) as error:
         raise StationError(
             f"No station is running on {folder}. Start it with `station run` or systemctl."
@@ -69,15 +101,16 @@ class ControlServer:
                 answers.put({"error": str(error)})
 
     def run(self, worker: Worker) -> None:
-        path = self._folder / SOCKET_NAME
-        with socket.socket(socket.AF_UNIX) as server:
+        try:
+            server, is_file = self._bind_file(), True
+        except OSError:
+            server, is_file = socket.socket(socket.AF_UNIX), False
+        with server:
             try:
-                path.unlink(missing_ok=True)
-                with _address(self._folder) as address:
-                    server.bind(address)
-                path.chmod(0o660)  # before it listens
+                if not is_file:
+                    server.bind(_abstract_address(self._folder))
             except OSError as error:
-                log.warning("%s: %s. `status` and `calibrate` cannot reach the daemon.", path, error.strerror)
+                log.warning("%s: %s. `status` and `calibrate` cannot reach the daemon.", self._folder, error)
                 worker.sleep(60)
                 return
             server.listen()
@@ -85,9 +118,24 @@ class ControlServer:
             while worker.running():
                 with suppress(OSError, queue.Empty, queue.Full), server.accept()[0] as client:
                     client.settimeout(1)
-                    client.sendall(json.dumps(self._answer(client.recv(MAX_REQUEST_BYTES))).encode() + b"\n")
+                    line = client.recv(MAX_REQUEST_BYTES)
+                    is_admitted = is_file or _is_admitted(client)
+                    answer = self._answer(line) if is_admitted else {"error": _denial(self._folder)}
+                    client.sendall(json.dumps(answer).encode() + b"\n")
             with suppress(OSError):
-                path.unlink()
+                (self._folder / SOCKET_NAME).unlink()
+
+    def _bind_file(self) -> socket.socket:
+        path, server = self._folder / SOCKET_NAME, socket.socket(socket.AF_UNIX)
+        try:
+            path.unlink(missing_ok=True)
+            with _address(self._folder) as address:
+                server.bind(address)
+            path.chmod(0o660)  # before it listens
+        except OSError:
+            server.close()
+            raise
+        return server
 
     def _answer(self, line: bytes) -> Json:
         try:

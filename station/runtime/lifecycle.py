@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable
 
 from systemd.daemon import notify
 
-from station.errors import StationError
+from station.errors import StationError, hide_logins
+from station.runtime import reloading
 from station.runtime.workers import Worker
 
 # Ends a hung main loop where no systemd watchdog does, and shows where each thread stood.
@@ -23,6 +24,7 @@ class Lifecycle:
         self.stopping = False
         self._reload_wanted = False
         self._next_beat = 0.0
+        faulthandler.enable(file=2)  # systemd's watchdog sends SIGABRT, which then logs every thread's stack
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._note)
 
@@ -46,15 +48,19 @@ class Lifecycle:
                 reload()
             except StationError as error:
                 log.error("the old settings stay in force: %s", error)
+                reloading.answer(str(error))
+            else:
+                reloading.answer("")
             notify("READY=1")
         if time.monotonic() < self._next_beat:
             return
         self._next_beat = time.monotonic() + 1
         for worker in workers:
             if worker.trouble:
+                faulthandler.dump_traceback(file=2)
                 raise StationError(f"{worker.trouble}: stopping, so that a restart can mend it.")
         faulthandler.dump_traceback_later(HANG_S, exit=True, file=2)
-        notify(f"WATCHDOG=1\nSTATUS={' '.join(status().split())}")
+        notify(f"WATCHDOG=1\nSTATUS={hide_logins(' '.join(status().split()))}")
 
     def stopped(self) -> None:
         faulthandler.cancel_dump_traceback_later()

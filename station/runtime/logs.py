@@ -4,7 +4,9 @@ import logging
 import os
 import sys
 import time
+import traceback
 
+from station.errors import hide_logins
 from station.records import Alert
 
 
@@ -14,6 +16,15 @@ def _stderr_is_the_journal() -> bool:
         return False
     status = os.fstat(sys.stderr.fileno())
     return stream == f"{status.st_dev}:{status.st_ino}"
+
+
+def _hide_logins_in(record: logging.LogRecord) -> bool:
+    """Folds the arguments and the traceback into the message, as journald would store each of them too."""
+    text = record.getMessage()
+    if record.exc_info:
+        text += "\n" + "".join(traceback.format_exception(*record.exc_info)).rstrip()
+    record.msg, record.args, record.exc_info, record.exc_text = hide_logins(text), None, None, None
+    return True
 
 
 def set_up_logging(station: str | None = None) -> None:
@@ -26,6 +37,7 @@ def set_up_logging(station: str | None = None) -> None:
     else:
         handler = logging.StreamHandler()
         handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
+    handler.addFilter(_hide_logins_in)
     # Only our own loggers are heard: those of libraries may print URLs that hold secrets.
     logging.getLogger().handlers[:] = [logging.NullHandler()]
     own = logging.getLogger("station")
