@@ -28,19 +28,33 @@ need_packages() {
     done
 }
 
-make_venv() {
-    "${PYTHON:-python3}" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || die "Python 3.11 or later is needed."
-    "${PYTHON:-python3}" -m venv "$1"
+check_word_size() {
+    [ "$(getconf LONG_BIT)" = 32 ] || [[ $(dpkg --print-architecture 2>/dev/null) =~ ^(armhf|armel|i386)$ ]] || return 0
+    say "This is a 32-bit system. noise-station is made for 64-bit systems, and tested only on them.
+- On a Raspberry Pi 3, 4, 5 or Zero 2 W, write Raspberry Pi OS Lite (64-bit) to the card, and start again.
+- A Pi 1, a Pi Zero or Zero W, and an early Pi 2 cannot run a 64-bit system.
+- 32-bit Raspberry Pi OS may work, as it has its own builds of numpy and scipy. The sound tagger does not.
+- On other 32-bit systems pip must compile numpy and scipy, which takes hours and tools that are not installed here."
+    [ -n "${STATION_TRY_32_BIT:-}" ] || die "Nothing was changed. To try all the same: ${SUDO_USER:+sudo }STATION_TRY_32_BIT=1 $0"
+    base_packages+=(libopenblas0-pthread libopenjp2-7)  # Raspberry Pi OS's builds of numpy and Pillow link to these
 }
 
-# Installs the checkout, editable, with these extras, unless that has been done for this pyproject.toml.
+make_venv() {
+    "${PYTHON:-python3}" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || die "Python 3.11 or later is needed."
+    "${PYTHON:-python3}" -m venv "$@"
+}
+
+# Installs the checkout, editable, with these extras, unless that has been done for these build files and the
+# compiled kernel is still there.
 # shellcheck disable=SC2154
 need_venv() {
+    local kernel=$repo/station/acoustics/_kernel
+    local build_files=("$repo/pyproject.toml" "$repo/hatch_build.py" "$kernel.c")
     venv=${STATION_VENV:-$repo/.venv}
     [ -x "$venv/bin/pip" ] || make_venv "$venv"
-    if ! cmp -s "$repo/pyproject.toml" "$venv/installed-$1"; then
+    if [ ! -e "$kernel.abi3.so" ] || ! cat "${build_files[@]}" | cmp -s - "$venv/installed-$1"; then
         say "Installing noise-station and its libraries into $venv"
         "$venv/bin/pip" install --quiet --disable-pip-version-check --use-pep517 --editable "${repo}[$1]" >&2
-        cp "$repo/pyproject.toml" "$venv/installed-$1"
+        cat "${build_files[@]}" >"$venv/installed-$1"
     fi
 }

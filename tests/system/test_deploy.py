@@ -23,12 +23,23 @@ UNITS = sorted((ROOT / "deploy/systemd").iterdir())
 
 
 def run(*command, **options):
+    options.setdefault("env", {name: value for name, value in os.environ.items() if name != "PYTHONPATH"})
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout + done.stderr
 
 
+def copy_of_checkout(copy):
+    for name in ("station", "deploy", "config"):
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+    for name in ("pyproject.toml", "hatch_build.py", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, copy)
+    return copy
+
+
 def measures_outside_the_checkout(station, folder):
+    has_kernel = "from station.acoustics.filters import HAS_KERNEL; print(HAS_KERNEL)"
+    assert run(station.with_name("python"), "-I", "-c", has_kernel) == "True\n"
     soundfile.write(folder / "a.wav", sine(80, 1), RATE)
     assert "80.00" in run(station, "analyze", "a.wav", "--full-scale", 120, cwd=folder)
     (folder / "demo.toml").write_text('station.data_dir = "demo"\nweb.listen = "127.0.0.1:0"')
@@ -59,6 +70,14 @@ def test_install_upgrade_and_uninstall_in_a_scratch_root(tmp_path):
 
     settings.write_text(kept := settings.read_text() + "# mine\n")
     (data / "journal.sqlite").write_text("mine")
+    broken = copy_of_checkout(tmp_path / "broken")
+    (broken / "station/daemon/main.py").write_text("import a_library_that_is_missing")
+    done = subprocess.run([broken / "deploy/install", "--root", root], capture_output=True, text=True)
+    assert (done.returncode, "a_library_that_is_missing" in done.stderr) == (1, True)
+    assert list((root / "opt/noise-station").glob("release-*")) == [first]
+    assert (root / "opt/noise-station/current").resolve() == first
+    run(first / "bin/python", "-I", "-c", "import station.daemon.main")
+
     run(*install, "--bridge")
     assert sorted(path.name for path in (units / "multi-user.target.wants").iterdir()) == sorted(
         unit.name for unit in UNITS
@@ -75,12 +94,21 @@ def test_install_upgrade_and_uninstall_in_a_scratch_root(tmp_path):
     assert (settings.read_text(), (data / "journal.sqlite").read_text()) == (kept, "mine")
 
 
+def test_a_32_bit_system_is_told_what_works_before_anything_changes(tmp_path):
+    (getconf := tmp_path / "getconf").write_text("#!/bin/sh\necho 32")
+    getconf.chmod(0o755)
+    env = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}", "STATION_VENV": f"{tmp_path}/venv"}
+    installer = [[ROOT / "deploy/install", "--root", tmp_path]] if os.geteuid() == 0 else []
+    for command in ([ROOT / "deploy/quickstart"], *installer):
+        done = subprocess.run(command, capture_output=True, text=True, env=env)
+        assert done.returncode == 1
+        assert "Raspberry Pi OS Lite (64-bit)" in done.stderr
+        assert list(tmp_path.iterdir()) == [getconf]
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_it_runs_when_installed_from_a_wheel_or_a_git_url(tmp_path, source):
-    copy = tmp_path / "source"
-    shutil.copytree(ROOT / "station", copy / "station")
-    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
-        shutil.copy(ROOT / name, copy)
+    copy = copy_of_checkout(tmp_path / "source")
     if source == "wheel":
         run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, copy)
     else:
@@ -147,7 +175,8 @@ def quickstart(site, alsa, *options):
     """With this environment's libraries, so that nothing is installed."""
     (venv := site.folder / "venv").mkdir()
     (venv / "bin").symlink_to(f"{sys.prefix}/bin")
-    shutil.copy(ROOT / "pyproject.toml", venv / "installed-pdf")
+    build_files = ("pyproject.toml", "hatch_build.py", "station/acoustics/_kernel.c")
+    (venv / "installed-pdf").write_bytes(b"".join((ROOT / name).read_bytes() for name in build_files))
     env = {"STATION_VENV": venv, "STATION_QUICKSTART_DIR": site.folder / "home", "ALSA_CONFIG_PATH": alsa}
     (venv / "pyvenv.cfg").symlink_to(f"{sys.prefix}/pyvenv.cfg")
     return servers.Process(
