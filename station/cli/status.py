@@ -10,23 +10,22 @@ def print_status(out: TextIO, status: dict[str, Any], form: str) -> None:
         Printer(out, form, ()).row(status)
         return
     latest = status["latest"]
-    level, check, window, health = (latest.get(kind) for kind in ("level", "check", "window", "health"))
+    level, check, window = (latest.get(kind) for kind in ("level", "check", "window"))
     rows = {
         "station": status["station"] + " (SIMULATED)" * status["simulated"],
         "microphone": status["microphone"] or "opening",
         "full scale": status["sensitivity"],
-        "level": level and f"LAeq {_figure(level['LAeq'])} dB at {level['time']} {' '.join(level['flags'])}",
+        "level": _level(level) if level else "none yet",
         "last check": f"{check['time']}: {check['message']}" if check else "none yet",
-        "window": window and f"{window['verdict']}: {window['reason']}",
+        "window": window and f"{window['time']}: {window['verdict']}: {window['reason']}",
         "clock": "synchronised" if status["clock_synchronised"] else "NOT synchronised",
         "broker": status["broker"] or "none: the journal alone keeps the records",
-        "backlog": status["broker"] and f"{status['backlog']} records",
-        "sensors": health
-        and ", ".join(f"{name} {_figure(age)} s ago" for name, age in health["sensor_ages"].items()),
-        "disk": health and f"journal {health['journal_mb']} MB, {health['disk_free_mb']} MB free",
+        "backlog": status["broker"] and status["backlog"] is not None and f"{status['backlog']} records",
+        "sensors": ", ".join(_sensor(name, age_s) for name, age_s in status.get("sensor_ages", {}).items()),
+        "disk": _disk(status),
         "page": status["page"],
         "limits passed": ", ".join(status["raised"]) or "none",
-        **({f"fault {name}": text for name, text in status["faults"].items()} or {"faults": "none"}),
+        **(_faults(status) or {"faults": "none"}),
     }
     printer = Printer(out, form, ("item", "value")) if form == "csv" else None
     for item, value in rows.items():
@@ -36,5 +35,29 @@ def print_status(out: TextIO, status: dict[str, Any], form: str) -> None:
             out.write(f"{item:<14} {value}".rstrip() + "\n")
 
 
-def _figure(value: float | None) -> str:
-    return "unknown" if value is None else f"{value:.1f}"
+def _level(level: dict[str, Any]) -> str:
+    if level["LAeq"] is not None:
+        reading = f"LAeq {level['LAeq']:.1f} dB"
+    elif level["LAeq_dbfs"] is not None:
+        reading = f"{level['LAeq_dbfs']:.1f} dB(A) re full scale, not dB SPL,"
+    else:
+        reading = "not measured"
+    return f"{reading} at {level['time']} {' '.join(level['flags'])}"
+
+
+def _sensor(name: str, age_s: float | None) -> str:
+    return f"{name} has given no reading yet" if age_s is None else f"{name} {age_s:.0f} s ago"
+
+
+def _disk(status: dict[str, Any]) -> str:
+    sizes = {"journal {:.1f} MB": status.get("journal_mb"), "{:.0f} MB free": status.get("disk_free_mb")}
+    return ", ".join(words.format(size) for words, size in sizes.items() if size is not None)
+
+
+def _faults(status: dict[str, Any]) -> dict[str, str]:
+    """A fault stays raised for a while after its cause has gone, so that it cannot flap."""
+    ending = status.get("faults_ending", ())
+    return {
+        f"fault {name}": f"Over, and clears if it stays so. It was: {text}" if name in ending else text
+        for name, text in status["faults"].items()
+    }
