@@ -280,7 +280,7 @@ class Daemon:
         self._writer.hand_over(records, self._pipeline.state())
 
     def _refresh(self) -> None:
-        source, connection = self._capture.input, self._connection
+        source, connection, faults = self._capture.input, self._connection, self._assessor.faults
         self._control.refresh(
             {
                 "station": self._settings.station.id,
@@ -291,6 +291,10 @@ class Daemon:
                 "backlog": self._writer.backlog,
                 "clock_synchronised": self._clock_is_right(),
                 "page": self._page and self._page.address,
+                "sensor_ages": {name: state.age_s for name, state in self._health.feeds().items()},
+                "journal_mb": self._writer.journal_bytes and self._writer.journal_bytes / 1e6,
+                "disk_free_mb": self._writer.free_bytes and self._writer.free_bytes / 1e6,
+                "faults_ending": [name for name in faults.active if name in faults.changing_s],
             }
         )
 
