@@ -16,7 +16,18 @@ from station.quantities import QUANTITIES
 # A second with one of these enters no average, event or limit.
 INVALID_FLAGS = frozenset({"calibration", "settling", "gap", "no_signal", "uncalibrated"})
 QUALIFYING_FLAGS = frozenset(
-    {"overload", "under_range", "wind", "rain", "clock", "simulated", "suspect", "imported", "dropout"}
+    {
+        "overload",
+        "under_range",
+        "wind",
+        "rain",
+        "clock",
+        "simulated",
+        "suspect",
+        "imported",
+        "dropout",
+        "corrected",
+    }
 )
 
 # Stored layouts list the bands in this order, so it never changes.
@@ -238,6 +249,23 @@ class Adjustment(Record, kw_only=True):
         None  # how the full scale was found; `stated` is the settings' full_scale_db
     )
     uncertainty_db: float | None = None  # standard uncertainty that this way adds to the instrument's own
+
+
+class Setup(Record, kw_only=True):
+    """The corrections that the station's own levels include from this time on. Written at each start, and daily."""
+
+    traits = Traits(
+        "evidence",
+        ("position", "position_correction_db", "offset_db", "event_threshold_db"),
+        since_batch_format=2,
+    )
+
+    position: str  # of the microphone: `free_field`, `flush` or `facade`
+    position_correction_db: float  # added for that position
+    offset_db: float  # the microphone's `offset_db`, added as well
+    microphone_response_corrected: bool  # by a `calibration_file`
+    windscreen_corrected: bool  # by the windscreen's response
+    event_threshold_db: float | None = None  # the fixed threshold of events, if there is one
 
 
 class Suspect(Record, kw_only=True):
@@ -505,7 +533,7 @@ class Health(Record, kw_only=True):
 
 AnyRecord = (
     Level | Interval | Gap | Weather | Window | Check | Adjustment | Suspect | Event | Tone | Period | Alert
-    | Health | Mark | Correction | Revision | Overflight | Import | Withdrawal
+    | Health | Mark | Correction | Revision | Overflight | Setup | Import | Withdrawal
 )  # fmt: skip
 KINDS: dict[str, type[Record]] = {cls.__name__.lower(): cls for cls in get_args(AnyRecord)}
 

@@ -8,7 +8,18 @@ import sys
 
 import click
 
-from station.cli import analyze, calibrate, importing, reporting, running, setup, sources, tagger, weather
+from station.cli import (
+    analyze,
+    calibrate,
+    correcting,
+    importing,
+    reporting,
+    running,
+    setup,
+    sources,
+    tagger,
+    weather,
+)
 from station.errors import StationError
 from station.runtime.logs import set_up_logging
 
@@ -40,6 +51,7 @@ for _command in (
     sources.learn,
     sources.reassess,
     tagger.download_tagger,
+    correcting.correct,
     reporting.export,
     reporting.report,
 ):
