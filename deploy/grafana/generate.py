@@ -69,6 +69,7 @@ def board(uid: str, title: str, since: str, panels: list[Any], of_one_station: b
             ("Suspect", "red", "suspect", "reason", ""),
             ("Gaps", "gray", "gap", "cause", ""),
             ("Corrections", "orange", "correction", "summary", q.IN_FORCE),
+            ("Withdrawn imports", "purple", "withdrawal", "reason", "\"reason\" = 'withdrawn'"),
         ):
             query = q.spans(kind, text, only)
             target = Raw(
@@ -383,6 +384,14 @@ def alert_rules() -> dict[str, Any]:
             "A noise limit is passed",
             "The station has raised an alert on this limit.",
             q.active_alerts(excesses, "max"),
+            EXCESS_MINUTES * 60,
+            "> 0",
+        ),
+        rule(
+            "limit-late",
+            "A noise limit was passed earlier",
+            "The station's alert on this limit has only now arrived.",
+            q.active_alerts(excesses, "max", "late_alert"),
             EXCESS_MINUTES * 60,
             "> 0",
         ),

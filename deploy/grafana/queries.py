@@ -59,9 +59,9 @@ def spans(measurement: str, text: str, only: str = "") -> str:
     return f'SELECT {chosen} FROM "{measurement}" WHERE {STATION} AND {overlapping}{only and " AND " + only}'
 
 
-def active_alerts(condition: str, function: str = "last") -> str:
+def active_alerts(condition: str, function: str = "last", measurement: str = "alert") -> str:
     """1 for each rule that is raised now, or with `max` for each that was raised at all."""
     return (
-        f'SELECT {function}("active") FROM "alert" WHERE {condition} AND $timeFilter '
+        f'SELECT {function}("active") FROM "{measurement}" WHERE {condition} AND $timeFilter '
         'GROUP BY "station", "variant"'
     )

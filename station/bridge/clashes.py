@@ -44,18 +44,22 @@ class _Sender:
             return self.device != other.device
         return self.journal != other.journal
 
-    def has_stored(self, span: Range) -> bool:
-        return any(first <= span[1] and span[0] <= last for first, last in self.stored.ranges)
+    def has_stored(self, spans: Sequence[Range]) -> bool:
+        return any(first <= high and low <= last for low, high in spans for first, last in self.stored.ranges)
 
 
-def _measured_span(batch: Batch, records: Sequence[Record]) -> Range | None:
-    """Of the sender's own seconds, as far as their time can be trusted."""
-    times = [
+def _measured_spans(records: Sequence[Record]) -> list[Range]:
+    """The runs of seconds that were measured on the spot, by a clock that can be trusted."""
+    times = sorted(
         one.time
         for one in records
         if isinstance(one, Level) and not one.repeat and {"clock", "imported"}.isdisjoint(one.flags)
-    ]
-    return (min(times), max(times)) if times and not batch.inherited else None
+    )
+    spans: list[Range] = []
+    for time in times:
+        continues = bool(spans) and time <= spans[-1][1] + 1
+        spans.append((spans.pop()[0] if continues else time, time))
+    return spans[-_MAX_RANGES:]
 
 
 class ClashMonitor:
@@ -79,18 +83,20 @@ class ClashMonitor:
             senders.append(sender := _Sender(batch.journal, batch.device))
         sender.heard, sender.is_apart = now, sender.is_apart or batch.apart
         rivals = [other for other in senders if other.is_rival_of(sender) and not other.is_apart]
-        span = _measured_span(batch, records)
-        if span and any(rival.has_stored(span) for rival in rivals):
+        spans = _measured_spans(records)
+        # A card that was moved to another board may send again what it sent from the first.
+        others = [rival for rival in rivals if not (batch.inherited and rival.journal == batch.journal)]
+        if any(other.has_stored(spans) for other in others):
             sender.is_apart = True
         if sender.is_apart:
             self._clashes[station] = now, name_apart(station, batch.journal, batch.device)
             return Placement.APART
         is_newcomer = not sender.stored.ranges
         if is_newcomer and any(rival.stored.ranges and now - rival.heard < rival.wait_s for rival in rivals):
-            if span and sender.waiting_from is None:
-                sender.waiting_from = span[0]
+            if spans and not batch.inherited and sender.waiting_from is None:
+                sender.waiting_from = spans[0][0]
             return Placement.UNDECIDED
-        if span:
+        for span in spans:
             self._store(sender, span, rivals)
         return Placement.OWN_ID
 

@@ -12,7 +12,7 @@ import msgspec
 from station.bridge.clashes import ClashMonitor, Placement
 from station.bridge.fair_queue import FairQueue
 from station.bridge.influx import Influx, RejectedError, UnavailableError
-from station.bridge.line_protocol import lines_of
+from station.bridge.line_protocol import late_alert_lines, lines_of
 from station.bridge.lost_spans import gaps_before
 from station.config.types import STATION_ID
 from station.delivery import batches
@@ -122,7 +122,7 @@ class Bridge:
         # Of two lines for one point the later holds, so revisions go last.
         for record in sorted(contents.records, key=lambda one: isinstance(one, Revision)):
             try:
-                lines += lines_of(record, name)
+                lines += lines_of(record, name) + late_alert_lines(record, name, int(time.time()))
             except ValueError as error:
                 ack.rejected += 1
                 self._set_aside(station, str(error), msgspec.json.encode(record).decode())

@@ -12,6 +12,7 @@ from station.sources.division import BACKGROUND, UNWATCHED
 
 MAX_FIELDS = 256
 MAX_TEXT = 2000
+LATE_S = 300
 _NOT_FIELDS = frozenset(
     {"kind", "station", "time", "repeat", "distribution", "second_distribution", "spectrum"}
 )
@@ -131,6 +132,13 @@ def _revised_values(revision: Revision) -> dict[str, Any]:
     values: dict[str, Any] = msgspec.to_builtins(revision.interval)
     _restatable_source_fields(values, is_complete=True)
     return values
+
+
+def late_alert_lines(record: Record, station: str, now: int) -> list[str]:
+    """An alert from a backlog is too old for Grafana's rules to see, so its arrival gets a point."""
+    if isinstance(record, Alert) and record.state == "raised" and now - record.time > LATE_S:
+        return [_line("late_alert", f",station={_name(station)}", record.rule, {"active": 1}, now)]
+    return []
 
 
 def lines_of(record: Record, station: str) -> list[str]:

@@ -116,6 +116,8 @@ def _main() -> None:
     request = msgspec.json.Decoder(_Describe | _Send).decode(sys.stdin.buffer.read())
     answer = _send(request) if isinstance(request, _Send) else [_describe(url) for url in request.urls]
     sys.stdout.buffer.write(msgspec.json.encode(answer))
+    sys.stdout.flush()
+    os._exit(0)  # at once: a daemon that stops before it has the answer would send the message again
 
 
 if __name__ == "__main__":

@@ -55,6 +55,19 @@ def test_a_new_card_a_new_board_and_an_upgrade_are_no_clash():
     assert monitor.review(200, NOON) == []
 
 
+def test_another_journals_backlog_is_kept_apart_long_after_the_first_station_was_heard():
+    monitor = ClashMonitor()
+    assert place(monitor, "j", "a", 0, inherited=True) == OWN
+    assert monitor.place("s", Batch("k", 1, 1, [], "b", True), [Level(time=NOON + 5)], 9000) == APART
+
+
+def test_a_spare_station_that_filled_a_gap_is_no_clash():
+    monitor = ClashMonitor()
+    assert place(monitor, "spare", "b", 100) == OWN
+    around = [Level(time=NOON), Level(time=NOON + 200)]
+    assert monitor.place("s", Batch("j", 1, 1, [], "a"), around, 9000) == OWN
+
+
 def test_a_clone_takes_only_its_own_answers_and_stays_apart_until_it_is_renamed(tmp_path):
     fill_journal(tmp_path, NOON, 10)
     with Journal.for_writing(tmp_path) as journal:

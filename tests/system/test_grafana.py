@@ -30,6 +30,7 @@ from station.records import (
     Revision,
     Suspect,
     Window,
+    Withdrawal,
 )
 from tests.support import dashboards
 from tests.support.servers import wait_for
@@ -108,6 +109,8 @@ def records_of_the_station():
     yield Suspect(time=START - 50, duration_s=20, reason="over before the range")
     yield Suspect(time=START - 100, duration_s=200, reason="began before the range")
     yield Suspect(time=START, duration_s=5, reason="within")
+    for reason in ("withdrawn", "replaced"):
+        yield Withdrawal(time=START, duration_s=9, id=reason, chunk_ids="1-1", reason=reason)
     yield Gap(time=START + 5, duration_s=7, cause="stopped")
     for offset, rule, state in (
         (0, "loud", "raised"),
@@ -167,6 +170,7 @@ EXPECTED = {
         ["within", (START + 5) * 1000, "one"],
     ],
     "Corrections": [["Reports add -6 dB to these levels", (START + 60) * 1000, "one"]],
+    "Withdrawn imports": [["withdrawn", (START + 9) * 1000, "one"]],
     "Gaps": [["stopped", (START + 12) * 1000, "one"]],
     "station/LAeq/A": [[LEQ]],
     "station/LAeq in favourable windows/A": [[LEQ]],
@@ -315,6 +319,7 @@ def test_the_alert_rules_fire_for_the_right_stations(influx):
         firing[rule["uid"]] = [labels for labels, value in last.items() if fires(value)]
     assert firing == {
         "noise-limit": [("one", "flight")],
+        "noise-limit-late": [("one", "loud"), ("one", "over")],
         "noise-limit-lasts": [("one", "loud")],
         "noise-check": [("one", "fault:calibration")],
         "noise-silent": [("two", None)],
