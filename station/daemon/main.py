@@ -179,6 +179,9 @@ class Daemon:
             self._emit(self._pipeline.interrupt())
         finally:
             self._flush()
+            for worker in workers:
+                if worker.name == "notifier":  # the writer must still save what was sent last
+                    worker.stop(5)
             writer.stop(15)
             if self._connection:
                 self._connection.stop()
