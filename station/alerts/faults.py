@@ -28,6 +28,8 @@ class Faults(Struct):
         """Call once a second, with None while all is well. A change must last to count."""
         if (message is None) == (name not in self.active):
             self.changing_s.pop(name, None)
+            if message is not None:  # the cause may have changed while the fault lasts
+                self.active[name] = message
             return []
         self.changing_s[name] = self.changing_s.get(name, 0) + 1
         if self.changing_s[name] <= (clear_s if message is None else after_s):

@@ -5,10 +5,23 @@ from functools import lru_cache
 
 from station.config.settings import Settings
 from station.journal.corrections import Corrections
+from station.journal.gaps import unrecorded_parts
 from station.journal.restating import Restater
 from station.journal.revisions import revised
 from station.journal.store import Journal
-from station.records import Event, Interval, Level, Period, Record, Suspect, Tone, Verdict, Window, add_flags
+from station.records import (
+    Event,
+    Gap,
+    Interval,
+    Level,
+    Period,
+    Record,
+    Suspect,
+    Tone,
+    Verdict,
+    Window,
+    add_flags,
+)
 
 _WINDOW_S = 600
 
@@ -42,6 +55,9 @@ def annotated(
         return {window.time: window.verdict for window in journal.of(Window, hour * 3600, hour * 3600 + 3600)}
 
     for record in revised(journal, records):
+        if isinstance(record, Gap):
+            yield from unrecorded_parts(journal, record)
+            continue
         if spans and record.traits.can_be_suspect:
             end = record.time + getattr(record, "duration_s", 1)
             if any(start < end and record.time < stop for start, stop in spans):

@@ -1,5 +1,6 @@
 """The time that a report counts, and the time that it lacks."""
 
+from station.journal.gaps import unrecorded_parts
 from station.records import Gap, as_dict, iso_time
 from station.report.findings import Report
 from station.report.sections import Json
@@ -10,8 +11,10 @@ from station.report.survey import Survey
 def longest_gaps(selection: Selection) -> list[Json]:
     gaps = [
         gap
-        for gap in selection.journal.of(Gap, end=selection.end)
-        if gap.time + gap.duration_s > selection.start
+        for declared in selection.journal.of(Gap, end=selection.end)
+        if declared.time + declared.duration_s > selection.start
+        for gap in unrecorded_parts(selection.journal, declared)
+        if gap.time + gap.duration_s > selection.start and gap.time < selection.end
     ]
     return [as_dict(gap) for gap in sorted(gaps, key=lambda gap: -gap.duration_s)[:10]]
 
