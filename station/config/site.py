@@ -18,14 +18,18 @@ from station.config.types import (
 class Station(Section, frozen=True, kw_only=True):
     """`[station]`: the station's name, place and data folder."""
 
-    id: str = "station"
-    name: Name | None = None
+    id: str = "station"  # names the station in topics and records: up to 64 letters, digits, "-", "_" and "."
+    name: Name | None = None  # for people, in alerts and reports; left out, the id
+    # of the microphone in degrees north, for the sun, aircraft and maps
     latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
-    longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
+    longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None  # of the microphone in degrees east
+    # of the ground above sea level, for the height of aircraft
     elevation_m: Annotated[float, Meta(ge=-500, le=6000)] = 0.0
-    timezone: Name = "UTC"
-    data_dir: Text = "/var/lib/station"
+    timezone: Name = "UTC"  # such as Europe/Amsterdam, for periods, schedules and displays
+    data_dir: Text = "/var/lib/station"  # the folder of the journal and all else that the station stores
+    # how often records are written to the journal; a power cut loses at most this
     flush_seconds: Annotated[int, Meta(ge=1, le=600)] = 10
+    # take the clock as right though the kernel does not call it synchronised, as in a container
     trust_clock: bool = False
 
     def __post_init__(self) -> None:
@@ -46,12 +50,16 @@ class Station(Section, frozen=True, kw_only=True):
 class Source(Section, frozen=True, kw_only=True):
     """`[source]`: the source that the station is there to measure."""
 
+    # aircraft and rail are measured by their events, road and industry continuously
     kind: Literal["road", "rail", "aircraft", "industry"] = "industry"
-    name: Name | None = None
+    name: Name | None = None  # for people, in reports
+    # from the microphone to the source; to a road or railway, along the perpendicular
     bearing_deg: Bearing | None = None
-    distance_m: Distance | None = None
-    height_m: Annotated[float, Meta(ge=0, le=15_000)] = 0.5
+    distance_m: Distance | None = None  # from the microphone to the source, along that bearing
+    height_m: Annotated[float, Meta(ge=0, le=15_000)] = 0.5  # of the source above the ground
+    # between source and microphone: porous like grass, or hard like asphalt and water
     ground: Literal["porous", "hard"] = "porous"
+    # adds 5 dB to the rating level if regular, and 12 dB if high
     impulsive: Literal["none", "regular", "high"] = "none"
 
     @property
