@@ -214,7 +214,7 @@ def set_period_sources(period: Period, parts: Parts, calendar: Calendar, kind: s
 
 
 _INTERVAL_FIELDS = IntervalSources.__struct_fields__
-_PERIOD_FIELDS = ("LAeq_source", "LAeq_source_max", "Lden_source", "Lden_source_max", "source_shares")
+PERIOD_FIELDS = ("LAeq_source", "LAeq_source_max", "Lden_source", "Lden_source_max", "source_shares")
 
 
 def _is_same(one: object, other: object) -> bool:
@@ -229,5 +229,5 @@ def _is_same(one: object, other: object) -> bool:
 
 def same_sources(one: Interval | Period, other: Interval | Period) -> bool:
     """Whether they differ by no more than the rounding of stored levels, which is worth no revision."""
-    names: Sequence[str] = _PERIOD_FIELDS if isinstance(one, Period) else _INTERVAL_FIELDS
+    names: Sequence[str] = PERIOD_FIELDS if isinstance(one, Period) else _INTERVAL_FIELDS
     return all(_is_same(getattr(one, name), getattr(other, name)) for name in names)

@@ -15,6 +15,7 @@ from station.records import Event, Interval, IntervalSources, Mark, Period
 from station.sources.attribution import Claim, attribute, claims, exposure_span, precedence
 from station.sources.division import (
     EVENT_KINDS,
+    PERIOD_FIELDS,
     Division,
     Owners,
     Parts,
@@ -75,6 +76,9 @@ class LiveSources:
         self._calendar, self._events_sought = calendar, events_sought
         self._minutes: dict[int, _Minute] = {}
         self._days: dict[int, Parts] = {}
+        self._filled: dict[
+            tuple[int, str], Period
+        ] = {}  # the status asks each second; sums change less often
         self._marks: list[Mark] = []
         self._events: list[Event] = []
         self._closed: list[Interval | Period] = []  # as they were last stated
@@ -181,13 +185,19 @@ class LiveSources:
     def fill(self, record: Interval | Period) -> None:
         """Give an interval or a period the source's levels."""
         if isinstance(record, Period):
-            parts = self.parts(self._calendar.day_at(record.time).edges[0])
-            set_period_sources(record, parts, self._calendar, self.kind)
+            key = record.time, record.name
+            if key not in self._filled:
+                self._filled[key] = copy(record)
+                parts = self.parts(self._calendar.day_at(record.time).edges[0])
+                set_period_sources(self._filled[key], parts, self._calendar, self.kind)
+            for name in PERIOD_FIELDS:
+                setattr(record, name, getattr(self._filled[key], name))
         else:
             set_interval_sources(record, self._sources_of(record))
 
     def close(self, record: Interval | Period) -> None:
         """Fill a record that is given out, and keep it so that it can be revised."""
+        self._filled.clear()
         self.fill(record)
         self._closed.append(record)
 
@@ -252,6 +262,7 @@ class LiveSources:
         self._set_weights(owners, has_evidence)
 
     def _add_to_day(self, time: int, division: Division, factor: float = 1.0) -> None:
+        self._filled.clear()
         day = self._calendar.day_at(time)
         add_to_parts(self._days.setdefault(day.edges[0], {}), day.parts_at(time), division, factor)
 

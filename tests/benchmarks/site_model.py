@@ -1,6 +1,6 @@
-"""The site model on the reference airport's events: python -m tests.benchmarks.site_model REFERENCE_FOLDER."""
+"""The site model on the events of the reference airport, in the folder that STATION_REFERENCE_DATA names."""
 
-import sys
+import os
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ SPLITS = 30
 
 
 def main():
-    examples = airport_examples(Path(sys.argv[1]))
+    examples = airport_examples(Path(os.environ["STATION_REFERENCE_DATA"]))
     for wrong_share in (0, 0.1):
         figures = []
         for seed in range(SPLITS):

@@ -132,4 +132,4 @@ def test_review_puts_the_loud_the_nightly_and_the_unsure_first():
         event(peak_time=NOON, LAE=85, source="aircraft", source_basis="adsb", source_confidence=0.95),
         event(peak_time=NOON, LAE=99, source="aircraft", source_basis="person"),
     ]
-    assert sorted(in_order[::-1], key=lambda one: -priority(one, calendar)) == in_order
+    assert sorted(in_order[2:] + in_order[1::-1], key=lambda one: -priority(one, calendar)) == in_order

@@ -29,7 +29,7 @@ def test_the_airports_aircraft_are_told_from_the_rest(airport, seed, wrong_share
     assert abs(scores.exposure_error_db) <= wanted[2]
 
 
-def example(time, source, hump_band, exposure_db=80.0, bands=len(USED_BANDS)):
+def example(time, source, hump_band, exposure_db=80.0, bands=27):
     random = np.random.default_rng(time)
     spectra = (
         60 - 2 * np.abs(np.arange(len(USED_BANDS)) - hump_band) + random.normal(size=(15, len(USED_BANDS)))
