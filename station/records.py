@@ -73,10 +73,10 @@ class Record(Struct, kw_only=True, tag_field="kind", tag=str.lower):
 
     traits: ClassVar[Traits]
 
-    station: str = ""
-    time: int
-    flags: tuple[str, ...] = ()
-    repeat: int = 0
+    station: str = ""  # the station's id
+    time: int  # the start of what the record covers
+    flags: tuple[str, ...] = ()  # what makes it invalid, or qualifies it
+    repeat: int = 0  # 0, unless the clock was set back over this time or two imports share an interval
 
     @property
     def kind(self) -> str:
@@ -93,13 +93,14 @@ class Levels(Record, kw_only=True):
     LAFmin: float | None = None
     LASmax: float | None = None
     LCpeak: float | None = None
-    LAF1: float | None = None
-    LAF5: float | None = None
-    LAF10: float | None = None
-    LAF50: float | None = None
-    LAF90: float | None = None
-    LAF95: float | None = None
-    LAF99: float | None = None
+    LAF1: float | None = None  # the A-weighted level, time weighting F, that was exceeded for 1 % of the time
+    LAF5: float | None = None  # exceeded for 5 % of the time
+    LAF10: float | None = None  # exceeded for 10 % of the time
+    LAF50: float | None = None  # exceeded for 50 % of the time
+    LAF90: float | None = None  # exceeded for 90 % of the time
+    LAF95: float | None = None  # exceeded for 95 % of the time
+    LAF99: float | None = None  # exceeded for 99 % of the time
+    # the LZeq of each third-octave, named "10" to "20000" by its frequency in Hz
     bands: Bands = msgspec.field(default_factory=lambda: dict.fromkeys(BANDS))
 
 
@@ -108,7 +109,7 @@ class Level(Levels, kw_only=True):
 
     traits = Traits("seconds", _LEVEL_COLUMNS, can_be_suspect=True)
 
-    LAeq_dbfs: float | None = None
+    LAeq_dbfs: float | None = None  # LAeq re the converter's full scale, only while uncalibrated
 
     @property
     def valid(self) -> bool:
@@ -118,8 +119,8 @@ class Level(Levels, kw_only=True):
 class Distribution(Struct):
     """Counts of LAF samples in classes of 0.1 dB, of which the first is centred on `from_db`."""
 
-    from_db: float
-    counts: list[int]
+    from_db: float  # the level at the centre of the first class
+    counts: list[int]  # how many values fell into each class
 
 
 class Interval(Levels, kw_only=True):
@@ -132,21 +133,21 @@ class Interval(Levels, kw_only=True):
         can_be_suspect=True,
     )
 
-    duration_s: int
-    coverage: float
+    duration_s: int  # 60, 600 or 3600, on UTC boundaries; or the step of an imported log
+    coverage: float  # the valid share of the time, from 0 to 1
     LGeq: float | None = None
-    LZeq_low: float | None = None
-    LC_minus_LA: float | None = None
-    tonal_bands: tuple[str, ...] = ()
-    Kt: float | None = None
-    Ki: float | None = None
-    LAr: float | None = None
-    verdict: Verdict | None = None
-    events_sought: bool = False
-    calibration_s: int = 0
-    wind_s: int = 0
-    rain_s: int = 0
-    distribution: Distribution | None = None
+    LZeq_low: float | None = None  # the unweighted sum of the third-octaves from 12.5 to 200 Hz
+    LC_minus_LA: float | None = None  # LCeq less LAeq, which is large for low-frequency sound
+    tonal_bands: tuple[str, ...] = ()  # the third-octaves that stand out from both neighbours, by annex D
+    Kt: float | None = None  # the adjustment for tones, in dB
+    Ki: float | None = None  # the adjustment for impulses that `[source] impulsive` states, in dB
+    LAr: float | None = None  # the rating level: LAeq with the larger adjustment added
+    verdict: Verdict | None = None  # that of the weather's window; `unknown` for an hour of mixed verdicts
+    events_sought: bool = False  # events were looked for in all of the valid time
+    calibration_s: int = 0  # the seconds flagged `calibration`
+    wind_s: int = 0  # the valid seconds flagged `wind`
+    rain_s: int = 0  # the valid seconds flagged `rain`
+    distribution: Distribution | None = None  # counts of the LAF samples, from which the percentiles come
     LAeq_source: float | None = None  # LAeq of the `[source]` alone
     LAeq_source_max: float | None = None  # its upper bound, with the sound of unknown origin
     # Each source's share of the sound energy. The rest is background. Null where that was never worked out.
@@ -163,22 +164,22 @@ class Gap(Record, kw_only=True):
 
     traits = Traits("evidence", ("duration_s", "cause"), variant="cause")
 
-    duration_s: int
-    cause: str
+    duration_s: int  # the length of the span
+    cause: str  # `stopped`, `clock`, `disk`, `retention` or, from the bridge, `journal`
 
 
 class Conditions(Record, kw_only=True):
     """What a weather record and a window share."""
 
-    wind_speed: float | None = None
-    wind_direction: float | None = None
-    wind_gust: float | None = None
-    temperature: float | None = None
-    humidity: float | None = None
-    pressure: float | None = None
-    rain: float | None = None
-    temperature_low: float | None = None
-    temperature_high: float | None = None
+    wind_speed: float | None = None  # the mean, in m/s
+    wind_direction: float | None = None  # where the mean wind comes from, in degrees from true north
+    wind_gust: float | None = None  # the highest reading, in m/s
+    temperature: float | None = None  # of the air, in °C
+    humidity: float | None = None  # relative, in %
+    pressure: float | None = None  # of the air, in hPa
+    rain: float | None = None  # its rate, in mm/h
+    temperature_low: float | None = None  # at the lower of a pair of thermometers, in °C
+    temperature_high: float | None = None  # at the upper of the pair, in °C
 
 
 class Weather(Conditions, kw_only=True):
@@ -197,20 +198,20 @@ class Window(Conditions, kw_only=True):
         "aggregate", ("verdict", "zone", "wind_component", "curvature_per_km", "sigma_m", "reason")
     )
 
-    duration_s: int = 600
-    verdict: Verdict
-    reason: str
-    zone: str | None = None
-    situation: str | None = None
-    method: str | None = None
-    cloud_oktas: int | None = None
-    wind_component: float | None = None
-    required_component: float | None = None
-    curvature_per_km: float | None = None
-    effective_distance_m: float | None = None
-    sigma_m: float | None = None
-    coverage: float = 0.0
-    meteo_class: MeteoClass | None = None  # after ISO 1996-2:2017
+    duration_s: int = 600  # the window's length, always 600
+    verdict: Verdict  # whether the weather favoured the sound's way from the source
+    reason: str  # the verdict's reason, in words
+    zone: str | None = None  # by the sun's height: `AA`, `A`, `B`, `C`, `D` or `night`
+    situation: str | None = None  # `high` or `low`, by the heights of source and microphone
+    method: str | None = None  # the `[weather] method` that decided
+    cloud_oktas: int | None = None  # the cloud cover, in eighths of the sky
+    wind_component: float | None = None  # the wind from the source towards the microphone, in m/s
+    required_component: float | None = None  # the least `wind_component` that table A.1 asks for
+    curvature_per_km: float | None = None  # of the sound's rays; positive bends them towards the ground
+    effective_distance_m: float | None = None  # to a road or railway, allowing for the wind's angle
+    sigma_m: float | None = None  # the standard uncertainty that the weather adds to a level, in dB
+    coverage: float = 0.0  # the share of the time with a known wind, from 0 to 1
+    meteo_class: MeteoClass | None = None  # the weather class, after ISO 1996-2:2017
 
 
 class Check(Record, kw_only=True):
@@ -223,18 +224,18 @@ class Check(Record, kw_only=True):
         commit_at_once=True,
     )
 
-    method: Literal["electrical", "acoustic"]
+    method: Literal["electrical", "acoustic"]  # with the actuator, or with a calibrator or a reference meter
+    # how the check ended
     outcome: Literal["passed", "failed", "reference", "no_tone", "disturbed", "uncalibrated"]
-    level: float | None = None
-    deviation_db: float | None = None
-    passed: bool | None = None
-    frequency: float | None = None
-    deviations: Bands = {}
-    full_scale_db: float | None = None
-    message: str = ""
-    reference_meter_db: float | None = (
-        None  # what a meter beside the microphone read, if no calibrator was used
-    )
+    level: float | None = None  # of the check's sound, as measured
+    deviation_db: float | None = None  # by how much the station read too high
+    passed: bool | None = None  # whether the deviation was within the tolerance
+    frequency: float | None = None  # of the tone, in Hz
+    deviations: Bands = {}  # the deviation at each of the actuator's frequencies
+    full_scale_db: float | None = None  # the full scale in force
+    message: str = ""  # the result, in words
+    # what a meter beside the microphone read, if no calibrator was used
+    reference_meter_db: float | None = None
 
 
 class Adjustment(Record, kw_only=True):
@@ -242,12 +243,11 @@ class Adjustment(Record, kw_only=True):
 
     traits = Traits("evidence", ("old_full_scale_db", "full_scale_db", "origin"), commit_at_once=True)
 
-    old_full_scale_db: float | None
-    full_scale_db: float | None
-    origin: Literal["adjustment", "settings"]
-    found_by: FullScaleBasis | None = (
-        None  # how the full scale was found; `stated` is the settings' full_scale_db
-    )
+    old_full_scale_db: float | None  # the full scale until now
+    full_scale_db: float | None  # the full scale from now on
+    origin: Literal["adjustment", "settings"]  # what changed it
+    # how the full scale was found; `stated` is the settings' full_scale_db
+    found_by: FullScaleBasis | None = None
     uncertainty_db: float | None = None  # standard uncertainty that this way adds to the instrument's own
 
 
@@ -273,8 +273,8 @@ class Suspect(Record, kw_only=True):
 
     traits = Traits("evidence", ("duration_s", "reason"), commit_at_once=True)
 
-    duration_s: int
-    reason: str
+    duration_s: int  # the length of the span
+    reason: str  # which check failed, in words
     deviation_db: float | None = None  # by how much the station read too high at the failed check
 
 
@@ -288,8 +288,8 @@ class Mark(Record, kw_only=True):
         since_batch_format=2,
     )
 
-    duration_s: int
-    source: str
+    duration_s: int  # the length of the span
+    source: str  # who made the sound, such as `aircraft` or `dog`
     basis: Basis = "person"  # the evidence for `source`
     confidence: float | None = None  # from 0 to 1
     note: str | None = None  # the words of whoever made the mark
@@ -309,9 +309,9 @@ class Correction(Record, kw_only=True):
         since_batch_format=2,
     )
 
-    duration_s: int
+    duration_s: int  # the length of the span
     offset_db: float  # to be added
-    reason: str
+    reason: str  # why, in the user's words
     id: str = ""  # by which a later correction can withdraw this one
     made_time: int | None = None  # when the correction was made
     withdraws: str | None = None  # the `id` of the correction that this record takes back
@@ -322,7 +322,7 @@ class Import(Record, kw_only=True):
 
     traits = Traits("evidence", ("duration_s", "id", "content", "files"), variant="id", since_batch_format=2)
 
-    duration_s: int
+    duration_s: int  # the length of the span that the files cover
     id: str  # by which `station import --withdraw` takes it back
     content: str  # levels, weather or recording
     files: str  # their names
@@ -336,7 +336,7 @@ class Withdrawal(Record, kw_only=True):
 
     traits = Traits("evidence", ("duration_s", "withdraws", "reason"), variant="id", since_batch_format=2)
 
-    duration_s: int
+    duration_s: int  # the length of the span that the records cover
     id: str  # keeps apart withdrawals of the same time
     chunk_ids: str  # the journal's chunks that no longer count, as in "12-40 45-45"
     reason: str  # `withdrawn` by a user, or `replaced` by records that were written with it
@@ -347,11 +347,11 @@ class Withdrawal(Record, kw_only=True):
 class Aircraft(Struct, kw_only=True):
     """The aircraft that made an event, at its closest approach."""
 
-    icao: str
-    callsign: str | None = None
-    type: str | None = None
-    height_m: float | None = None
-    slant_distance_m: float | None = None
+    icao: str  # its transponder's address, in hexadecimal
+    callsign: str | None = None  # the flight, such as KLM1234
+    type: str | None = None  # its ICAO type, such as B738, if the feed gives it
+    height_m: float | None = None  # above the station's `elevation_m`
+    slant_distance_m: float | None = None  # from the microphone, in a straight line
 
 
 class Event(Record, kw_only=True):
@@ -363,22 +363,24 @@ class Event(Record, kw_only=True):
         can_be_suspect=True,
     )
 
-    duration_s: int
-    LAE: float
-    LASmax: float | None
-    LAFmax: float | None = None
-    peak_time: int
-    exposure_s: int = 0
+    duration_s: int  # from the first to the last second at or above the threshold
+    LAE: float  # the sound exposure level: the event's energy, as the level of one second
+    LASmax: float | None  # the highest A-weighted level, time weighting S
+    LAFmax: float | None = None  # the highest A-weighted level, time weighting F
+    peak_time: int  # the loudest second
+    exposure_s: int = 0  # the seconds that LAE takes in, with the rise and the fall
+    # the level was seen 10 dB below its peak on both sides, and no second between is missing
     complete: bool = True
-    residual: float | None = None
-    wind_speed: float | None = None
-    wind_direction: float | None = None
-    gust: bool = False
-    aircraft: Aircraft | None = None
+    residual: float | None = None  # the LAeq before the event, without other events
+    wind_speed: float | None = None  # the mean during the event, in m/s
+    wind_direction: float | None = None  # where that wind came from, in degrees
+    gust: bool = False  # it sounds like wind on the microphone, so it enters no count or event limit
+    aircraft: Aircraft | None = None  # the aircraft that was matched
+    # what the aircraft feed showed at the time
     aircraft_match: Literal["matched", "none", "ambiguous", "no_feed"] | None = None
-    candidates: tuple[str, ...] = ()
-    clip: str | None = None
-    bands: Bands = {}
+    candidates: tuple[str, ...] = ()  # the aircraft that could have made an `ambiguous` event
+    clip: str | None = None  # the name of its audio file in the folder `clips`
+    bands: Bands = {}  # the third-octave LZeq of the loudest second
     source: str | None = None  # who made the sound
     source_basis: Basis | None = None  # the evidence for `source`
     source_confidence: float | None = None  # from 0 to 1
@@ -395,18 +397,18 @@ class Event(Record, kw_only=True):
 class ToneLine(Struct):
     """One tone's frequency and level."""
 
-    frequency: float
-    level: float
+    frequency: float  # in Hz
+    level: float  # in dB; the audibility, in `other_bands` and `decisive`
 
 
 class ToneSpectrum(Struct, kw_only=True):
     """A-weighted lines around a tone, and the masking noise as intercept + slope · frequency."""
 
-    from_hz: float
-    step_hz: float
-    levels: list[float]
-    intercept_db: float
-    slope_db_per_hz: float
+    from_hz: float  # the frequency of the first line
+    step_hz: float  # the distance between lines
+    levels: list[float]  # the level of each line
+    intercept_db: float  # the masking noise's level at 0 Hz
+    slope_db_per_hz: float  # its rise with frequency
     # By ISO 20065, each 3 s spectrum's decisive frequency and audibility; null for one without a tone.
     decisive: list[ToneLine | None] = []
 
@@ -416,18 +418,19 @@ class Tone(Record, kw_only=True):
 
     traits = Traits("aggregate", ("frequency", "Lpt", "Lpn", "audibility", "Kt"), can_be_suspect=True)
 
-    duration_s: int = 60
-    coverage: float = 1.0
-    frequency: float
-    Lpt: float
-    Lpn: float
-    audibility: float
-    Kt: float
-    band_from_hz: float
-    band_to_hz: float
-    bandwidth_hz: float
-    tones: list[ToneLine] = []
-    other_bands: list[ToneLine] = []  # centre frequency and audibility
+    duration_s: int = 60  # the length of the assessed span
+    coverage: float = 1.0  # the share of it that was analysed, from 0 to 1
+    frequency: float  # of the decisive tone, in Hz
+    Lpt: float  # the level of the tones in the critical band
+    Lpn: float  # the level of the masking noise in that band
+    audibility: float  # how far the tones stand above the masking threshold, in dB
+    Kt: float  # the adjustment that follows from the audibility, in dB
+    band_from_hz: float  # the critical band's lower edge
+    band_to_hz: float  # its upper edge
+    bandwidth_hz: float  # the effective bandwidth of the analysis
+    tones: list[ToneLine] = []  # each tone in the band
+    other_bands: list[ToneLine] = []  # the centre frequency and audibility of other bands with tones
+    # for the report's plot; kept only if the tone is the worst of its hour so far
     spectrum: ToneSpectrum | None = None
     method: Literal["annex_c", "iso20065"] = "annex_c"  # by which the tone was assessed
     uncertainty_db: float | None = None  # of the audibility, where the method gives one
@@ -443,18 +446,18 @@ class Period(Record, kw_only=True):
         can_be_suspect=True,
     )
 
-    name: Literal["day", "evening", "night", "24h"]
-    duration_s: int
-    coverage: float
-    LAeq: float | None = None
-    Lden: float | None = None
-    Ldn: float | None = None
-    CNEL: float | None = None
-    LAFmax: float | None = None
-    events: int | None = None
-    events_LAeq: float | None = None
-    events_share: float | None = None
-    counts: dict[str, int | None] = {}
+    name: Literal["day", "evening", "night", "24h"]  # which period; the 24 hours start when the day does
+    duration_s: int  # the period's length
+    coverage: float  # the valid share of the time, from 0 to 1
+    LAeq: float | None = None  # of all sound in the valid time
+    Lden: float | None = None  # the day-evening-night level, for `24h`
+    Ldn: float | None = None  # the day-night level, for `24h`
+    CNEL: float | None = None  # the community noise equivalent level, for `24h`
+    LAFmax: float | None = None  # the highest A-weighted level, time weighting F
+    events: int | None = None  # how many events peaked in the period, without gusts
+    events_LAeq: float | None = None  # the level of those events alone, over the valid time
+    events_share: float | None = None  # their share of the sound energy, from 0 to 1
+    counts: dict[str, int | None] = {}  # the events above each of `count_above_db`, named as in `N65`
     LAeq_source: float | None = None  # LAeq of the `[source]` alone
     Lden_source: float | None = None  # Lden of the `[source]` alone, for `24h`
     LAeq_source_max: float | None = None  # the upper bound of `LAeq_source`, with the sound of unknown origin
@@ -465,12 +468,12 @@ class Period(Record, kw_only=True):
 class IntervalSources(Struct, kw_only=True):
     """The fields of an interval that a revision replaces."""
 
-    LAeq_source: float | None = None
-    LAeq_source_max: float | None = None
-    source_shares: dict[str, float] = {}
-    source_time_shares: dict[str, float] = {}
-    sources_sought: bool = False
-    events_sought: bool = False
+    LAeq_source: float | None = None  # as in `interval`
+    LAeq_source_max: float | None = None  # as in `interval`
+    source_shares: dict[str, float] = {}  # as in `interval`
+    source_time_shares: dict[str, float] = {}  # as in `interval`
+    sources_sought: bool = False  # as in `interval`
+    events_sought: bool = False  # as in `interval`
 
 
 class Revision(Record, kw_only=True):
@@ -500,11 +503,11 @@ class Alert(Record, kw_only=True):
 
     traits = Traits("evidence", ("state", "value", "limit", "message"), variant="rule", commit_at_once=True)
 
-    rule: str
-    state: Literal["raised", "cleared"]
-    value: float | None = None
-    limit: float | None = None
-    message: str
+    rule: str  # a limit's name, that name with `:likely` or `:certain`, or `fault:` and a fault's name
+    state: Literal["raised", "cleared"]  # whether it has begun or ended
+    value: float | None = None  # the level or count that was found
+    limit: float | None = None  # what `value` is held against
+    message: str  # what happened, in words
 
 
 class Health(Record, kw_only=True):
@@ -514,21 +517,21 @@ class Health(Record, kw_only=True):
         "aggregate", ("cpu_percent", "memory_mb", "disk_free_mb", "overruns", "backlog", "clock_synchronised")
     )
 
-    cpu_percent: float | None = None
-    memory_mb: float | None = None
-    disk_free_mb: float | None = None
-    journal_mb: float | None = None
-    board_temperature: float | None = None
-    overruns: int = 0
-    backlog: int | None = None
-    clock_synchronised: bool | None = None
-    sensor_ages: dict[str, float | None] = {}
-    bad_frames: int = 0
-    full_scale_db: float | None = None
-    uptime_s: int = 0
-    latitude: float | None = None
-    longitude: float | None = None
-    limits: dict[str, float] = {}
+    cpu_percent: float | None = None  # the daemon's use of one processor core since the last record
+    memory_mb: float | None = None  # the daemon's resident memory
+    disk_free_mb: float | None = None  # the free space on the data folder's disk
+    journal_mb: float | None = None  # the journal's size
+    board_temperature: float | None = None  # the computer's own, in °C
+    overruns: int = 0  # how often the sound card has lost samples since the daemon started
+    backlog: int | None = None  # the records that the bridge has not yet acknowledged
+    clock_synchronised: bool | None = None  # whether the kernel calls the clock synchronised
+    sensor_ages: dict[str, float | None] = {}  # the seconds since each sensor or feed was last heard
+    bad_frames: int = 0  # the sensors' frames and values dropped since the daemon started
+    full_scale_db: float | None = None  # the full scale in force
+    uptime_s: int = 0  # the time since the daemon started
+    latitude: float | None = None  # the station's, for maps
+    longitude: float | None = None  # the station's, for maps
+    limits: dict[str, float] = {}  # each limit on a level by its name, in dB, for dashboards to draw
 
 
 AnyRecord = (
