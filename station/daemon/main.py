@@ -39,6 +39,7 @@ from station.runtime.control_socket import ControlServer
 from station.runtime.lifecycle import Lifecycle
 from station.runtime.logs import log_alert
 from station.runtime.workers import Worker
+from station.web.context import Context
 from station.web.server import WebServer
 
 CAPTURE_PATIENCE_S = 60
@@ -95,11 +96,12 @@ class Daemon:
         self._unflushed_s = 0
         self._seconds = 0
         self._mixer: dict[str, str] | None = None
-        self._page = (
-            WebServer(lambda: self._settings, self._control.status, devices.simulated)
-            if settings.web
-            else None
-        )
+        self._page = None
+        if settings.web:
+            doctor_file = None if devices.simulated else settings_file
+            self._page = WebServer(
+                Context(lambda: self._settings, self._control.status, doctor_file), devices.simulated
+            )
 
     def _make_connection(self) -> MqttConnection | None:
         mqtt, station, cloud = self._settings.mqtt, self._settings.station.id, self._devices.cloud

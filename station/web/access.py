@@ -11,7 +11,7 @@ from station.config.web import Web, is_loopback
 
 
 class TokenBucket:
-    """A token bucket."""
+    """Allows a steady rate of requests, and a burst above it."""
 
     def __init__(self, per_second: float, burst: int) -> None:
         self._per_second, self._burst = per_second, burst
@@ -34,7 +34,8 @@ class Access:
     def __init__(self, settings: Web) -> None:
         self._settings = settings
         self._password = secret(settings, "password")
-        self._requests = TokenBucket(20, 80)
+        self._requests = TokenBucket(20, 120)
+        self._writes = TokenBucket(3, 30)
         self._guesses = TokenBucket(0.5, 10)
 
     @property
@@ -43,6 +44,10 @@ class Access:
 
     def admit(self) -> None:
         self._requests.take()
+        if request.method not in ("GET", "HEAD"):
+            _refuse_other_sites()
+            self.demand_password()
+            self._writes.take()
         if self._settings.public:
             return
         if self._password:
@@ -55,16 +60,39 @@ class Access:
                 403, "Open this page as localhost, or set a password or public = true under [web]."
             )
 
+    def is_signed_in(self) -> bool:
+        """Whether the request carries the password. A wrong one is refused, and counts as a guess."""
+        if not (self._password and (given := request.auth)):
+            return False
+        self._guesses.take(0)
+        if hmac.compare_digest((given[1] or "").encode(), self._password.encode()):
+            return True
+        self._guesses.take()
+        raise _unauthorised("That is not the password.")
+
+    def may_read_notes(self) -> bool:
+        return not self._settings.public or self.is_signed_in()
+
     def demand_password(self) -> None:
         if not self._password:
-            raise HTTPError(403, "Clips need a password: set one under [web].")
-        self._guesses.take(0)
-        given = request.auth
-        if given and hmac.compare_digest((given[1] or "").encode(), self._password.encode()):
-            return
-        self._guesses.take(1 if given else 0)
-        raise HTTPError(
-            401,
-            "The password is needed, with any user name.",
-            WWW_Authenticate='Basic realm="noise-station", charset="UTF-8"',
-        )
+            raise HTTPError(403, "This needs a password, and the page has none: set one under [web].")
+        if not self.is_signed_in():
+            raise _unauthorised("The password is needed, with any user name.")
+
+
+def _unauthorised(message: str) -> HTTPError:
+    if "X-Requested-With" in request.headers:  # the page asks with a form of its own
+        return HTTPError(401, message)
+    return HTTPError(401, message, WWW_Authenticate='Basic realm="noise-station", charset="UTF-8"')
+
+
+def _refuse_other_sites() -> None:
+    """A browser adds a remembered password to any site's request, but it also says which site is asking."""
+    site, origin = request.get_header("Sec-Fetch-Site"), request.get_header("Origin")
+    hosts = (request.get_header("Host"), request.get_header("X-Forwarded-Host"))
+    if site is not None:
+        is_own = site in ("same-origin", "none")
+    else:  # browsers leave that header out on plain HTTP; other programs send neither
+        is_own = origin is None or origin.partition("://")[2] in hosts
+    if not is_own:
+        raise HTTPError(403, "Another site may not write to the station.")

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -18,6 +18,8 @@ from msgspec.structs import replace
 from station.config.services import Notify
 from station.config.settings import Settings
 from station.errors import StationError
+from station.journal.store import Journal
+from station.records import Mark, Record
 
 TIME_LIMIT_S = 1200
 _BLOCK = 1 << 16
@@ -31,6 +33,15 @@ class Job(msgspec.Struct):
     kind: str
     start: int
     end: int
+    with_notes: bool  # False for a reader of a public page
+
+
+class _JournalWithoutNotes(Journal):
+    """A journal that reads as if nobody had written a note."""
+
+    def unpack(self, series: str, first: int, data: bytes) -> Sequence[Record]:
+        records = super().unpack(series, first, data)
+        return [replace(one, note=None) if isinstance(one, Mark) else one for one in records]
 
 
 def run_job(job: Job) -> Generator[bytes, None, None]:
@@ -60,10 +71,8 @@ def run_job(job: Job) -> Generator[bytes, None, None]:
 def _work() -> None:
     os.nice(15)
     signal.alarm(TIME_LIMIT_S)
-    with suppress(OSError):
-        Path("/proc/self/oom_score_adj").write_text(
-            "1000"
-        )  # if memory runs out, this goes and not the daemon
+    with suppress(OSError):  # if memory runs out, this process goes and not the daemon
+        Path("/proc/self/oom_score_adj").write_text("1000")
     job = msgspec.json.decode(sys.stdin.buffer.read(), type=Job)
     if job.form == "csv":
         from station.report.export import export_records
@@ -71,11 +80,12 @@ def _work() -> None:
         with io.TextIOWrapper(sys.stdout.buffer, "utf-8", newline="") as out:
             export_records(out, job.settings, job.kind, (job.start, job.end), "csv", bom=True)
         return
-    from station.journal.store import Journal
     from station.report.content import build_report
     from station.report.document import render
 
-    with Journal.for_reading(Path(job.settings.station.data_dir)) as journal:
+    with (Journal if job.with_notes else _JournalWithoutNotes).for_reading(
+        Path(job.settings.station.data_dir)
+    ) as journal:
         sys.stdout.buffer.write(render(build_report(journal, job.settings, job.start, job.end), job.form))
 
 

@@ -5,17 +5,19 @@ import logging
 import socket
 import sys
 import threading
-from collections.abc import Callable
-from typing import Any
+import time
+from contextlib import suppress
 
+from bottle import HTTPError
 from cheroot.wsgi import Server
 
-from station.config.settings import Settings
 from station.runtime.workers import Worker
-from station.web.access import Access
-from station.web.app import Routes
+from station.web.app import make_app
+from station.web.context import Context
+from station.web.requests import MAX_SPAN_DAYS
 
 THREADS = 8
+_IDLE_S = 20
 log = logging.getLogger(__name__)
 
 
@@ -33,14 +35,12 @@ class WebServer:
     A page that cannot be served is no reason to stop measuring, so the port is tried again.
     """
 
-    def __init__(
-        self, settings: Callable[[], Settings], status: Callable[[], dict[str, Any]], any_port: bool
-    ) -> None:
-        web = settings().web
+    def __init__(self, context: Context, any_port: bool) -> None:
+        self._context, web = context, context.settings.web
         assert web is not None
         host, port = web.address
         self._bind = host, 0 if any_port and _is_taken(host, port) else port
-        self._app = Routes(settings, status, Access(web)).app
+        self._app = make_app(context)
         self.address: str | None = None
         self.problem: str | None = None
         # The meter gives up the interpreter at each of its many small array operations. By default it
@@ -61,5 +61,13 @@ class WebServer:
         log.info("the station's page is at %s", self.address)
         threading.Thread(target=server.serve, name="web", daemon=True).start()
         while worker.running():
-            worker.sleep(5)
+            worker.sleep(self._prepare_a_day())
         server.stop()
+
+    def _prepare_a_day(self) -> float:
+        """Sum up one past day before anyone asks for it. Returns how long to rest."""
+        began = time.monotonic()
+        with suppress(HTTPError), self._context.summaries() as (_, cache):
+            if cache.prepare_one(MAX_SPAN_DAYS):
+                return 4 * (time.monotonic() - began)  # the meter keeps most of the processor
+        return _IDLE_S

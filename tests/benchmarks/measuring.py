@@ -1,12 +1,15 @@
 """What the benchmarks share."""
 
 import os
+import shutil
 import subprocess
 import tempfile
 import time
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 
+from station.simulation.history import write_history
+from station.simulation.site import demo_settings
 from tests.support.site import Site
 
 
@@ -52,3 +55,19 @@ def timed(*command):
             time.sleep(0.02)
     assert process.returncode == 0, command
     return time.monotonic() - began, peak
+
+
+def copy_simulated_year(folder):
+    """A year of the simulated site with every minute of it. Returns its end.
+
+    Making it takes minutes, so it is kept for the other benchmarks of the same hour.
+    """
+    kept = Path(tempfile.gettempdir()) / "noise-station-benchmark-year"
+    made = kept / "made"
+    if not made.exists() or time.time() - int(made.read_text()) > 3600:
+        shutil.rmtree(kept, ignore_errors=True)
+        now = int(time.time())
+        write_history(demo_settings(None, kept, kept), now, 365, minutes_for_days=365)
+        made.write_text(str(now))
+    shutil.copytree(kept, folder, dirs_exist_ok=True)
+    return int(made.read_text())

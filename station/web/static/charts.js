@@ -1,39 +1,49 @@
-import { $, CLOCK, DAY, SECOND, figure, local, svg, zoneOffset } from "./dom.js";
+// The small charts: a spectrum, the history of the first view, a compass and a gauge.
+import { figure, svg } from "./dom.js";
+import { DAY, local, SECOND, ticks } from "./time.js";
 
 const LEFT = 28, BOTTOM = 20;
-const TICK_MINUTES = [1, 2, 5, 10, 15, 30, 60, 180, 360, 720, ...[1, 2, 4, 7, 14, 30, 61, 122, 400].map((days) => days * 1440), Infinity];
 
 function frame(chart, low, high) {
-  const { width, height } = chart.getBoundingClientRect();
+  const box = chart.getBoundingClientRect(), width = Math.max(100, box.width), height = Math.max(100, box.height);
   const y = (level) => (height - BOTTOM) * (1 - (Math.min(high, Math.max(low, level)) - low) / (high - low));
   chart.replaceChildren();
   for (let level = low; level <= high; level += (high - low) / (height - BOTTOM) > 0.4 ? 20 : 10) {
     chart.append(
       svg("line", { class: "grid", x1: LEFT, x2: width, y1: y(level), y2: y(level) }),
-      svg("text", { x: LEFT - 6, y: y(level) + 4, "text-anchor": "end" }, `${level}`),
+      svg("text", { x: LEFT - 6, y: y(level) + 4, class: "end" }, `${level}`),
     );
   }
   return { width: width - LEFT, floor: height - BOTTOM, y };
 }
 
-export function drawSpectrum(bands) {
+export function drawSpectrum(chart, bands) {
   const entries = Object.entries(bands).sort((a, b) => a[0] - b[0]);
   const top = Math.max(80, Math.ceil(Math.max(...entries.map(([, level]) => level ?? 0)) / 20) * 20);
-  const chart = $("spectrum"), { width, floor, y } = frame(chart, top - 80, top), step = width / entries.length;
+  const { width, floor, y } = frame(chart, top - 80, top), step = width / entries.length;
   entries.forEach(([band, level], index) => {
     const x = LEFT + index * step;
     if (level != null) {
-      const bar = { class: "fill", x: x + step * 0.12, width: step * 0.76, y: y(level), height: floor - y(level), rx: 1.5 };
+      const bar = {
+        class: "fill",
+        x: x + step * 0.12,
+        width: step * 0.76,
+        y: y(level),
+        height: floor - y(level),
+        rx: 1.5,
+      };
       chart.append(svg("rect", bar, svg("title", {}, `${band} Hz: ${figure(level, " dB")}`)));
     }
     if (index % (width > 480 ? 3 : 6) === 2) {
-      chart.append(svg("text", { x: x + step / 2, y: floor + 15, "text-anchor": "middle" }, band >= 1000 ? `${band / 1000}k` : band));
+      chart.append(
+        svg("text", { x: x + step / 2, y: floor + 15, class: "middle" }, band >= 1000 ? `${band / 1000}k` : band),
+      );
     }
   });
 }
 
 // Runs of consecutive known values: a gap is drawn as a gap.
-function runs(values) {
+export function runs(values) {
   const found = [];
   values.forEach((value, index) => {
     if (value == null) return;
@@ -43,29 +53,35 @@ function runs(values) {
   return found;
 }
 
-export function drawHistory(data) {
+/** LAeq as a line, under a pale area that reaches up to LAFmax. */
+export function levelShapes(data, x, y) {
+  const points = (run) => run.map(([index, level]) => `${x(index + 0.5)},${y(level)}`).join(" ");
+  const outline = (run) => `${x(run[0][0])},${y(run[0][1])} ${points(run)} ${x(run.at(-1)[0] + 1)},${y(run.at(-1)[1])}`;
+  const area = (run) => {
+    const below = run.map(([index]) => [index, data.LAeq[index]]).reverse();
+    return svg("polygon", { class: "area", points: `${outline(run)} ${points(below)}` });
+  };
+  const lines = runs(data.LAeq).map((run) => svg("polyline", { class: "trace", points: outline(run) }));
+  return [...runs(data.LAFmax).map(area), ...lines];
+}
+
+export function drawHistory(chart, readout, data) {
   const known = [...data.LAeq, ...data.LAFmax].filter((level) => level != null);
   const low = known.length ? Math.floor(Math.min(...known) / 10) * 10 : 30;
   const high = Math.max(low + 30, Math.ceil(Math.max(...known) / 10) * 10);
-  const chart = $("history"), { width, floor, y } = frame(chart, low, high);
+  const { width, floor, y } = frame(chart, low, high);
   const count = data.LAeq.length, start = Date.parse(data.from), stepMs = data.step_s * 1000;
   const x = (index) => LEFT + (width * Math.min(count, Math.max(0, index))) / count;
-  const points = (run) => run.map(([index, level]) => `${x(index + 0.5)},${y(level)}`).join(" ");
-  const outline = (run) => `${x(run[0][0])},${y(run[0][1])} ${points(run)} ${x(run.at(-1)[0] + 1)},${y(run.at(-1)[1])}`;
-  for (const run of runs(data.LAFmax)) {
-    const below = run.map(([index]) => [index, data.LAeq[index]]).reverse();
-    chart.append(svg("polygon", { class: "area", points: `${outline(run)} ${points(below)}` }));
-  }
-  for (const run of runs(data.LAeq)) chart.append(svg("polyline", { class: "trace", points: outline(run) }));
+  chart.append(...levelShapes(data, x, y));
   for (const span of data.suspect) {
     const [from, to] = span.map((time) => x((Date.parse(time) - start) / stepMs));
-    chart.append(svg("rect", { class: "doubt", x: from, width: to - from, height: floor }), svg("text", { x: from + 4, y: 12 }, "suspect"));
+    chart.append(
+      svg("rect", { class: "doubt", x: from, width: to - from, height: floor }),
+      svg("text", { x: from + 4, y: 12 }, "suspect"),
+    );
   }
-  const tickMs = 60000 * TICK_MINUTES.find((minutes) => (count * data.step_s) / 60 / minutes <= width / 90);
-  const offset = zoneOffset(start), parts = tickMs >= 86400000 ? DAY : CLOCK;
-  for (let time = Math.ceil((start + offset) / tickMs) * tickMs - offset; time < start + count * stepMs; time += tickMs) {
-    const label = local(time + offset - zoneOffset(time), parts);
-    chart.append(svg("text", { x: x((time - start) / stepMs), y: floor + 15, "text-anchor": "middle" }, label));
+  for (const [time, label] of ticks(start, start + count * stepMs, width / 90)) {
+    chart.append(svg("text", { x: x((time - start) / stepMs), y: floor + 15, class: "middle" }, label));
   }
 
   const cursor = svg("line", { class: "mark", y2: floor, visibility: "hidden" });
@@ -74,37 +90,45 @@ export function drawHistory(data) {
     at = Math.min(count - 1, Math.max(0, index));
     for (const name of ["x1", "x2"]) cursor.setAttribute(name, x(at + 0.5));
     cursor.setAttribute("visibility", "visible");
-    const levels = `LAeq ${figure(data.LAeq[at])}, LAFmax ${figure(data.LAFmax[at])}, ${figure(100 * data.coverage[at], " % valid", 0)}`;
-    $("readout").value = `${local(start + at * stepMs, { ...DAY, ...SECOND })}: ${data.LAeq[at] == null ? "no data" : levels}`;
+    const levels = `LAeq ${figure(data.LAeq[at])}, LAFmax ${figure(data.LAFmax[at])}, ${
+      figure(100 * data.coverage[at], " % valid", 0)
+    }`;
+    readout.value = `${local(start + at * stepMs, { ...DAY, ...SECOND })}: ${
+      data.LAeq[at] == null ? "no data" : levels
+    }`;
   };
   chart.append(cursor);
-  chart.onpointermove = chart.onpointerdown = (event) => point(Math.floor(((event.clientX - chart.getBoundingClientRect().left - LEFT) / width) * count));
+  chart.onpointermove = chart.onpointerdown = (event) =>
+    point(Math.floor(((event.clientX - chart.getBoundingClientRect().left - LEFT) / width) * count));
   chart.onkeydown = (event) => {
     const move = { ArrowLeft: -1, ArrowRight: 1, Home: -count, End: count }[event.key];
-    if (move) event.preventDefault(), point(at + move);
+    if (!move) return;
+    event.preventDefault();
+    point(at + move);
   };
 }
 
-export function drawCompass(direction, sourceBearing) {
+export function drawCompass(chart, direction, sourceBearing) {
   const letters = [["N", 0, -50], ["E", 54, 4], ["S", 0, 58], ["W", -54, 4]];
-  $("compass").replaceChildren(
+  chart.replaceChildren(
     svg("circle", { class: "grid", r: 45 }),
-    ...letters.map(([letter, x, y]) => svg("text", { x, y, "text-anchor": "middle" }, letter)),
+    ...letters.map(([letter, x, y]) => svg("text", { x, y, class: "middle" }, letter)),
   );
-  const turned = (name, d, degrees) => degrees != null && $("compass").append(svg("path", { class: name, d, transform: `rotate(${degrees})` }));
+  const turned = (name, d, degrees) =>
+    degrees != null && chart.append(svg("path", { class: name, d, transform: `rotate(${degrees})` }));
   turned("sector", "M0 0L-39 -22.5A45 45 0 0 1 39 -22.5Z", sourceBearing);
   turned("fill", "M-2 -40H2V14H9L0 34L-9 14H-2Z", direction);
 }
 
 // From 30 to 90 dB, with a tick at each limit.
-export function gauge(level, limits) {
+export function gauge(level, limits, exceeded) {
   const share = (value) => `${Math.min(100, Math.max(0, ((value - 30) / 60) * 100))}%`;
-  const passed = limits.some((limit) => level > limit);
   return svg(
     "svg",
     { "aria-hidden": "true" },
     svg("rect", { class: "track", width: "100%", y: 2, height: 6, rx: 3 }),
-    level != null && svg("rect", { class: passed ? "fill bad" : "fill", width: share(level), y: 2, height: 6, rx: 3 }),
+    level != null &&
+      svg("rect", { class: exceeded ? "fill bad" : "fill", width: share(level), y: 2, height: 6, rx: 3 }),
     ...limits.map((limit) => svg("line", { class: "mark", x1: share(limit), x2: share(limit), y1: -1, y2: 11 })),
   );
 }

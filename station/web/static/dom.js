@@ -2,27 +2,43 @@
 const SVG = "http://www.w3.org/2000/svg";
 
 export const $ = (id) => document.getElementById(id);
+const present = (children) => children.flat().filter((child) => child != null && child !== false && child !== "");
 
-function fill(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children.filter((child) => child != null && child !== false));
+function build(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node[name] = value;
+    else if (value != null && value !== false) node.setAttribute(name, value);
+  }
+  node.append(...present(children));
   return node;
 }
 
-export const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
-export const svg = (tag, attributes = {}, ...children) => fill(document.createElementNS(SVG, tag), attributes, children);
+export const html = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
+export const svg = (tag, attributes = {}, ...children) =>
+  build(document.createElementNS(SVG, tag), attributes, children);
+export const fill = (id, ...children) => $(id).replaceChildren(...present(children));
+export const button = (label, onclick, attributes = {}) =>
+  html("button", { type: "button", onclick, ...attributes }, label);
 
 export const figure = (value, unit = "", digits = 1) => (value == null ? "–" : `${value.toFixed(digits)}${unit}`);
+export const percent = (share) => figure(share == null ? null : 100 * share, " %", 0);
 
+/** Fills a description list with pairs of a name and a value. A pair that is null or false is left out. */
 export function facts(id, pairs) {
-  $(id).replaceChildren(...pairs.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+  fill(id, pairs.filter(Boolean).flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
 }
 
-let timeZone = "UTC";
-export const useZone = (name) => (timeZone = name);
-export const CLOCK = { hour: "2-digit", minute: "2-digit" };
-export const DAY = { day: "numeric", month: "short" };
-export const SECOND = { ...CLOCK, second: "2-digit" };
-export const local = (time, parts) => new Date(time).toLocaleString("en-GB", { timeZone, ...parts });
-export const localDate = (time) => new Date(time).toLocaleDateString("sv-SE", { timeZone });
-export const zoneOffset = (time) => Date.parse(`${new Date(time).toLocaleString("sv-SE", { timeZone }).replace(" ", "T")}Z`) - time;
+/** Gives a select element these pairs of value and label. */
+export function choices(select, pairs, chosen) {
+  select.replaceChildren(...pairs.map(([value, label]) => html("option", { value }, label)));
+  select.value = chosen ?? "";
+}
+
+let messageTimer;
+
+/** A short message at the foot of the page, perhaps with a button. */
+export function say(text, ...controls) {
+  fill("message", html("span", {}, text), controls);
+  clearTimeout(messageTimer);
+  messageTimer = setTimeout(() => fill("message"), 15000);
+}

@@ -1,0 +1,89 @@
+"""The routes that give files: downloads, kept reports and clips."""
+
+import re
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import bottle
+from bottle import Bottle, HTTPError, response
+
+from station.errors import StationError
+from station.journal.clips import FOLDER
+from station.journal.kept_reports import kept_reports, report_path
+from station.records import KINDS, iso_time
+from station.web.context import Context
+from station.web.job import Job, run_job
+from station.web.requests import MAX_SPAN_DAYS, as_json, query_choice, query_span
+
+MAX_SECONDS_SPAN_DAYS = 31
+_TYPES = {
+    "csv": "text/csv; charset=utf-8",
+    "html": "text/html; charset=utf-8",
+    "pdf": "application/pdf",
+    "json": "application/json",
+}
+
+
+class Files:
+    """Serves files, one download at a time."""
+
+    def __init__(self, app: Bottle, context: Context) -> None:
+        self._context = context
+        self._downloading = threading.Lock()
+        app.get("/download/<form:re:csv|html|pdf|json>")(self.download)
+        app.get("/api/reports")(self.kept_reports)
+        app.get("/reports/<name>")(self.kept_report)
+        app.get("/clips/<name>")(self.clip)
+
+    def download(self, form: Any) -> Iterator[bytes]:
+        settings, access = self._context.settings, self._context.access
+        kind = query_choice("kind", list(KINDS), "level") if form == "csv" else "report"
+        most_days = MAX_SECONDS_SPAN_DAYS if kind in ("level", "weather") else MAX_SPAN_DAYS
+        start, end = query_span(settings.station.zone, most_days)
+        with_notes = access.may_read_notes()
+        if kind == "mark" and not with_notes:
+            access.demand_password()
+        if not self._downloading.acquire(timeout=1):
+            raise HTTPError(429, "Another download is being made. Try again shortly.", Retry_After="10")
+        blocks = run_job(Job(settings, form, kind, start, end, with_notes))
+        try:
+            try:
+                first = next(blocks, b"")
+            except StationError as error:
+                raise HTTPError(422, str(error)) from error
+            response.content_type = _TYPES[form]
+            name = f"{settings.station.id}-{kind}-{iso_time(start)[:10]}.{form}"
+            response.set_header("Content-Disposition", f'attachment; filename="{name}"')
+            yield first
+            yield from blocks
+        finally:
+            blocks.close()
+            self._downloading.release()
+
+    def kept_reports(self) -> bytes:
+        return as_json(
+            [
+                {
+                    "name": one.name,
+                    "title": one.title,
+                    "from": iso_time(one.start),
+                    "to": iso_time(one.end),
+                    "size_bytes": one.size_bytes,
+                }
+                for one in kept_reports(self._context.folder)
+            ]
+        )
+
+    def kept_report(self, name: str) -> Any:
+        if not self._context.access.may_read_notes():  # a kept report lists the diary
+            self._context.access.demand_password()
+        if (path := report_path(self._context.folder, name)) is None:
+            raise HTTPError(404, "No such report.")
+        return bottle.static_file(path.name, path.parent, download=True)
+
+    def clip(self, name: str) -> Any:
+        self._context.access.demand_password()
+        if not re.fullmatch(r"[0-9TZ-]+\.flac", name):
+            raise HTTPError(404, "No such clip.")
+        return bottle.static_file(name, self._context.folder / FOLDER, mimetype="audio/flac")

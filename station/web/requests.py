@@ -1,0 +1,65 @@
+"""Reads a request's query and body, within limits, and writes a JSON answer."""
+
+import re
+import time
+from collections.abc import Sequence
+from typing import TypeVar
+from zoneinfo import ZoneInfo
+
+import msgspec
+from bottle import HTTPError, request, response
+
+from station.errors import StationError
+from station.formats.times import to_utc
+
+MAX_SPAN_DAYS = 370
+MAX_BODY_BYTES = 8192
+T = TypeVar("T")
+
+
+def as_json(value: object) -> bytes:
+    response.content_type = "application/json"
+    return msgspec.json.encode(value)
+
+
+def time_of(text: str, zone: ZoneInfo, name: str) -> int:
+    try:
+        return to_utc(text[:64], zone, name)
+    except StationError as error:
+        raise HTTPError(400, str(error)) from error
+
+
+def query_span(zone: ZoneInfo, most_days: int = MAX_SPAN_DAYS) -> tuple[int, int]:
+    """`to` defaults to now, and `from` to a day before it."""
+    query = request.query
+    end = time_of(query["to"], zone, "to") if "to" in query else int(time.time())
+    start = time_of(query["from"], zone, "from") if "from" in query else end - 86_400
+    if not 0 < end - start <= most_days * 86_400:
+        raise HTTPError(400, f"to must be later than from, by at most {most_days} days.")
+    return start, end
+
+
+def query_number(name: str, default: int, least: int, most: int) -> int:
+    text = request.query.get(name, str(default))
+    if not (re.fullmatch(r"[0-9]{1,9}", text) and least <= int(text) <= most):
+        raise HTTPError(400, f"{name} must be a whole number from {least} to {most}.")
+    return int(text)
+
+
+def query_choice(name: str, choices: Sequence[str], default: str) -> str:
+    choice = str(request.query.get(name, default))
+    if choice != default and choice not in choices:
+        raise HTTPError(400, f"{name} must be one of {', '.join(choices)}.")
+    return choice
+
+
+def json_body(kind: type[T]) -> T:
+    if request.content_type.partition(";")[0].strip() != "application/json":
+        raise HTTPError(415, "Send JSON, with the header Content-Type: application/json.")
+    data = b"" if request.content_length > MAX_BODY_BYTES else request.body.read(MAX_BODY_BYTES + 1)
+    if max(request.content_length, len(data)) > MAX_BODY_BYTES:
+        raise HTTPError(413, f"A request may hold at most {MAX_BODY_BYTES} bytes.")
+    try:
+        return msgspec.json.decode(data, type=kind)
+    except (ValueError, RecursionError) as error:
+        raise HTTPError(400, f"The request is not understood: {error}.") from error

@@ -1,0 +1,137 @@
+"""The routes that change something: marks, the diary and calibration. Each needs the password."""
+
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Literal
+
+import msgspec
+from bottle import Bottle, HTTPError, response
+from msgspec import Struct
+
+from station.errors import StationError
+from station.journal import marking
+from station.journal.store import Journal
+from station.records import Mark, as_dict
+from station.runtime.control_socket import ask
+from station.web.context import Context
+from station.web.requests import as_json, json_body, time_of
+
+# A phone's screen may lock while its owner fits the calibrator. After this long, measuring goes on by itself.
+_MAINTENANCE_S = 180
+_GRACE_S = 30
+_COMPARISON_S = 30
+_DOCTOR_S = 150
+
+
+class _MarkRequest(Struct, forbid_unknown_fields=True):
+    """The body of `POST /api/marks`. Times are text, or seconds since 1970."""
+
+    start: str | int
+    end: str | int
+    source: str
+    note: str | None = None
+
+
+class _DiaryRequest(Struct, forbid_unknown_fields=True):
+    """The body of `POST /api/diary`."""
+
+    note: str | None = None
+
+
+class _CalibrationRequest(Struct, forbid_unknown_fields=True):
+    """The body of `POST /api/calibration`."""
+
+    action: Literal["start", "watch", "compare", "judge", "propose", "adjust", "finish"]
+    calibrator_db: float | None = None
+    meter_db: float | None = None
+    full_scale_db: float | None = None
+
+
+class Writes:
+    """Stores marks, and passes a calibration's steps on to the daemon."""
+
+    def __init__(self, app: Bottle, context: Context) -> None:
+        self._context = context
+        self._examining = threading.Lock()
+        app.post("/api/marks")(self.add_mark)
+        app.delete("/api/marks/<mark_id>")(self.withdraw_mark)
+        app.post("/api/diary")(self.add_diary_note)
+        app.post("/api/calibration")(self.calibrate)
+        app.post("/api/doctor")(self.doctor)
+
+    def add_mark(self) -> bytes:
+        given, settings = json_body(_MarkRequest), self._context.settings
+        start, end = (
+            time_of(str(getattr(given, key)), settings.station.zone, key) for key in ("start", "end")
+        )
+        new = marking.NewMark(start, end, given.source, given.note)
+        return self._store(201, lambda journal, now: marking.add_mark(journal, settings, new, now))
+
+    def withdraw_mark(self, mark_id: str) -> bytes:
+        settings = self._context.settings
+        return self._store(200, lambda journal, now: marking.withdraw_mark(journal, settings, mark_id, now))
+
+    def add_diary_note(self) -> bytes:
+        note, settings = json_body(_DiaryRequest).note, self._context.settings
+        return self._store(201, lambda journal, now: marking.add_diary_note(journal, settings, note, now))
+
+    def _store(self, status: int, write: Callable[[Journal, int], Mark]) -> bytes:
+        with self._context.journal(for_writing=True) as journal:
+            try:
+                mark = write(journal, int(time.time()))
+            except StationError as error:
+                raise HTTPError(
+                    429 if isinstance(error, marking.TooManyMarksError) else 400, str(error)
+                ) from error
+        response.status = status
+        return as_json(as_dict(mark))
+
+    def calibrate(self) -> bytes:
+        """The seconds of a calibration are flagged, and its check and any adjustment are records."""
+        given = json_body(_CalibrationRequest)
+        maintenance = {"seconds": _MAINTENANCE_S, "calibrator_db": given.calibrator_db}
+        steps: dict[str, tuple[str, dict[str, object]]] = {
+            "start": ("maintain", {**maintenance, "anew": True}),
+            "watch": ("maintain", {**maintenance}),
+            "compare": ("compare", {"seconds": _COMPARISON_S}),
+            "judge": ("judge", {"meter_db": given.meter_db}),
+            "propose": ("propose", {"meter_db": given.meter_db}),
+            "adjust": ("adjust", {"meter_db": given.meter_db, "full_scale_db": given.full_scale_db}),
+            "finish": ("maintain", {**maintenance, "seconds": _GRACE_S}),
+        }
+        command, arguments = steps[given.action]
+        try:
+            return as_json(ask(self._context.folder, command, **arguments))
+        except StationError as error:
+            raise HTTPError(409, str(error)) from error
+
+    def doctor(self) -> bytes:
+        if (settings_file := self._context.settings_file) is None:
+            return as_json(
+                [{"part": "site", "state": "note", "message": "The simulated site has no parts to try."}]
+            )
+        if not self._examining.acquire(blocking=False):
+            raise HTTPError(429, "The station is being checked already.", Retry_After="10")
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "station",
+            "doctor",
+            "-c",
+            str(settings_file),
+            "--format",
+            "json",
+        ]
+        try:
+            done = subprocess.run(["nice", *command], capture_output=True, timeout=_DOCTOR_S)
+            return as_json(msgspec.json.decode(done.stdout))
+        except subprocess.TimeoutExpired as error:
+            raise HTTPError(504, f"The check did not end within {_DOCTOR_S} s.") from error
+        except ValueError as error:
+            raise HTTPError(422, done.stderr.decode(errors="replace").strip()[-500:]) from error
+        finally:
+            self._examining.release()

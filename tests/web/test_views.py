@@ -1,0 +1,137 @@
+from base64 import b64decode
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from station.journal import chunks
+from station.journal.store import Journal
+from station.records import Correction, iso_time
+from station.web import day_cache
+from tests.support.sound import NOON, db
+
+DAY = 86_400
+
+
+def span(start, end):
+    return f"from={iso_time(NOON + start)}&to={iso_time(NOON + end)}"
+
+
+def true_levels(start, end):
+    """The measured seconds of the fixture, by arithmetic."""
+    levels = np.full(4 * DAY + 1, np.nan)
+    for day, (background_db, second_db) in enumerate([(50, 70), (60, 75), (50, 72)]):
+        hour = levels[day * DAY : day * DAY + 3600]
+        hour[:], hour[600:620], hour[2400:2420] = background_db, 80, second_db
+    levels[-1] = 50
+    own = levels[max(0, start) : max(0, end)]
+    return own[~np.isnan(own)]
+
+
+def mean_db(levels):
+    return db(np.mean(10 ** (np.asarray(levels) / 10)))
+
+
+@pytest.mark.parametrize("length_s", [700, 3600, 80_000, 3 * DAY, 20 * DAY, 366 * DAY])
+def test_every_zoom_holds_the_same_energy_and_leaves_missing_time_empty(page_with, length_s):
+    answer = page_with().get(f"/api/timeline?{span(0, length_s)}")
+    steps = [(level, share) for level, share in zip(answer["LAeq"], answer["coverage"], strict=True) if share]
+    truth = true_levels(0, length_s)
+    assert len(answer["LAeq"]) <= 751
+    assert [level is None for level in answer["LAeq"]].count(False) >= len(steps)
+    assert sum(share for _, share in steps) * answer["step_s"] == approx(len(truth), rel=0.002)
+    exposure = sum(10 ** (level / 10) * share for level, share in steps) * answer["step_s"]
+    assert db(exposure / len(truth)) == approx(mean_db(truth), abs=0.02)
+    assert max(filter(None, answer["LAFmax"])) == 80
+    assert {*answer["verdict"]} <= {"favourable", None} and {*answer["wind_speed"]} <= {4, None}
+    assert b64decode(answer["bands"])[0 if length_s > 700 else 34 * 600] - 50 == round(
+        answer["LAeq"][0 if length_s > 700 else 600]
+    )
+
+
+def test_a_gap_that_began_days_before_the_view_is_in_it(page_with):
+    (gap,) = page_with().get(f"/api/timeline?{span(3 * DAY + 50_000, 3 * DAY + 60_000)}")["gaps"]
+    assert (gap["time"], gap["duration_s"]) == (iso_time(NOON + 2 * DAY + 3600), 2 * DAY - 3600)
+
+
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.integers(-DAY, 3500), st.sampled_from([0, DAY, 2 * DAY]), st.integers(3501, 3 * 3600))
+def test_any_selection_gives_the_level_and_percentiles_of_its_seconds(page_with, start, day, end):
+    answer, truth = page_with().get(f"/api/selection?{span(start, day + end)}"), true_levels(start, day + end)
+    assert (answer["LAeq"], answer["bands"]["1000"]) == approx([mean_db(truth)] * 2, abs=0.011)
+    assert (answer["LAFmax"], answer["L90"]) == (truth.max(), np.percentile(truth, 10, method="inverted_cdf"))
+    assert answer["coverage"] == approx(len(truth) / (day + end - start), abs=1e-4)
+
+
+def test_a_selection_can_keep_to_one_weather_class(page_with):
+    truth = np.concatenate([true_levels(day * DAY, day * DAY + 1800) for day in range(3)])
+    page = page_with()
+    assert page.get(f"/api/selection?{span(0, 3 * DAY)}&meteo_class=M3")["LAeq"] == approx(
+        mean_db(truth), abs=0.011
+    )
+    assert page.get(f"/api/selection?{span(0, 3 * DAY)}&meteo_class=M1")["LAeq"] is None
+
+
+def test_events_are_filtered_sorted_and_paged(page_with):
+    def maxima(query):
+        answer = page_with().get(f"/api/events?{span(0, 9 * DAY)}&{query}")
+        return answer["count"], [event["LASmax"] for event in answer["events"]]
+
+    assert maxima("sort=time") == (6, [72, 80, 75, 80, 70, 80])
+    assert maxima("sort=LAE&offset=2&limit=3") == (6, [80, 75, 72])
+    assert maxima("above_db=73&limit=1") == (4, [80])
+    assert maxima("source=dog") == (0, [])
+
+
+def test_a_mark_and_its_withdrawal_change_the_events_and_the_review_list(page_with):
+    page, time = page_with(password="secret"), iso_time(NOON + DAY + 600)
+
+    def seen():
+        dogs = page.get(f"/api/events?{span(0, 9 * DAY)}&source=dog", "secret")["count"]
+        to_review = [event["time"] for event in page.get("/api/review", "secret")["events"]]
+        return dogs, time in to_review, page.get(f"/api/event?time={time}", "secret")["event"]["source"]
+
+    assert seen() == (0, True, None)
+    page.call("POST", "/api/marks", {"start": time, "end": NOON + DAY + 620, "source": "Dog"}, "secret")
+    assert seen() == (1, False, "dog")
+    (mark,) = page.get(f"/api/timeline?{span(0, 30 * DAY)}", "secret")["marks"]
+    assert page.call("DELETE", f"/api/marks/{mark['id']}", password="secret")[0] == 200
+    assert seen() == (0, True, None)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_correction_reaches_days_that_were_summed_up_before_it(page_with, tmp_path, restart):
+    page, query = page_with(), span(-DAY, 30 * DAY)
+    before = page.get(f"/api/selection?{query}")["LAeq"]
+    with Journal.for_writing(tmp_path) as journal:
+        correction = Correction(time=NOON - DAY, duration_s=9 * DAY, offset_db=-6, reason="gain", id="1")
+        journal.append(chunks.pack([correction]), NOON)
+    page = page_with() if restart else page
+    assert page.get(f"/api/selection?{query}")["LAeq"] == approx(before - 6, abs=0.011)
+    timeline = page.get(f"/api/timeline?{query}")
+    assert (timeline["events"][-1]["LASmax"], timeline["corrections"][0]["reason"]) == (74, "gain")
+
+
+def test_a_damaged_cache_costs_nothing_but_time(page_with, tmp_path):
+    (tmp_path / day_cache.FILE_NAME).write_bytes(b"not a database" * 100)
+    answer = page_with().get(f"/api/selection?{span(-DAY, 30 * DAY)}")
+    assert answer["LAeq"] == approx(mean_db(true_levels(0, 30 * DAY)), abs=0.011)
+
+
+def test_days_that_are_not_summed_up_in_time_are_declared_and_the_released_route_waits(
+    page_with, monkeypatch
+):
+    monkeypatch.setattr(day_cache, "PATIENCE_S", -1)
+    page = page_with()
+    assert page.get(f"/api/timeline?{span(0, 30 * DAY)}")["pending"]
+    assert max(filter(None, page.get(f"/api/history?{span(0, 30 * DAY)}")["LAFmax"])) == 80
+    assert not page.get(f"/api/timeline?{span(0, 30 * DAY)}")["pending"]
+
+
+def test_the_calendar_has_each_days_period(page_with):
+    days = page_with().get("/api/calendar?year=2026")["days"]
+    assert [(day["date"], day["from"][11:16], day["coverage"]) for day in days] == [
+        (f"2026-06-0{n}", "07:00", round(1 / 24, 4)) for n in (1, 2, 3)
+    ]
