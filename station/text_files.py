@@ -1,12 +1,17 @@
 """Opens text in whatever encoding it was saved."""
 
 import codecs
+import gzip
+import io
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
 from station.errors import StationError
 
 MAX_LINE = 1 << 16
+MAX_EXPANSION = 200  # of a packed file or a workbook
+_PIECE = 1 << 18
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,7 +34,7 @@ def _encoding(head: bytes, path: Path) -> str:
         if head.startswith(mark):
             return name
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise StationError(f"{path}: this is a workbook or an archive. Save it as CSV or plain text.")
+        raise StationError(f"{path}: this is a workbook or an archive. Unpack it, or save it as CSV or plain text.")
     for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[start::2].count(0) > 0.4 * len(head):
             return name
@@ -38,22 +43,53 @@ def _encoding(head: bytes, path: Path) -> str:
     return "utf-8"
 
 
-def read_lines(path: Path, max_bytes: int) -> Iterator[str]:
-    """The lines, each ending in a plain newline except perhaps the last."""
+def refuse_unless_readable(path: Path, max_bytes: int) -> None:
+    if not path.is_file():
+        raise StationError(f"{path}: {'not a plain file' if path.exists() else 'no such file'}.")
+    if path.stat().st_size > max_bytes:
+        raise StationError(f"{path}: larger than the {max_bytes / 2**20:g} MB that such a file may have.")
+
+
+def _texts(path: Path, max_bytes: int) -> Iterator[str]:
+    """The file's text in pieces. A file that was packed with gzip is unpacked."""
     try:
-        if not path.is_file():
-            raise StationError(f"{path}: {'not a plain file' if path.exists() else 'no such file'}.")
-        if path.stat().st_size > max_bytes:
-            raise StationError(f"{path}: larger than the {max_bytes / 2**20:g} MB that such a file may have.")
+        refuse_unless_readable(path, max_bytes)
         with path.open("rb") as raw:
+            is_packed = raw.read(2) == b"\x1f\x8b"
+        room = min(max_bytes, MAX_EXPANSION * path.stat().st_size + _PIECE)
+        with gzip.open(path) if is_packed else path.open("rb") as raw:
             encoding = _encoding(raw.read(1024), path)
-        with path.open(encoding=encoding, errors="station_1252") as file:
-            while line := file.readline(MAX_LINE + 1):
-                if len(line) > MAX_LINE:
-                    raise StationError(f"{path}: a line is longer than {MAX_LINE} characters.")
-                yield line.lstrip("\ufeff").rstrip("\0\x1a")
+            raw.seek(0)
+            with io.TextIOWrapper(raw, encoding, "station_1252") as file:
+                while text := file.read(_PIECE):
+                    if (room := room - len(text)) < 0:
+                        raise StationError(
+                            f"{path}: it unpacks to over {MAX_EXPANSION} times its size, or over {max_bytes / 2**20:g} MB."
+                        )
+                    yield text
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise StationError(f"{path}: the packed file is damaged: {error}.") from error
     except OSError as error:
         raise StationError(f"{path}: {error.strerror}.") from error
+
+
+def read_line_blocks(path: Path, max_bytes: int) -> Iterator[list[str]]:
+    """The lines, many at a time, without their newlines."""
+    rest = ""
+    for text in _texts(path, max_bytes):
+        lines = (rest + text.replace("\ufeff", "")).split("\n")
+        if max(map(len, lines)) > MAX_LINE:
+            raise StationError(f"{path}: a line is longer than {MAX_LINE} characters.")
+        rest = lines.pop()
+        if lines:
+            yield lines
+    if rest := rest.rstrip("\0\x1a"):
+        yield [rest]
+
+
+def read_lines(path: Path, max_bytes: int) -> Iterator[str]:
+    """The lines, each ending in a plain newline."""
+    return (f"{line}\n" for lines in read_line_blocks(path, max_bytes) for line in lines)
 
 
 def read_text(path: Path, max_bytes: int) -> str:

@@ -4,7 +4,10 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from itertools import chain, groupby
+from math import ceil, inf
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +17,10 @@ from station.acoustics.audio import AudioSecond
 from station.acoustics.decibels import Floats
 from station.acoustics.meter import HIGHEST_RATE, LOWEST_RATE
 from station.errors import StationError
+from station.formats.recording_stamps import read_stamp
 from station.pipeline.timeline import cut_recording
 
+_OVERLAP_S = 2  # less than this comes of stamps in whole seconds
 log = logging.getLogger(__name__)
 
 
@@ -81,3 +86,42 @@ def seconds_of(recordings: Sequence[Recording], start: int) -> Iterator[AudioSec
             yield (
                 AudioSecond(audio.time, flags={"gap"}) if audio.share < 1 and number < len(groups) else audio
             )
+
+
+@dataclass
+class Take:
+    """Recordings that follow each other without a gap."""
+
+    start: int
+    recordings: list[Recording]
+    origin: str = ""  # of a start that was read from the file
+
+    @property
+    def duration_s(self) -> float:
+        return sum(recording.duration_s for recording in self.recordings)
+
+
+def takes_by_stamp(recordings: Sequence[Recording], zone: tzinfo) -> list[Take]:
+    """In order of time. A file that begins where the one before it ends, to within a stamp's second, is joined to it."""
+    takes: list[Take] = []
+    stamped = sorted(((read_stamp(one.path, one.rate, zone), one) for one in recordings), key=itemgetter(0))
+    previous_end = -inf
+    for stamp, recording in stamped:
+        # Each file is held against the one before it, so that a recorder's drift does not add up to an overlap.
+        if stamp.time <= previous_end - _OVERLAP_S:
+            raise StationError(
+                f"{recording.path}: by its stamp it begins {previous_end - stamp.time:.0f} s before "
+                f"{takes[-1].recordings[-1].path} ends. Give one recorder's files at a time."
+            )
+        if stamp.time < previous_end + 1:
+            takes[-1].recordings.append(recording)
+        else:
+            free_from = ceil(takes[-1].start + takes[-1].duration_s) if takes else 0
+            takes.append(Take(max(round(stamp.time), free_from), [recording], stamp.origin))
+        previous_end = stamp.time + recording.duration_s
+    return takes
+
+
+def seconds_of_takes(takes: Sequence[Take]) -> Iterator[AudioSecond]:
+    for take in takes:
+        yield from seconds_of(take.recordings, take.start)

@@ -1,22 +1,24 @@
-"""The rows of a table with their times in UTC, through both clock changes."""
+"""The rows of a log with their times in UTC, through both clock changes."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
-from itertools import islice, pairwise
+from datetime import UTC, datetime, timedelta, tzinfo
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
 
 from station.errors import StationError
-from station.formats.table import Table, plain_name
-from station.formats.times import AmbiguousDateError, Order, order_shown_by, parse_time
+from station.formats.table import Block
+from station.formats.table_search import LogTable
+from station.formats.times import FIRST_YEAR, AmbiguousDateError, Order, order_shown_by, parse_time, zone_named
 
-_WHOLE = (
-    "datetime", "timestamp", "dateandtime", "datetimeutc", "timeutc", "utc", "timestamputc", "localtime",
-    "start", "startdatetime", "datumzeit", "zeitstempel", "dateheure", "fechahora", "dataora", "epoch", "unixtime",
-)  # fmt: skip
-_DATES = ("date", "startdate", "datum", "fecha", "data")
-_CLOCKS = ("time", "starttime", "zeit", "uhrzeit", "heure", "hora", "ora", "tijd")
+Times = NDArray[np.int64]
 _SUMMARIES = re.compile(r"total|sum|mean|average|overall|end\b|note|source|generated|exported|page\b", re.I)
+_DATE_AND_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])(:\d\d)?")
+_MINUTE_AND_SECOND = re.compile(r"[ T]\d\d:(\d\d:\d\d(?:\.\d{1,3})?)(?![\d.,:])")
+_SAMPLE_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -29,75 +31,153 @@ class TimeOptions:
     column: str | None = None
 
 
-def time_columns(headings: list[str], stated: str | None) -> list[int]:
-    """One column with the whole time, or one with the date and one with the time of day."""
-    names = [plain_name(heading) for heading in headings]
-    if stated:
-        wanted = [plain_name(part) for part in stated.split("+")]
-        return [names.index(name) for name in wanted] if all(name in names for name in wanted) else []
-    whole, day, clock = (
-        next((names.index(n) for n in group if n in names), None) for group in (_WHOLE, _DATES, _CLOCKS)
-    )
-    return [whole] if whole is not None else [index for index in (day, clock) if index is not None]
+def _joined(*cells: str) -> str:
+    """One text from a date and a time of day, a date and an hour, or a year, month, day and hour."""
+    parts = [cell.strip() for cell in cells]
+    if len(parts) > 3:
+        parts[:3] = ["-".join(parts[:3])]
+    day, clock = parts[0], ":".join(part.zfill(2) for part in parts[1:] if part)
+    if ":" in day:  # a date that carries a time of its own
+        day = re.split(r"[ T](?=\d+:)", day)[0]
+    elif len(day) == 8 and day.isdigit():
+        day = f"{day[:4]}-{day[4:6]}-{day[6:]}"
+    if len(clock) > 15:  # a time that carries a date of its own
+        clock = re.sub(r"^\d+[-/.]\d+[-/.]\d+[ T]", "", clock)
+    return f"{day} {clock}{':00' * (len(clock) == 2 and clock.isdigit())}".strip()
 
 
 class TimedRows:
-    """A table's rows with their times.
+    """A log's rows with their times.
 
-    Iterate for line number, milliseconds since 1970, and cells.
+    Iterate for blocks of rows, each with its milliseconds since 1970. Notes and footers are passed over.
     """
 
-    def __init__(
-        self, table: Table, options: TimeOptions, stop: Callable[[str], bool] = lambda line: False
-    ) -> None:
-        self._table = table
-        self._stop = stop
-        self._columns = time_columns(table.headings, options.column)
-        in_utc = any("utc" in table.headings[index].lower() for index in self._columns)
-        self._zone = UTC if in_utc and not options.zone_is_stated else options.zone
-        self.assumed_zone: tzinfo | None = None  # set once a time without a zone has been read
+    def __init__(self, log: LogTable, options: TimeOptions, first_year: int = FIRST_YEAR) -> None:
+        self._table, self._columns, self._first_year = log.table, log.time_columns, first_year
+        self._zone, self._zone_origin = _zone_of(log, options)
+        self._used_zone = False
+        self.passed_over = 0  # rows with numbers but without a time
+        first = next(self._table.blocks(), None)
+        first = first and self._data_rows(first.select(range(min(_SAMPLE_ROWS, len(first.lines)))))
+        self._is_date_and_hour = False
+        sample = self._texts(first, self._columns) if first else []
+        # Ten digits are seconds since 1970, unless every row reads as YYYYMMDDHH.
+        self._is_date_and_hour = bool(sample) and all(_DATE_AND_HOUR.fullmatch(text.strip()) for text in sample)
         self._order = options.order or self._find_order()
-        first = [moment.replace(tzinfo=None) for _, moment, _ in islice(self._recent(), 100)]
-        self._backwards = sum((b < a) - (b > a) for a, b in pairwise(first)) > 0
+        moments = [one.replace(tzinfo=None) for one in self._moments(first, self._columns)] if first else []
+        self._backwards = sum((b < a) - (b > a) for a, b in pairwise(moments)) > 0
+        self._last: tuple[float | None, float] = None, 0.0  # the row before: its time, and its step
+        self.passed_over = 0
 
-    def _texts(self) -> Iterator[tuple[int, str, list[str]]]:
-        for number, cells in self._table.rows(self._stop):
-            parts = [cells[index] for index in self._columns]
-            if len(parts) == 2 and ":" in parts[0]:
-                parts[0] = re.split(r"[ T](?=\d+:)", parts[0])[0]  # a date that carries a time of its own
-            text = " ".join(parts).strip()
-            filled = [cell for cell in cells if cell]
-            has_data = any(re.match(r"[-+']?\d", cell) for cell in filled)
+    @property
+    def zone_account(self) -> str:
+        return f"{self._zone} ({self._zone_origin})" if self._used_zone else "as each time states it"
+
+    @property
+    def assumed_zone(self) -> tzinfo | None:
+        return self._zone if self._used_zone and self._zone_origin == "assumed" else None
+
+    def __iter__(self) -> Iterator[tuple[Times, Block]]:
+        for whole in self._table.blocks():
+            block, times = whole, self._regular_times(whole)
+            if times is None:
+                block = self._data_rows(whole)
+                times = self._times_row_by_row(block)
+            if len(times):
+                yield times, block
+        if self._last[0] is None:
+            raise StationError(f"{self._table.sheet}: there are headings, but no rows below them.")
+
+    def seconds_until(self, block: Block, end_columns: list[int]) -> list[float]:
+        """From each row's time to the time in other columns, as the log's clock shows them."""
+        pairs = zip(self._moments(block, self._columns), self._moments(block, end_columns), strict=True)
+        return [(end.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds() for start, end in pairs]
+
+    def _texts(self, block: Block, columns: list[int]) -> list[str]:
+        if len(columns) > 1:
+            return list(map(_joined, *(block.columns[index] for index in columns)))
+        texts = block.columns[columns[0]]
+        if self._is_date_and_hour:
+            return [_joined(text[:8], text[8:]) for text in map(str.strip, texts)]
+        return texts
+
+    def _data_rows(self, block: Block) -> Block:
+        """Without rows of units, notes and footers."""
+        kept = []
+        for row, cells in enumerate(zip(*block.columns, strict=True)):
+            text = "".join(cells[index] for index in self._columns).strip()
+            first = next((cell for cell in map(str.strip, cells) if cell), "")
+            has_data = any(re.match(r"\s*[-+'(]?\d", cell) for cell in cells)
             is_label = bool(text) and not re.search(r"\d", text)
-            if has_data and not (
-                is_label or _SUMMARIES.match(filled[0])
-            ):  # else a row of units, a note or a footer
-                yield number, text, cells
+            if has_data and not is_label and not _SUMMARIES.match(first):
+                kept.append(row)
+            else:
+                self.passed_over += has_data and [cell.strip() for cell in cells] != self._table.headings
+        return block if len(kept) == len(block.lines) else block.select(kept)
 
     def _find_order(self) -> Order | None:
-        for _, text, _ in self._texts():
-            if order := order_shown_by(text):
-                return order
-            if not re.match(r"\d{1,2}[./-]", text):
-                break
+        for block in self._table.blocks():
+            for text in map(str.strip, self._texts(self._data_rows(block), self._columns)):
+                if order := order_shown_by(text):
+                    return order
+                if not re.match(r"\d{1,2}[./-]", text):
+                    return None
         return None
 
-    def _recent(self) -> Iterator[tuple[int, datetime, list[str]]]:
-        for number, text, cells in self._texts():
+    def _moments(self, block: Block, columns: list[int]) -> Iterator[datetime]:
+        for number, text in zip(block.lines, self._texts(block, columns), strict=True):
             try:
-                yield number, parse_time(text, self._order), cells
+                yield parse_time(text, self._order, self._first_year)
             except AmbiguousDateError as error:
                 raise self._table.error(number, f"{error}. Use --date-order dmy, mdy or ymd") from error
             except ValueError as error:
                 raise self._table.error(number, error) from error
 
-    def __iter__(self) -> Iterator[tuple[int, int, list[str]]]:
-        previous, step = None, 0.0
-        for number, moment, cells in self._recent():
+    def _regular_times(self, block: Block) -> Times | None:
+        """The quick way, for times of one width away from a clock change: each hour is parsed once."""
+        texts = self._texts(block, self._columns)
+        match = _MINUTE_AND_SECOND.search(texts[0])
+        joined = "".join(texts)
+        if not match or not joined.isascii() or len(set(map(len, texts))) > 1:
+            return None
+        if self._columns[0] and any(_SUMMARIES.match(cell.strip()) for cell in set(block.columns[0])):
+            return None
+        letters = np.frombuffer(joined.encode(), np.uint8).reshape(len(texts), -1).copy()
+        places = [at for at in range(*match.span(1)) if texts[0][at].isdigit()]
+        digits = letters[:, places].astype(np.int64) - ord("0")
+        if digits.min() < 0 or digits.max() > 9 or digits[:, [0, 2]].max() > 5:
+            return None
+        letters[:, places] = ord("0")
+        starts = np.flatnonzero(np.append(True, (letters[1:] != letters[:-1]).any(axis=1)))
+        hours = [self._start_of_hour(letters[row].tobytes().decode()) for row in starts]
+        if None in hours:
+            return None
+        weights_ms = np.array([600_000, 60_000, 10_000, 1000, 100, 10, 1][: len(places)])
+        times: Times = np.repeat(np.array(hours, np.int64), np.diff(starts, append=len(texts))) + digits @ weights_ms
+        self._last = times[-1] / 1000, abs(times[-1] - times[-2]) / 1000 if len(times) > 1 else 3600
+        return times
+
+    def _start_of_hour(self, text: str) -> int | None:
+        """In milliseconds. None if it cannot be read, or if the clock changes in that hour."""
+        try:
+            hour = parse_time(text, self._order, self._first_year)
+        except ValueError:
+            return None
+        if hour.tzinfo is None:
+            self._used_zone = True
+            hour = hour.replace(tzinfo=self._zone)
+            ends = (hour, hour + timedelta(seconds=3599))
+            if len({end.replace(fold=fold).utcoffset() for end in ends for fold in (0, 1)}) > 1:
+                return None
+        return round(hour.timestamp() * 1000)
+
+    def _times_row_by_row(self, block: Block) -> Times:
+        times, (previous, step) = [], self._last
+        for number, moment in zip(block.lines, self._moments(block, self._columns), strict=True):
             if moment.tzinfo:
                 time = moment.timestamp()
             else:
-                self.assumed_zone = self._zone
+                self._used_zone = True
                 time, later = (moment.replace(tzinfo=self._zone, fold=fold).timestamp() for fold in (0, 1))
                 if later < time:
                     raise self._table.error(
@@ -113,6 +193,22 @@ class TimedRows:
                     if progress < 0 or (progress == 0 and step >= 3600):
                         time = later
             step, previous = abs(time - previous) if previous is not None else 3600, time
-            yield number, round(time * 1000), cells
-        if previous is None:
-            raise StationError(f"{self._table.path}: there are headings, but no rows below them.")
+            times.append(round(time * 1000))
+        self._last = previous, step
+        return np.array(times, np.int64)
+
+
+def _zone_of(log: LogTable, options: TimeOptions) -> tuple[tzinfo, str]:
+    """The zone of times that name none, and how that is known."""
+    if options.zone_is_stated:
+        return options.zone, "--timezone"
+    clocks = [log.columns[index] for index in log.time_columns]
+    headings = " ".join(text for column in clocks for text in (column.heading, *column.below))
+    pattern = log.layout.zone_pattern
+    if pattern and (named := re.search(pattern, "\n".join([*log.table.titles, headings]), re.I)):
+        return zone_named(named[1]), "named in the file"
+    if named := re.search(r"(?i)(?:utc|gmt) ?([-+]\d\d?(?::?\d\d)?)?", headings):
+        return zone_named(named[1]) if named[1] else UTC, "named in the file"
+    if log.layout.zone:
+        return zone_named(log.layout.zone), "usual for this layout"
+    return options.zone, "assumed"

@@ -46,16 +46,16 @@ def order_shown_by(text: str) -> Order | None:
     return "mdy" if second > 12 else None
 
 
-def parse_time(text: str, order: Order | None = None) -> datetime:
+def parse_time(text: str, order: Order | None = None, first_year: int = FIRST_YEAR) -> datetime:
     """With a zone only if the text has one. Raises ValueError."""
     try:
-        moment = _parse(" ".join(text.split()).lstrip("'"), order)
+        moment = _parse(" ".join(text.split()).lstrip("'").removeprefix("(").removesuffix(")"), order)
     except AmbiguousDateError:
         raise
     except (ValueError, OverflowError, OSError) as error:
         raise ValueError(f"{text[:40]!r} is not a date and time") from error
-    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
-        raise ValueError(f"{text[:40]!r} is not between {FIRST_YEAR} and {LAST_YEAR}")
+    if not first_year <= moment.year <= LAST_YEAR:
+        raise ValueError(f"{text[:40]!r} is not between {first_year} and {LAST_YEAR}")
     return moment
 
 

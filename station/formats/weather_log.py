@@ -1,81 +1,174 @@
 """Reads a weather log."""
 
 import logging
-import re
+from dataclasses import dataclass, field
+from functools import partial
+from math import isnan, nan
 from pathlib import Path
 
+import numpy as np
+
+from station.acoustics.decibels import Floats
 from station.config.settings import Settings
-from station.formats.protocols import frames
-from station.formats.table import Table, plain_name, to_number
-from station.formats.timed_rows import TimedRows, TimeOptions, time_columns
-from station.weather.log import COLUMNS, WeatherLog
-from station.weather.readings import PLAUSIBLE, Values, is_plausible
+from station.errors import StationError
+from station.formats.columns import ColumnMap, TableOptions
+from station.formats.table import to_number
+from station.formats.table_search import LogTable, find_table
+from station.formats.timed_rows import TimedRows, TimeOptions, Times
+from station.formats.units import STATION_UNITS, unit_of
+from station.formats.weather_columns import map_weather_columns
+from station.records import iso_time
+from station.weather.log import WeatherLog
+from station.weather.readings import PLAUSIBLE
 from station.weather.window import WINDOW_S
 
 MAX_ROWS = 5_000_000
-_NAMES = {plain_name(name): name for name in COLUMNS} | {"winddir": "wind_direction", "gust": "wind_gust"}
-_SPEED_UNITS = {
-    r"km/?h|kph": frames.KILOMETRE_PER_HOUR,
-    r"\b(kn|kts?|knots?)\b": frames.KNOT,
-    "mph": frames.MILE_PER_HOUR,
-}
+FIRST_YEAR = 1900
+_NEEDED = ("wind_speed", "wind_direction")
+_FEW_REPEATS = 0.1  # as a share of the rows
 _COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split()  # noqa: SIM905
 _WORDS: dict[str, dict[str, float | None]] = {
     "cloud_thick": dict.fromkeys(("true", "yes", "y", "x", "ja", "wahr", "oui", "vrai", "thick"), 1.0)
     | dict.fromkeys(("false", "no", "n", "nein", "nee", "falsch", "non", "faux"), 0.0),
     "wind_direction": {point: 22.5 * index for index, point in enumerate(_COMPASS)}
-    | dict.fromkeys(("vrb", "calm"), None),
+    | dict.fromkeys(("vrb", "var", "calm"), None),
+    "rain": {"t": 0.0001},  # a trace
 }
 log = logging.getLogger(__name__)
 
 
-def read_weather_log(path: Path, settings: Settings, times: TimeOptions, wind_height_m: float) -> WeatherLog:
-    def is_heading_row(cells: list[str]) -> bool:
-        names = {_NAMES.get(plain_name(cell)) for cell in cells}
-        return {"wind_speed", "wind_direction"} <= names and bool(time_columns(cells, times.column))
+@dataclass
+class WeatherFile:
+    """A weather log, and how it was read."""
 
-    table = Table.open(path, is_heading_row, f"{times.column or 'time'}, wind_speed and wind_direction")
-    columns = [
-        (index, _NAMES[name])
-        for index, cell in enumerate(table.headings)
-        if (name := plain_name(cell)) in _NAMES
-    ]
-    names = [name for _, name in columns]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise table.error(len(table.titles) + 1, f"two columns are called {twice[0]}: keep one")
-    weather, dropped = WeatherLog(settings, wind_height_m), 0
-    for line, time_ms, cells in TimedRows(table, times):
-        values: Values = {}
-        for index, name in columns:
-            try:
-                value = _value(name, cells[index], table.headings[index].lower())
-            except ValueError as error:
-                raise table.error(line, f"{name}: {error}") from error
-            if value is not None and (is_plausible(name, value) if name in PLAUSIBLE else 0 <= value <= 8):
-                values[name] = value
-            else:
-                dropped += value is not None
-        weather.add(time_ms // 1000, values)
-        if len(weather) > MAX_ROWS:
-            raise table.error(line, f"more than {MAX_ROWS} rows: split the log")
-    if dropped:
-        log.warning("%s: %d implausible values were left out", path, dropped)
+    weather: WeatherLog
+    times: Times  # of its rows, in order
+    account: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # what the user must not miss
+
+
+def holds_weather(found: LogTable, options: TableOptions) -> bool:
+    try:
+        mapped = map_weather_columns(found, options)
+    except StationError:
+        return False
+    return all(name in mapped.columns or name in mapped.rivals for name in _NEEDED)
+
+
+def read_weather_log(
+    path: Path, settings: Settings, times: TimeOptions, wind_height_m: float, table: TableOptions | None = None
+) -> WeatherLog:
+    """For a command that only uses the weather: how the file was read goes to the program's log."""
+    read = read_weather_file(path, settings, times, wind_height_m, table or TableOptions())
+    log.info("%s: %s", path, "; ".join(read.account))
+    for note in read.notes:
+        log.warning("%s: %s", path, note)
+    return read.weather
+
+
+def read_weather_file(
+    path: Path, settings: Settings, options: TimeOptions, wind_height_m: float, table: TableOptions
+) -> WeatherFile:
+    found = find_table(path, options.column, table.sheet, lambda one: holds_weather(one, table))
+    mapped = map_weather_columns(found, table)
+    for name in _NEEDED:
+        mapped.refuse_rivals(name)
+        if name not in mapped.columns:
+            raise StationError(
+                f"{path}: which column is {name}? Name one of {mapped.listed()} "
+                f"with --column HEADING={name}:{STATION_UNITS[name]}."
+            )
+    notes = [f"several columns could be {name}, so none was taken (--column)" for name in mapped.rivals]
+    rows = TimedRows(found, options, FIRST_YEAR)
+    times, columns = _first_of_each_time(*_read_rows(mapped, rows, table.station), path, notes)
+    step_s = int(np.quantile(np.diff(times), 0.5, method="lower")) if len(times) > 1 else WINDOW_S
+    _convert(columns, mapped, step_s, notes)
+    _screen(columns, notes)
+    weather = WeatherLog(settings, wind_height_m)
+    for row, time in enumerate(times.tolist()):
+        cells = ((name, values.item(row)) for name, values in columns.items())
+        weather.add(time, {name: value for name, value in cells if not isnan(value)})
     weather.seal()
+    notes += weather.notices
     if weather.spacing_s > 1.5 * WINDOW_S:
-        log.warning(
-            "%s: a row speaks for ten minutes only, so the windows between its rows are unknown", path
-        )
-    return weather
+        notes.append("a row speaks for ten minutes only, so the windows between its rows are unknown")
+    timing = [f"zone: {rows.zone_account}", f"step: {step_s} s; a row holds from its time on"]
+    return WeatherFile(weather, times, [*mapped.account(), *timing, f"wind height: {wind_height_m:g} m"], notes)
 
 
-def _value(name: str, cell: str, heading: str) -> float | None:
+def _value(name: str, cell: str) -> float | None:
     if cell.lower() in _WORDS.get(name, ()):
         return _WORDS[name][cell.lower()]
-    value = to_number(cell.removesuffix("/8") if name == "cloud_oktas" else cell)
-    if value is not None and name in ("wind_speed", "wind_gust"):
-        return value * next(
-            (factor for unit, factor in _SPEED_UNITS.items() if re.search(unit, heading)), 1.0
+    return to_number(cell.removesuffix("/8") if name == "cloud_oktas" else cell)
+
+
+def _read_rows(mapped: ColumnMap, rows: TimedRows, station: str | None) -> tuple[Times, dict[str, Floats]]:
+    table, stamps, count = mapped.log.table, [], 0
+    parts: dict[str, list[Floats]] = {name: [] for name in mapped.columns if name != "station"}
+    for times, block in mapped.rows_of_station(rows, station):
+        if (count := count + len(times)) > MAX_ROWS:
+            raise table.error(block.lines[0], f"more than {MAX_ROWS} rows: split the log")
+        stamps.append(times)
+        for name, own in parts.items():
+            values = table.numbers(block, mapped.columns[name].index, partial(_value, name))
+            own.append(np.where(np.isin(values, mapped.log.layout.missing), nan, values))
+    return np.concatenate(stamps), {name: np.concatenate(own) for name, own in parts.items()}
+
+
+def _first_of_each_time(
+    stamps_ms: Times, columns: dict[str, Floats], path: Path, notes: list[str]
+) -> tuple[Times, dict[str, Floats]]:
+    """In order, in seconds."""
+    _, firsts, twins = np.unique(stamps_ms, return_index=True, return_inverse=True)
+    winds = np.nan_to_num(np.column_stack([columns[name] for name in _NEEDED]))
+    clashes = stamps_ms[(winds != winds[firsts[twins]]).any(axis=1)] // 1000
+    if len(clashes) > max(1, _FEW_REPEATS * len(stamps_ms)):
+        raise StationError(
+            f"{path}: {iso_time(int(clashes[0]))} and {len(clashes) - 1} more times come twice, with different "
+            "wind. If it holds several stations, use --column HEADING=station and --station."
         )
-    if value is not None and name.startswith("temperature") and re.search(r"[(\[°] ?f\b", heading):
-        return frames.celsius(value, "F")
-    return value
+    if len(clashes):
+        notes.append(
+            f"{len(clashes)} rows repeat a time with other wind, first at {iso_time(int(clashes[0]))}. "
+            "The first row of each time was kept"
+        )
+    times, firsts = np.unique(stamps_ms // 1000, return_index=True)
+    return times, {name: values[firsts] for name, values in columns.items()}
+
+
+def _convert(columns: dict[str, Floats], mapped: ColumnMap, step_s: int, notes: list[str]) -> None:
+    """To the station's units."""
+    find_units = mapped.log.layout.find_units
+    shown = find_units(columns) if find_units else {}
+    columns.pop("unit_system", None)
+    for name in [name for name in columns if name in STATION_UNITS]:
+        label, text, origin = mapped.columns[name].label, mapped.units.get(name), ""
+        if text is None and name in shown:
+            text, origin = shown[name], " (as the log's values show)"
+        elif text is None and find_units and name not in ("wind_direction", "humidity"):
+            cure = f"--column '{label}={name}:UNIT'"
+            if name == "wind_speed":
+                raise StationError(f"{mapped.log.table.sheet}: the unit of {label} is not known. Use {cure}.")
+            notes.append(f"{label} was left out, as its unit is not known ({cure})")
+            del columns[name], mapped.columns[name]
+            continue
+        elif text is None:
+            text, origin = STATION_UNITS[name], " (assumed)"
+            if name == "wind_speed" and label != name:
+                notes.append(f"{label} states no unit, and is read as m/s (--column '{label}={name}:UNIT')")
+        unit = unit_of(name, text)
+        assert unit is not None
+        mapped.units[name] = text + origin
+        if name == "rain":
+            columns[name][columns[name] == -1] = 0.25 if unit.factor < 1 else nan  # in tenths, -1 is a trace
+        columns[name] = columns[name] * unit.factor * (3600 / step_s if unit.per_row else 1) + unit.offset
+
+
+def _screen(columns: dict[str, Floats], notes: list[str]) -> None:
+    dropped = {}
+    for name, values in columns.items():
+        low, high = PLAUSIBLE.get(name, (0, 8))
+        if (wrong := (values < low) | (values > high)).any():
+            values[wrong], dropped[name] = nan, int(wrong.sum())
+    if dropped:
+        notes.append(f"{sum(dropped.values())} implausible values were left out, of {', '.join(dropped)}")

@@ -8,11 +8,13 @@ must open for ever, so a change is a new layout.
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from station.records import FORMAT_1_BANDS, AnyRecord, Interval, Level, Mark, Record, Revision
 
@@ -23,12 +25,14 @@ SPAN_S = 3600
 
 _JSON, _LEVELS = 1, 2
 _NULL = -32768
+_BULK_EFFORT = 2  # of zlib, for an import, where time counts for more than size
 # The columns of layout 2. A quantity that is added to `level` later stays in the JSON part.
 _BROADBAND = (
     "LAeq", "LCeq", "LZeq", "LAFmax", "LAFmin", "LASmax", "LCpeak",
     "LAF1", "LAF5", "LAF10", "LAF50", "LAF90", "LAF95", "LAF99",
 )  # fmt: skip
-_COLUMNS = len(_BROADBAND) + len(FORMAT_1_BANDS)
+LEVEL_COLUMNS = (*_BROADBAND, *FORMAT_1_BANDS)
+_COLUMNS = len(LEVEL_COLUMNS)
 _DICTIONARY = (
     b'"kind":"tone","frequency":,"Lpt":,"Lpn":,"audibility":,"band_from_hz":,"band_to_hz":,"bandwidth_hz":'
     b'"kind":"event","LAE":,"peak_time":,"exposure_s":,"complete":true,"residual":,"gust":false,"aircraft":'
@@ -66,6 +70,35 @@ class Chunk(NamedTuple):
     data: bytes
 
 
+class Seconds(NamedTuple):
+    """`level` records as arrays, with a row for each."""
+
+    times: NDArray[np.int64]
+    repeats: NDArray[np.int64]
+    flags: list[tuple[str, ...]]
+    hundredths: NDArray[np.int16]  # a column for each of `LEVEL_COLUMNS`
+
+    def levels(self, *names: str) -> NDArray[np.float64]:
+        """In dB, with a column for each field or band that is named. NaN is unknown."""
+        stored = self.hundredths[:, [LEVEL_COLUMNS.index(name) for name in names]]
+        return np.where(stored == _NULL, np.nan, stored / 100)
+
+    def select(self, rows: NDArray[np.int64]) -> "Seconds":
+        flags = [self.flags[row] for row in rows.tolist()]
+        return Seconds(self.times[rows], self.repeats[rows], flags, self.hundredths[rows])
+
+
+class _SecondHead(msgspec.Struct, gc=False):
+    """What `Seconds` takes from the JSON part of layout 2."""
+
+    time: int
+    flags: tuple[str, ...] = ()
+    repeat: int = 0
+
+
+_heads = msgspec.json.Decoder(list[_SecondHead])
+
+
 def series_of(record: Record) -> str:
     """A kind is split into several series where its readers want one part without the rest."""
     if isinstance(record, Mark):
@@ -90,19 +123,53 @@ def pack(records: Iterable[Record]) -> list[Chunk]:
 
 
 def _encode(records: Sequence[Record]) -> bytes:
-    packer = zlib.compressobj(zdict=_DICTIONARY)
     if not isinstance(records[0], Level):
+        packer = zlib.compressobj(zdict=_DICTIONARY)
         return bytes([_JSON]) + packer.compress(msgspec.json.encode(records)) + packer.flush()
     rests: list[dict[str, Any]] = msgspec.to_builtins(records)
     rows = [[*map(rest.pop, _BROADBAND), *map(rest.pop("bands").get, FORMAT_1_BANDS)] for rest in rests]
-    hundredths = np.rint(np.array(rows, np.float64) * 100).clip(_NULL + 1, -_NULL - 1)
-    matrix = np.nan_to_num(hundredths, nan=_NULL).astype(np.int16)
+    return _encode_levels(msgspec.json.encode(rests), _hundredths(np.array(rows, np.float64)))
+
+
+def pack_seconds(
+    station: str,
+    times: NDArray[np.int64],
+    flags: Sequence[tuple[str, ...]],
+    columns: Mapping[str, NDArray[np.float64]],
+) -> list[Chunk]:
+    """As `pack` does for `level` records, from arrays in order of time. `columns` are by field or band."""
+    matrix = np.full((len(times), _COLUMNS), _NULL, np.int16)
+    for name, values in columns.items():
+        matrix[:, LEVEL_COLUMNS.index(name)] = _hundredths(values)
+    head = b'{"kind":"level","station":%b,"time":' % msgspec.json.encode(station).replace(b"%", b"%%")
+    forms = {
+        own: head + b'%%d,"flags":%b,"repeat":0,"LAeq_dbfs":null}' % msgspec.json.encode(own)
+        for own in set(flags)
+    }
+    edges = [0, *(np.flatnonzero(np.diff(times // SPAN_S)) + 1).tolist(), len(times)]
+    chunks = []
+    for low, high in pairwise(edges):
+        for start in range(low, high, MAX_RECORDS):
+            part = slice(start, min(start + MAX_RECORDS, high))
+            own_times = tuple(times[part].tolist())
+            text = b"[%b]" % (b",".join(map(forms.__getitem__, flags[part])) % own_times)
+            data = _encode_levels(text, matrix[part], effort=_BULK_EFFORT)
+            chunks.append(Chunk("level", own_times[0], own_times[-1], len(own_times), data))
+    return chunks
+
+
+def _hundredths(levels: NDArray[np.float64]) -> NDArray[np.int16]:
+    return np.nan_to_num(np.rint(levels * 100).clip(_NULL + 1, -_NULL - 1), nan=_NULL).astype(np.int16)
+
+
+def _encode_levels(text: bytes, matrix: NDArray[np.int16], effort: int = zlib.Z_DEFAULT_COMPRESSION) -> bytes:
+    packer = zlib.compressobj(effort, zdict=_DICTIONARY)
     # Small differences, with the sign in the lowest bit and the high bytes apart, compress best.
     steps = np.diff(matrix, axis=0, prepend=np.int16(0))
     steps[0] = np.diff(steps[0], prepend=np.int16(0))
     folded = ((steps << 1) ^ (steps >> 15)).astype("<u2").view(np.uint8).reshape(-1, 2)
     data = bytes([_LEVELS])
-    for part in (msgspec.json.encode(rests) + b"\n", folded[:, 0].tobytes()):
+    for part in (text + b"\n", folded[:, 0].tobytes()):
         data += packer.compress(part) + packer.flush(zlib.Z_BLOCK)
     return data + packer.compress(folded[:, 1].tobytes()) + packer.flush()
 
@@ -136,16 +203,34 @@ def unpack(data: bytes) -> Sequence[Record]:
     return parse(expand(data))
 
 
-def _parse_levels(plain: bytes) -> list[Level]:
+def unpack_seconds(data: bytes) -> Seconds:
+    """A chunk of `level` records as arrays."""
+    plain = expand(data)
+    try:
+        if plain[0] != _LEVELS:
+            plain = expand(_encode(parse(plain)))
+        text, matrix = _split_levels(plain[1:])
+        heads = _heads.decode(text)
+    except (ValueError, IndexError, RecursionError) as error:
+        raise BadChunkError(str(error)[:200]) from error
+    times, repeats = np.array([one.time for one in heads]), np.array([one.repeat for one in heads])
+    return Seconds(times, repeats, [one.flags for one in heads], matrix)
+
+
+def _split_levels(plain: bytes) -> tuple[bytes, NDArray[np.int16]]:
     text, _, numbers = plain.partition(b"\n")
     if text.count(b'"time":') != len(numbers) / (2 * _COLUMNS) or not numbers:
         raise ValueError("its levels and its times differ in number")
-    records = _levels.decode(text)
-    low, high = np.frombuffer(numbers, np.uint8).astype(np.uint16).reshape(2, len(records), _COLUMNS)
+    low, high = np.frombuffer(numbers, np.uint8).astype(np.uint16).reshape(2, -1, _COLUMNS)
     folded = low | high << 8
     steps = ((folded >> 1) ^ (0 - (folded & 1))).astype(np.int16)
     steps[0] = np.cumsum(steps[0], dtype=np.int16)
-    matrix = np.cumsum(steps, axis=0, dtype=np.int16)
+    return text, np.cumsum(steps, axis=0, dtype=np.int16)
+
+
+def _parse_levels(plain: bytes) -> list[Level]:
+    text, matrix = _split_levels(plain)
+    records = _levels.decode(text)
     values = (matrix / 100).astype(object)
     values[matrix == _NULL] = None
     for record, row in zip(records, values.tolist(), strict=True):

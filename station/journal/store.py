@@ -10,10 +10,14 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
+import numpy as np
+
 from station.errors import StationError
 from station.journal import chunks, schema
-from station.journal.chunks import SPAN_S, BadChunkError, Chunk
-from station.records import Record, iso_time
+from station.journal.chunks import SPAN_S, BadChunkError, Chunk, Seconds
+from station.journal.chunk_ids import ChunkIds
+from station.journal.imported_weather import with_weather_flags
+from station.records import Record, Withdrawal, iso_time, of_kind
 
 FILE_NAME = "journal.sqlite"
 EARLIEST, LATEST = -(2**35), 2**37
@@ -70,6 +74,9 @@ class Journal:
         self.path = path
         self._written: dict[str, bytes] = {}
         self._unpacked: dict[str, tuple[bytes, Sequence[Record]]] = {}
+        self._withdrawn = ChunkIds()
+        self._withdrawals_seen: tuple[int, int | None] = 0, None  # how many chunks, and the last one's id
+        connection.create_function("is_withdrawn", 1, self._withdrawn.__contains__)
 
     @classmethod
     def for_reading(cls, folder: Path) -> Self:
@@ -165,8 +172,11 @@ class Journal:
 
     def extent(self, series: Iterable[str]) -> tuple[int, int] | None:
         """The times of the first and the last record of these series."""
+        in_force = self._in_force()
         ends = [
-            self.value(f"SELECT {end} FROM chunks WHERE series = ? ORDER BY first {order} LIMIT 1", name)
+            self.value(
+                f"SELECT {end} FROM chunks WHERE series = ? {in_force} ORDER BY first {order} LIMIT 1", name
+            )
             for name in series
             for end, order in (("first", "ASC"), ("last", "DESC"))
         ]
@@ -182,24 +192,72 @@ class Journal:
         return cast(Iterator[R], self.read(cls.__name__.lower(), start, end))
 
     def read_series(self, series: str, start: int, end: int) -> Iterator[Record]:
+        for rows in self.hours_of_chunks(series, start, end):
+            found = [one for row in rows for one in self.unpack(series, *row[1:]) if start <= one.time < end]
+            found.sort(key=attrgetter("time"))
+            yield from (
+                with_weather_flags(found, self.read_series) if series.startswith("interval/") else found
+            )
+
+    def read_seconds(self, start: int = EARLIEST, end: int = LATEST) -> Iterator[Seconds]:
+        """The `level` records of [start, end) as arrays, an hour at a time, in order of time."""
+        for rows in self.hours_of_chunks("level", start, end):
+            parts = []
+            for _, first, data in rows:
+                try:
+                    parts.append(chunks.unpack_seconds(data))
+                except BadChunkError as error:
+                    self._log_unreadable("level", first, error)
+            if not parts:
+                continue
+            hour = Seconds(
+                np.concatenate([part.times for part in parts]),
+                np.concatenate([part.repeats for part in parts]),
+                [flags for part in parts for flags in part.flags],
+                np.concatenate([part.hundredths for part in parts]),
+            )
+            order = np.argsort(hour.times, kind="stable")
+            if len(order := order[(start <= hour.times[order]) & (hour.times[order] < end)]):
+                yield hour.select(order)
+
+    def hours_of_chunks(self, series: str, start: int, end: int) -> Iterator[list[tuple[int, int, bytes]]]:
+        """The id, first time and data of each chunk in force that touches [start, end)."""
         # An hour at a time: a long read transaction would keep the write-ahead log from being reused.
         hour = start - start % SPAN_S
         following = "SELECT min(first) FROM chunks WHERE series = ? AND first >= ?"
         while hour < end and (first := self.value(following, series, hour)) is not None:
             hour = first - first % SPAN_S + SPAN_S
-            rows = self.db.execute(
-                "SELECT first, data FROM chunks WHERE series = ? AND first >= ? AND first < ? AND last >= ?",
+            yield self.db.execute(
+                "SELECT id, first, data FROM chunks WHERE series = ? AND first >= ? AND first < ? AND last >= ? "
+                + self._in_force(),
                 (series, first, min(hour, end), start),
             ).fetchall()
-            found = [one for row in rows for one in self.unpack(series, *row) if start <= one.time < end]
-            yield from sorted(found, key=attrgetter("time"))
+
+    def _in_force(self) -> str:
+        """The condition that keeps withdrawn chunks out of a query. Every reading of records goes through it."""
+        source = "FROM chunks WHERE series = 'withdrawal'"
+        seen = self.db.execute(f"SELECT count(*), max(id) {source}").fetchall()[0]
+        if seen != self._withdrawals_seen:
+            self._withdrawals_seen = seen
+            self._withdrawn.clear()
+            # The newest first, because a withdrawal may itself have been withdrawn.
+            for chunk_id, first, data in self.db.execute(
+                f"SELECT id, first, data {source} ORDER BY id DESC"
+            ).fetchall():
+                if chunk_id not in self._withdrawn:
+                    for one in of_kind(self.unpack("withdrawal", first, data), Withdrawal):
+                        self._withdrawn.update(ChunkIds.parse(one.chunk_ids))
+        return "AND NOT is_withdrawn(id)" if seen[0] else ""
 
     def latest(self, cls: type[R], count: int) -> list[R]:
         """The newest first."""
         found: list[Record] = []
         for series in self.series(cls.__name__.lower()):
             enough = len(found) + count
-            query = "SELECT first, data FROM chunks WHERE series = ? ORDER BY first DESC, id DESC LIMIT ?"
+            query = (
+                f"SELECT first, data FROM chunks WHERE series = ? {self._in_force()} "
+                "ORDER BY first DESC, id DESC LIMIT ?"
+            )
             for row in self.db.execute(query, (series, count)).fetchall():
                 found += reversed(self.unpack(series, *row)) if len(found) < enough else ()
         return cast(list[R], sorted(found, key=lambda record: -record.time)[:count])
@@ -210,5 +268,8 @@ class Journal:
                 self._unpacked[series] = data, chunks.unpack(data)
             return self._unpacked[series][1]
         except BadChunkError as error:
-            log.error("%s: %s records from %s are unreadable: %s", self.path, series, iso_time(first), error)
+            self._log_unreadable(series, first, error)
             return []
+
+    def _log_unreadable(self, series: str, first: int, error: BadChunkError) -> None:
+        log.error("%s: %s records from %s are unreadable: %s", self.path, series, iso_time(first), error)

@@ -1,0 +1,43 @@
+"""What a profile in `layouts/` can say about one maker's or service's files."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from station.acoustics.decibels import Floats
+
+Content = Literal["levels", "weather"]
+Stamp = Literal["start", "middle", "end"]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One layout. Whatever it leaves unsaid is found as in any other table.
+
+    Patterns for columns must match the whole heading, in lower case and with only its letters and digits.
+    """
+
+    name: str
+    content: Content | None = None
+    # Sought in the file's first lines, in lower case, with a bar for each separator and no quotation marks.
+    signature: str = ""
+    columns: Mapping[str, str] = field(default_factory=dict)  # pattern: QUANTITY[:UNIT], or `ignore`
+    only_these_columns: bool = False
+    column_suffix: str = ""  # that broadband levels must have
+    first_of_rivals: bool = False  # of several columns for one quantity
+    bare_bands: bool = False  # a heading that is just a number is a band
+    headings: tuple[str, ...] = ()  # for files without any
+    time_columns: tuple[str, ...] = ()  # the choices, each as for --time-column
+    zone: str | None = None  # of times that name none
+    zone_pattern: str | None = None  # finds the zone in the titles
+    stamp: Stamp | None = None
+    end_stamp_headings: tuple[str, ...] = ()  # time columns that hold the end of each row
+    missing: tuple[float, ...] = ()  # numbers that stand for no value
+    has_sections: bool = False  # a line that begins with # ends the table
+    sheet: str | None = None  # a pattern for the sheet to prefer
+    refusal: str | None = None  # why such a file cannot be imported
+    # For files that state no units: finds them, by quantity, from the values by quantity.
+    find_units: Callable[[Mapping[str, Floats]], dict[str, str]] | None = None
+
+
+GENERIC = Layout("a plain table")

@@ -1,0 +1,27 @@
+"""The ASOS archive of the Iowa Environmental Mesonet."""
+
+from station.formats.layout import Layout
+
+LAYOUTS = (
+    Layout(
+        "Iowa ASOS archive",
+        "weather",
+        r"^station\|(station_name\|)?valid|^#debug: time zone",
+        columns={
+            "sknt": "wind_speed:kn",
+            "sped": "wind_speed:mph",
+            "drct": "wind_direction:deg",
+            "gust|gustsknt": "wind_gust:kn",
+            "gustmph": "wind_gust:mph",
+            "tmpf": "temperature:F",
+            "tmpc": "temperature:C",
+            "relh": "humidity:%",
+            "p01i": "rain:in/h",
+            "p01m": "rain:mm/h",
+        },
+        first_of_rivals=True,
+        time_columns=("valid",),
+        zone="UTC",
+        zone_pattern=r"(?:Time Zone *-> *|valid\()([\w/+-]+)",
+    ),
+)

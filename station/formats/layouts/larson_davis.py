@@ -1,0 +1,15 @@
+"""Larson Davis, as G4 LD Utility exports it."""
+
+from station.formats.layout import Layout
+
+LAYOUTS = (
+    Layout(
+        "Larson Davis",
+        "levels",
+        r"^record #\|",
+        columns={"ovld": "overload", "runduration": "duration", "(run|pause)time": "ignore"},
+        stamp="start",
+        missing=(-99.9, -99.94),
+        sheet="time history",
+    ),
+)

@@ -1,0 +1,26 @@
+"""Meteostat's hourly data. The older bulk files have no headings."""
+
+from station.formats.layout import Layout
+
+_COLUMNS = {
+    "wspd": "wind_speed:km/h",
+    "wpgt": "wind_gust:km/h",
+    "wdir": "wind_direction:deg",
+    "temp": "temperature:C",
+    "rhum": "humidity:%",
+    "prcp": "rain:mm/h",
+    "cldc": "cloud_oktas:oktas",
+}
+_BULK = ("date", "hour", "temp", "dwpt", "rhum", "prcp", "snow", "wdir", "wspd", "wpgt", "pres", "tsun", "coco")
+
+LAYOUTS = (
+    Layout("Meteostat", "weather", r"\|wdir\|(wdir_source\|)?wspd\|(wspd_source\|)?wpgt", _COLUMNS, zone="UTC"),
+    Layout(
+        "Meteostat bulk",
+        "weather",
+        r"\A\d{4}-\d\d-\d\d\|\d\d?(\|[-\d.]*){11}$",
+        _COLUMNS,
+        headings=_BULK,
+        zone="UTC",
+    ),
+)

@@ -1,0 +1,5 @@
+"""Norsonic profiles, from NorConnect and NorXfer. The time's column may have no heading."""
+
+from station.formats.layout import Layout
+
+LAYOUTS = (Layout("Norsonic", "levels", r"\|markers\|+l[acz]|^period:?\|time:?\|", sheet="profile"),)

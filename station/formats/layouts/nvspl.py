@@ -1,0 +1,13 @@
+"""NVSPL, the format of the US National Park Service."""
+
+from station.formats.layout import Layout
+
+LAYOUTS = (
+    Layout(
+        "NVSPL",
+        "levels",
+        r"^siteid\|stime\|",
+        columns={"dba": "LAeq", "dbc": "LCeq", "dbf": "LZeq"},
+        time_columns=("STime",),
+    ),
+)

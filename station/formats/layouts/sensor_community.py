@@ -1,0 +1,14 @@
+"""The archive of sensor.community. Its minima and maxima state no time weighting."""
+
+from station.formats.layout import Layout
+
+LAYOUTS = (
+    Layout(
+        "sensor.community",
+        "levels",
+        r"^sensor_id\|sensor_type\|.*noise_laeq",
+        columns={"noiselaeq": "LAeq"},
+        only_these_columns=True,
+        zone="UTC",
+    ),
+)

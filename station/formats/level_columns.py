@@ -1,0 +1,111 @@
+"""What the headings of level logs mean."""
+
+import re
+from dataclasses import replace
+
+from station.errors import StationError
+from station.formats.columns import ColumnMap, Meaning, TableOptions, map_columns
+from station.formats.table import plain_name
+from station.formats.table_search import Column, LogTable
+from station.records import BANDS, PERCENTILES
+
+_TAIL = r"(db|dt|t|\d+(ms|s|sec|min|m|h))*"
+_LEVELS = {
+    "LAeq": rf"(laeq|leq|leqa){_TAIL}a?{_TAIL}",
+    "LCeq": rf"(lceq|leq(db)?c){_TAIL}c?",
+    "LZeq": rf"(lzeq|leq(db)?z){_TAIL}z?",
+    "LAFmax": rf"lafmax{_TAIL}a?",
+    "LAFmin": rf"lafmin{_TAIL}a?",
+    "LASmax": rf"lasmax{_TAIL}a?",
+    "LCpeak": rf"lc(peak|pk)(max)?{_TAIL}c?",
+    **{name: rf"l(af?)?{name[3:]}" + r"(db|dba)?(dt)?" for name in PERCENTILES},
+}
+_OTHERS = {
+    "duration": r"duration(s|ms|min)?|measure(ment)?time|elapsedtime|dauer",
+    "end": r"(end|stop)(date)?(time)?",
+    "overload": "overload",
+    "pause": "pause",
+    "flags": "flags",
+}
+_VAGUE = r"(dba?|spl|(noise|sound)?level|pegel)(dba?)?"
+_BAND = re.compile(
+    r"(?i)(?P<before>bands_|h|(1/[13] ?(oct\w*)?)? ?(l[azf]?eq)?)[ _.]*(?P<number>\d+([.,p]\d+)?)[ _]?(?P<kilo>k?)"
+    r"(?P<hz>hz)?( ?(?P<after>l[azf]?eq))?( ?[(\[]db ?(?P<weighting>[az]?)[)\]])?"
+)
+_BAND_QUANTITY = re.compile(r"(?i)\bL([ACZF]?)[FSI]?(eq|max|min|peak|pk|E\b|\d)")
+LEVELS = (*_LEVELS, *BANDS)
+A_WEIGHTED = "dB(A)"
+
+
+def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
+    log = replace(log, columns=_with_spanning_headings(log.columns))
+    mapped = map_columns(log, options, (*LEVELS, *_OTHERS), lambda column: _meaning(column, log))
+    if not ({"LAeq"} & {*mapped.columns, *mapped.rivals} or log.layout.only_these_columns):
+        used = list(mapped.columns.values())
+        vague = [one for one in log.columns if one not in used and re.fullmatch(_VAGUE, _name(one.heading, one))]
+        if len(vague) == 1:
+            mapped.columns["LAeq"], mapped.units["LAeq"] = vague[0], "dB, assumed to be A-weighted"
+        elif vague:
+            mapped.rivals["LAeq"] = vague
+    for name in mapped.columns.keys() & _LEVELS.keys():
+        unit = mapped.units.setdefault(name, "dB")
+        if not unit.lower().startswith("db"):
+            raise StationError(f"--column: {name} must be in dB, not in {unit!r}.")
+    return mapped
+
+
+def _with_spanning_headings(columns: list[Column]) -> list[Column]:
+    """A heading over several bands may stand only over the first of them, as merged cells do."""
+    result = columns[:1]
+    for column in columns[1:]:
+        spans = not any(column.above) and all(_BAND.fullmatch(one.heading) for one in (column, result[-1]))
+        result.append(replace(column, above=result[-1].above) if spans else column)
+    return result
+
+
+def _name(text: str, column: Column) -> str:
+    """The plain name, with a C or Z added where the unit or the heading above shows that weighting."""
+    if "." in text and plain_name(text)[-1:].isdigit():
+        text = re.sub(r"\.0\b", "", text).replace(".", "p")  # LAF1.0% is not LAF10
+    name = plain_name(text)
+    weighting = re.search(r"(?i)(?:[(\[]|\bdb)[ (]*([cz])(?:[)\],]|$)", "\n".join((text, *column.above, *column.below)), re.M)
+    if weighting and re.fullmatch(rf"leq|l\d+|{_VAGUE}", name):
+        return name + weighting[1].lower()
+    return name
+
+
+def _meaning(column: Column, log: LogTable) -> Meaning | None:
+    if band := _BAND.fullmatch(column.heading):
+        return _band(band, column, log)
+    upper = [text for text in column.above if text]
+    if any("histogram" in text.lower() for text in upper):
+        return None  # percentiles of the logged Leq, not of LAF
+    if plain_name(column.heading) in ("", "db", "dba") and upper:
+        name = _name(upper[-1], column)
+    else:
+        name = _name(column.heading, column)
+    if name == "date" and plain_name("".join(upper[-1:])) in ("stop", "end"):
+        return "end", None
+    for role, pattern in _OTHERS.items():
+        if re.fullmatch(pattern, name):
+            return role, None
+    if not name.endswith(log.layout.column_suffix):
+        return None
+    return next(((field, None) for field, pattern in _LEVELS.items() if re.fullmatch(pattern, name)), None)
+
+
+def _band(match: re.Match[str], column: Column, log: LogTable) -> Meaning | None:
+    """Only a band's Leq is wanted. What a band holds is said in its heading, above it, or in the section's title."""
+    own = f"{match['before']} {match['after'] or ''}"
+    suffix, title = log.layout.column_suffix, log.table.titles[-1:] if log.layout.has_sections else []
+    said = next((text for text in (own, *reversed(column.above), *title) if _BAND_QUANTITY.search(text)), "")
+    if not (match["before"] or match["hz"] or said or log.layout.bare_bands):
+        return None
+    quantity = _BAND_QUANTITY.search(said)
+    if quantity and (quantity[2].lower() != "eq" or quantity[1].upper() == "C"):
+        return None
+    if suffix and not plain_name(said).endswith(suffix):
+        return None
+    hertz = float(re.sub("[,pP]", ".", match["number"])) * (1000 if match["kilo"] else 1)
+    weighting = (quantity and quantity[1]) or match["weighting"] or ""
+    return f"{hertz:g}", A_WEIGHTED if weighting.upper() == "A" else None

@@ -1,0 +1,171 @@
+"""The first step in reading a log: finds its table, with all the rows that head each column."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from station.errors import StationError
+from station.formats.layout import Layout
+from station.formats.layouts import layout_of
+from station.formats.table import Sheet, Table, plain_name, split_line
+
+_WHOLE = (
+    "startdatetime", "datetime", "timestamp", "dateandtime", "datetimeutc", "timeutc", "utc", "timestamputc",
+    "localtime", "start", "datumzeit", "zeitstempel", "dateheure", "fechahora", "dataora", "epoch", "unixtime",
+    "lastchanged", "timehour",
+)  # fmt: skip
+_DATES = ("date", "startdate", "datum", "fecha", "data")
+_CLOCKS = ("time", "starttime", "zeit", "uhrzeit", "heure", "hora", "ora", "tijd")
+_PARTS = ("year", "month", "day", "hour")
+_DATE_OR_CLOCK = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d")
+_DATE_AND_CLOCK = re.compile(r"\(?\d+[-/.]\d+[-/.]\d+[ T]+\d+:\d\d")
+_MAX_ROWS_ABOVE, _MAX_ROWS_BELOW = 3, 8
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column, and what is written over its values."""
+
+    index: int
+    heading: str  # in the row that names the time
+    above: tuple[str, ...] = ()  # from the top down
+    below: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        """How to speak of it to the user, who can give this to --column."""
+        upper = [text for text in self.above if text]
+        return " ".join([*upper[-1:], self.heading]).strip() or f"#{self.index + 1}"
+
+    def is_called(self, name: str) -> bool:
+        names = (self.heading, self.label, f"#{self.index + 1}", *self.above)
+        return name.strip().lower() in (one.lower() for one in names)
+
+
+@dataclass
+class LogTable:
+    """The table of a log."""
+
+    table: Table
+    layout: Layout
+    columns: list[Column]
+    time_columns: list[int]
+    other_sheets: list[str] = field(default_factory=list)
+
+
+def time_columns(headings: list[str], stated: str | None) -> list[int]:
+    """One column with the whole time, or those that hold its parts."""
+    names = [plain_name(heading) for heading in headings]
+    if stated:
+        numbered = {f"#{index + 1}": index for index in range(len(names))}
+        found = [
+            numbered.get(part, names.index(plain_name(part)) if plain_name(part) in names else -1)
+            for part in stated.split("+")
+        ]
+        return [] if -1 in found else found
+    whole, day, clock = (
+        next((names.index(n) for n in group if n in names), None) for group in (_WHOLE, _DATES, _CLOCKS)
+    )
+    if whole is not None:
+        return [whole]
+    minute = [names.index("minute")] if "minute" in names else []
+    if clock is None and day is not None and "hour" in names:
+        return [day, names.index("hour"), *minute]
+    if clock is None and day is None and all(part in names for part in _PARTS):
+        return [*map(names.index, _PARTS), *minute]
+    return [index for index in (day, clock) if index is not None]
+
+
+def find_table(
+    path: Path, time_column: str | None, sheet_name: str | None, is_wanted: Callable[[LogTable], bool]
+) -> LogTable:
+    """The table that `is_wanted` accepts. If none is, the first with times, so that an error can list its columns."""
+    sheets = Sheet.all_in(path)
+    names = [sheet.name for sheet in sheets if sheet.name]
+    if sheet_name and names:
+        sheets = [sheet for sheet in sheets if (sheet.name or "").lower() == sheet_name.lower()]
+        if not sheets:
+            raise StationError(f"{path}: there is no sheet {sheet_name!r}. It has {', '.join(names)}.")
+    wanted, fallback, is_empty = [], None, True
+    for sheet in sheets:
+        top = sheet.top()
+        is_empty &= not any(line.strip() for line in top)
+        for found in _tables(sheet, top, time_column):
+            found.other_sheets = [name for name in names if name != sheet.name]
+            fallback = fallback or found
+            if is_wanted(found):
+                wanted.append(found)
+                break
+    preferred = [
+        one for one in wanted if one.layout.sheet and re.match(one.layout.sheet, one.table.sheet.name or "", re.I)
+    ]
+    if len(choices := preferred or wanted) > 1:
+        listed = ", ".join(str(one.table.sheet.name) for one in choices)
+        raise StationError(f"{path}: the sheets {listed} each hold a log. Pick one with --sheet.")
+    if choices:
+        return choices[0]
+    if fallback:
+        return fallback
+    raise StationError(
+        f"{path}: the file is empty."
+        if is_empty
+        else f"{path}: found no row of headings with {time_column or 'a time'} and rows below it. "
+        "Name the time's column with --time-column."
+    )
+
+
+def _tables(sheet: Sheet, top: list[str], time_column: str | None) -> Iterator[LogTable]:
+    layout = layout_of(top)
+    if layout.refusal:
+        raise StationError(f"{sheet}: {layout.refusal}.")
+    if layout.headings:
+        headings, delimiter = list(layout.headings), next(sheet.splittings(top))[1]
+        columns = [Column(*one) for one in enumerate(headings)]
+        yield LogTable(Table(sheet, [], headings, delimiter, 0), layout, columns, time_columns(headings, None))
+        return
+    for index, delimiter, cells in sheet.splittings(top):
+        if any(map(_DATE_OR_CLOCK.search, cells)) and not any(re.search(r"(?i)hz|eq\.", cell) for cell in cells):
+            continue
+        if not any(re.search(r"[^\W\d]", cell) for cell in cells):
+            continue
+        headings = [cells[0].lstrip("# ") if cells[0] != "#" else "#", *cells[1:]]
+        choices = [time_column] if time_column else [*layout.time_columns, None]
+        clocks = next(filter(None, (time_columns(headings, choice) for choice in choices)), [])
+        if not clocks and (time_column or all(headings)):
+            continue
+        below = [split_line(line, delimiter) for line in top[index + 1 : index + 2 + _MAX_ROWS_BELOW]]
+        clocks = clocks or _unnamed_time_column(headings, below[0] if below else [])
+        is_row = [bool(clocks) and bool(re.search(r"\d\d", "".join(row[clocks[0] : clocks[0] + 1]))) for row in below]
+        if not any(is_row):
+            continue
+        below = below[: is_row.index(True)]
+        above = _rows_above(top[:index], delimiter, len(headings))
+        width = max(len(row) for row in (headings, *above)) if sheet.name else len(headings)
+        headings += [""] * (width - len(headings))
+        columns = [
+            Column(n, heading, _cells_at(above, n), _cells_at(below, n)) for n, heading in enumerate(headings)
+        ]
+        table = Table(sheet, top[:index], headings, delimiter, index + 1 + len(below), layout.has_sections)
+        yield LogTable(table, layout, columns, clocks)
+
+
+def _unnamed_time_column(headings: list[str], row: list[str]) -> list[int]:
+    pairs = enumerate(zip(headings, row, strict=False))
+    return [index for index, (heading, cell) in pairs if not heading and _DATE_AND_CLOCK.match(cell)][:1]
+
+
+def _rows_above(titles: list[str], delimiter: str, width: int) -> list[list[str]]:
+    """Those of the last titles that head columns. A title or a remark fills only the first cell or two."""
+    rows: list[list[str]] = []
+    for line in reversed(titles[-_MAX_ROWS_ABOVE:] if delimiter != " " else []):
+        cells = split_line(line, delimiter)
+        is_remark = line.startswith("#") or cells[0].upper() == "TOA5" or any(map(_DATE_AND_CLOCK.match, cells))
+        if is_remark or not any(cells[1 if width == 2 or not cells[0] else 2 :]):
+            break
+        rows.insert(0, cells)
+    return rows
+
+
+def _cells_at(rows: list[list[str]], index: int) -> tuple[str, ...]:
+    return tuple(row[index] if index < len(row) else "" for row in rows)
