@@ -34,7 +34,9 @@ def _encoding(head: bytes, path: Path) -> str:
         if head.startswith(mark):
             return name
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise StationError(f"{path}: this is a workbook or an archive. Unpack it, or save it as CSV or plain text.")
+        raise StationError(
+            f"{path}: this is a workbook or an archive. Unpack it, or save it as CSV or plain text."
+        )
     for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[start::2].count(0) > 0.4 * len(head):
             return name
@@ -64,7 +66,8 @@ def _texts(path: Path, max_bytes: int) -> Iterator[str]:
                 while text := file.read(_PIECE):
                     if (room := room - len(text)) < 0:
                         raise StationError(
-                            f"{path}: it unpacks to over {MAX_EXPANSION} times its size, or over {max_bytes / 2**20:g} MB."
+                            f"{path}: it unpacks to over {MAX_EXPANSION} times its size, "
+                            f"or over {max_bytes / 2**20:g} MB."
                         )
                     yield text
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:

@@ -1,9 +1,9 @@
 """`station analyze`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from msgspec.structs import replace
@@ -13,10 +13,14 @@ from station.config.load import load_settings
 from station.config.measuring import Calibration
 from station.config.settings import Settings
 from station.errors import StationError
-from station.records import Record
+from station.records import Record, iso_time
+
+if TYPE_CHECKING:
+    from station.formats.recordings import Take
 
 # Without [calibration] settings, a test tone of up to ten seconds in a recording is measured as sound.
 _STEADY_IN_A_RECORDING_S = 11
+_REVISIONS_WAIT_S = 600
 
 
 @click.command()
@@ -26,7 +30,9 @@ _STEADY_IN_A_RECORDING_S = 11
     "--full-scale", type=options.Number(40, 200), metavar="DB", help="The peak level of a sample of 1.0."
 )
 @click.option(
-    "--start", metavar="TIME", help="Of the first sample. Left out, times count from 1970-01-01T00:00Z."
+    "--start",
+    metavar="TIME",
+    help="Of the first sample, or `file` for each file's own stamp. Left out, times count from 1970-01-01T00:00Z.",
 )
 @click.option("--channel", type=click.IntRange(1, 1024), help="Counted from 1.")
 @options.kind
@@ -34,6 +40,7 @@ _STEADY_IN_A_RECORDING_S = 11
 @click.option("--weather", type=options.FILE, metavar="CSV", help="A weather log to join to the recording.")
 @options.wind_height
 @options.log_times
+@options.log_table
 def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form: str, **given: Any) -> None:
     """Run the pipeline on recordings, joined in the order given."""
     from rich.console import Console
@@ -41,32 +48,37 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
 
     from station.devices.tagger import tagged
     from station.formats.printer import Printer
-    from station.formats.recordings import Recording, seconds_of
+    from station.formats.recordings import seconds_of_takes
     from station.formats.responses import read_corrections
-    from station.formats.times import to_utc
     from station.formats.weather_log import read_weather_log
     from station.journal.annotations import awaiting_verdicts
+    from station.journal.model_file import read_model
     from station.pipeline.audio_pipeline import Pipeline
+    from station.sources.revisions import awaiting_revisions
     from station.weather.accumulator import has_windows
 
     settings = settings_for_recordings(config, given["full_scale"])
-    recordings = [Recording.open(path, given["channel"] or settings.microphone.channel) for path in audio]
-    duration_s = sum(recording.duration_s for recording in recordings)
-    if duration_s < 1:
-        raise StationError(
-            f"{audio[0]}: {duration_s:.2f} s of sound is less than the one second that a level needs."
-        )
+    takes = open_takes(audio, settings, given)
+    duration_s = sum(take.duration_s for take in takes)
     if given["weather"] and not given["start"]:
         raise StationError("--weather needs --start, to know which weather belongs to the recording.")
-    start = to_utc(given["start"], settings.station.zone, "--start") if given["start"] else 0
+    for take in takes:
+        if take.origin:
+            click.echo(
+                f"{take.recordings[0].path}: starts at {iso_time(take.start)} ({take.origin}).", err=True
+            )
     times = options.time_options(settings, given)
-    log = given["weather"] and read_weather_log(given["weather"], settings, times, given["wind_height"])
+    log = given["weather"] and read_weather_log(
+        given["weather"], settings, times, given["wind_height"], options.table_options(given)
+    )
     pipeline = Pipeline(settings, read_corrections(settings), weather_log=log)
+    if config and (model := read_model(Path(settings.station.data_dir))):
+        pipeline.assessor.observe(model)
 
     def records() -> Iterator[Record]:
         # A bar would tear through rows that go to the same terminal, which show the progress themselves.
         hidden = not sys.stderr.isatty() or (sys.stdout.isatty() and kind in (None, "level"))
-        audio_seconds = tagged(seconds_of(recordings, start), settings, pipeline.assessor.observe)
+        audio_seconds = tagged(seconds_of_takes(takes), settings, pipeline.assessor.observe)
         try:
             for audio in track(
                 audio_seconds,
@@ -84,7 +96,10 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
         for notice in pipeline.notices():
             click.echo(notice, err=True)
 
-    found = awaiting_verdicts(records()) if has_windows(settings, log) else records()
+    found = (
+        awaiting_revisions(records(), _REVISIONS_WAIT_S) if settings.events or settings.tagger else records()
+    )
+    found = awaiting_verdicts(found) if has_windows(settings, log) else found
     shown = kind or (None if form == "jsonl" else "level")
     if kind == "event" and settings.events is None:
         raise StationError(
@@ -93,6 +108,24 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     Printer.of_kind(sys.stdout, form, shown or "level").records(
         one for one in found if shown in (None, one.kind)
     )
+
+
+def open_takes(paths: Sequence[Path], settings: Settings, given: dict[str, Any]) -> list["Take"]:
+    """By `--start file` each recording is at its own stamp. Otherwise they follow each other."""
+    from station.formats.recordings import Recording, Take, takes_by_stamp
+    from station.formats.times import to_utc
+
+    recordings = [Recording.open(path, given["channel"] or settings.microphone.channel) for path in paths]
+    duration_s = sum(recording.duration_s for recording in recordings)
+    if duration_s < 1:
+        raise StationError(
+            f"{paths[0]}: {duration_s:.2f} s of sound is less than the one second that a level needs."
+        )
+    if (given["start"] or "").lower() == "file":
+        return takes_by_stamp(recordings, options.time_options(settings, given).zone)
+    return [
+        Take(to_utc(given["start"], settings.station.zone, "--start") if given["start"] else 0, recordings)
+    ]
 
 
 def settings_for_recordings(config: Path | None, full_scale_db: float | None) -> Settings:

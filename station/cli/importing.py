@@ -9,63 +9,115 @@ import click
 
 from station.cli import options
 from station.config.load import load_settings
+from station.config.settings import Settings
 from station.errors import StationError
-
-_AUDIO_SUFFIXES = (".wav", ".flac", ".ogg")
+from station.records import Import, iso_time
 
 
 def _log_options(command: Any) -> Any:
     for option in (
         options.log_times,
         click.option(
-            "--step", type=options.Number(0.1, 3600), metavar="SECONDS", help="How long a row lasts."
+            "--step", type=options.Number(0.01, 3600), metavar="SECONDS", help="How long a row lasts."
         ),
         click.option(
             "--stamp",
             type=click.Choice(["start", "middle", "end"]),
             help="Which moment of a row its time is.",
         ),
-        click.option("--column", metavar="NAME", help="The column that holds LAeq."),
+        options.log_table,
     ):
         command = option(command)
     return command
 
 
 @click.command("import")
-@click.argument("logs", metavar="LOG...", nargs=-1, required=True, type=options.FILE)
+@click.argument("files", metavar="FILE...", nargs=-1, type=options.FILE)
 @options.config()
+@click.option("--dry-run", is_flag=True, help="Show how the files would be read, and write nothing.")
+@click.option(
+    "--as",
+    "content",
+    type=click.Choice(["levels", "weather", "recording"]),
+    help="What the files hold. Left out, each file shows it.",
+)
 @_log_options
-def import_(logs: tuple[Path, ...], config: Path, **given: Any) -> None:
-    """Put another meter's level logs into the journal."""
-    from station.formats.level_log import LogOptions, read_level_log
-    from station.importing.levels import import_log, joined
+@options.wind_height
+@click.option(
+    "--full-scale", type=options.Number(40, 200), metavar="DB", help="The peak level of a sample of 1.0."
+)
+@click.option(
+    "--start", metavar="TIME", help="Of a recording's first sample. Left out, or `file`: each file's stamp."
+)
+@click.option("--channel", type=click.IntRange(1, 1024), help="Of a recording, counted from 1.")
+@click.option("--list", "list_imports", is_flag=True, help="List the imports that are in force.")
+@click.option(
+    "--withdraw",
+    metavar="ID",
+    help="Take back an import, by its id or its file's name. `span` takes back all between --from and --to.",
+)
+@click.option("--from", "span_start", metavar="TIME", help="For --withdraw span: the first hour.")
+@click.option("--to", "span_end", metavar="TIME", help="For --withdraw span: up to, not including.")
+def import_(files: tuple[Path, ...], config: Path, dry_run: bool, **given: Any) -> None:
+    """Put level logs, weather logs and recordings into the journal."""
+    from station.cli.import_steps import read_files
     from station.journal.data_folder import refuse_mixing
     from station.journal.store import Journal
-    from station.records import iso_time
 
+    if bool(files) + given["list_imports"] + bool(given["withdraw"]) != 1:
+        raise click.UsageError("Give either files, --list or --withdraw.")
+    if (given["withdraw"] == "span") != all((given["span_start"], given["span_end"])) or (
+        files and (given["span_start"] or given["span_end"])
+    ):
+        raise click.UsageError("--withdraw span, --from and --to go together.")
     settings = load_settings(config)
-    how = LogOptions(options.time_options(settings, given), given["column"], given["stamp"], given["step"])
-    read = [read_level_log(path, how) for path in logs]  # all of them, before anything is written
-    for path, log in zip(logs, read, strict=True):
-        for note in log.notes:
-            click.echo(f"{path}: {note}.", err=True)
-        if not len(log.times):
-            raise StationError(f"{path}: it does not hold one whole second.")
     folder = Path(settings.station.data_dir)
+    if given["list_imports"]:
+        _list_imports(folder)
+        return
+    if given["withdraw"]:
+        _withdraw(settings, dry_run, given)
+        return
+    ready = read_files(files, config, settings, given)
+    if dry_run:
+        click.echo("\n".join(f"{one.describe()}." for one in ready) + "\nA dry run: nothing was written.")
+        return
     refuse_mixing(folder, simulated=False)
     with Journal.for_writing(folder) as journal:
-        for log in joined(read):
-            done = import_log(log, journal, settings, int(time.time()))
-            click.echo(
-                f"{iso_time(int(log.times[0]))} to {iso_time(int(log.times[-1]) + log.step_s)}, every {log.step_s} s: "
-                f"{done.added} rows added, {done.known} already in the journal, {done.empty} empty."
-            )
-            if done.differing:
-                click.echo(
-                    f"WARNING: for {done.differing} rows the journal has another level, and keeps it. If an earlier "
-                    "import had the wrong zone or column, import again into an empty data_dir.",
-                    err=True,
-                )
+        for one in ready:
+            one.write(journal)
+
+
+def _described(one: Import) -> str:
+    span = f"{iso_time(one.time)} to {iso_time(one.time + one.duration_s)}"
+    return f"import {one.id}: {one.content} from {span}, {one.files}"
+
+
+def _list_imports(folder: Path) -> None:
+    from station.journal.store import Journal
+
+    with Journal.for_reading(folder) as journal:
+        click.echo("\n".join(map(_described, journal.of(Import))) or "No import is in force.")
+
+
+def _withdraw(settings: Settings, dry_run: bool, given: dict[str, Any]) -> None:
+    from station.importing.withdrawing import find_import, withdraw, withdraw_span
+    from station.journal.store import Journal
+
+    folder = Path(settings.station.data_dir)
+    start, end = options.span_in_utc(settings, given["span_start"], given["span_end"])
+    with Journal.for_reading(folder) as journal:
+        target = None if given["withdraw"] == "span" else find_import(journal, given["withdraw"])
+    what = _described(target) if target else f"all imports from {given['span_start']} to {given['span_end']}"
+    if dry_run:
+        click.echo(f"Would withdraw {what}. A dry run: nothing was written.")
+        return
+    with Journal.for_writing(folder) as journal:
+        if target:
+            withdraw(journal, settings, target, int(time.time()))
+        elif start is not None and end is not None:
+            withdraw_span(journal, settings, start, end, int(time.time()))
+    click.echo(f"Withdrew {what}.")
 
 
 @click.command()
@@ -80,19 +132,18 @@ def indoor(
 ) -> None:
     """The indoor mean (clause 9.5) of a recording or a log from each position."""
     from station.cli.analyze import settings_for_recordings
-    from station.config.settings import Settings
-    from station.formats.level_log import LogOptions
     from station.formats.printer import Printer
+    from station.importing.file_kinds import is_recording
     from station.importing.overall_level import level_of_log, level_of_recording
     from station.rating.extrapolation import indoor_level
 
     if len(positions) < 3:
         raise StationError("Clause 9.5 asks for at least three positions.")
     settings = load_settings(config) if config else Settings()
-    how = LogOptions(options.time_options(settings, given), given["column"], given["stamp"], given["step"])
+    how = options.log_options(settings, given)
     levels = [
         level_of_recording(path, settings_for_recordings(config, given["full_scale"]))
-        if path.suffix.lower() in _AUDIO_SUFFIXES
+        if is_recording(path)
         else level_of_log(path, how)
         for path in positions
     ]

@@ -13,6 +13,8 @@ from station.errors import StationError
 from station.records import KINDS
 
 if TYPE_CHECKING:
+    from station.formats.columns import TableOptions
+    from station.formats.level_log import LogOptions
     from station.formats.timed_rows import TimeOptions
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -111,6 +113,36 @@ def log_times(command: Callable[..., Any]) -> Callable[..., Any]:
     ):
         command = option(command)
     return command
+
+
+def log_table(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in (
+        click.option(
+            "--column",
+            "columns",
+            multiple=True,
+            metavar="HEADING=QUANTITY[:UNIT]",
+            help="What a column of the log holds, as in 'Speed=wind_speed:km/h'. A heading alone is LAeq. Repeatable.",
+        ),
+        click.option("--sheet", metavar="NAME", help="The workbook's sheet that holds the log."),
+        click.option(
+            "--station", metavar="NAME", help="The one to read, where a log holds several stations."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+def table_options(given: dict[str, Any]) -> "TableOptions":
+    from station.formats.columns import TableOptions
+
+    return TableOptions(given["columns"], given["sheet"], given["station"])
+
+
+def log_options(settings: Settings, given: dict[str, Any]) -> "LogOptions":
+    from station.formats.level_log import LogOptions
+
+    return LogOptions(time_options(settings, given), table_options(given), given["stamp"], given["step"])
 
 
 def time_options(settings: Settings, given: dict[str, Any]) -> "TimeOptions":

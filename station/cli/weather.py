@@ -59,6 +59,7 @@ def decode(capture: Path, protocol: str, preset: Any, config: Path | None, form:
 @options.output_format
 @options.wind_height
 @options.log_times
+@options.log_table
 def window(log: Path, config: Path, form: str, wind_height: float, **given: Any) -> None:
     """Judge each ten minutes of a weather log by annex A."""
     from station.formats.printer import Printer
@@ -67,7 +68,9 @@ def window(log: Path, config: Path, form: str, wind_height: float, **given: Any)
     settings = load_settings(config)
     if settings.source is None or settings.source.distance_m is None:
         raise StationError(f"{config}: a verdict needs distance_m and bearing_deg under [source].")
-    weather = read_weather_log(log, settings, options.time_options(settings, given), wind_height)
+    weather = read_weather_log(
+        log, settings, options.time_options(settings, given), wind_height, options.table_options(given)
+    )
     printer = Printer.of_kind(sys.stdout, form, "window")
     for record in weather.windows():
         record.station = settings.station.id

@@ -91,7 +91,9 @@ class ColumnMap:
 def _in_short(labels: list[str]) -> str:
     """A run of columns that differ only in their numbers is named by its ends."""
     runs = [list(run) for _, run in groupby(labels, lambda label: re.sub(r"[\d.,]+ ?k?", "", label))]
-    return ", ".join(f"{run[0]} to {run[-1]} ({len(run)} columns)" if len(run) > 4 else ", ".join(run) for run in runs)
+    return ", ".join(
+        f"{run[0]} to {run[-1]} ({len(run)} columns)" if len(run) > 4 else ", ".join(run) for run in runs
+    )
 
 
 def split_statement(text: str) -> tuple[str, str, str | None]:
@@ -102,7 +104,10 @@ def split_statement(text: str) -> tuple[str, str, str | None]:
 
 
 def map_columns(
-    log: LogTable, options: TableOptions, quantities: Collection[str], recognise: Callable[[Column], Meaning | None]
+    log: LogTable,
+    options: TableOptions,
+    quantities: Collection[str],
+    recognise: Callable[[Column], Meaning | None],
 ) -> ColumnMap:
     """The user's word comes first, then the layout's, then what `recognise` makes of a heading."""
     result, layout = ColumnMap(log), log.layout

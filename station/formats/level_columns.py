@@ -42,7 +42,9 @@ def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
     mapped = map_columns(log, options, (*LEVELS, *_OTHERS), lambda column: _meaning(column, log))
     if not ({"LAeq"} & {*mapped.columns, *mapped.rivals} or log.layout.only_these_columns):
         used = list(mapped.columns.values())
-        vague = [one for one in log.columns if one not in used and re.fullmatch(_VAGUE, _name(one.heading, one))]
+        vague = [
+            one for one in log.columns if one not in used and re.fullmatch(_VAGUE, _name(one.heading, one))
+        ]
         if len(vague) == 1:
             mapped.columns["LAeq"], mapped.units["LAeq"] = vague[0], "dB, assumed to be A-weighted"
         elif vague:
@@ -68,7 +70,9 @@ def _name(text: str, column: Column) -> str:
     if "." in text and plain_name(text)[-1:].isdigit():
         text = re.sub(r"\.0\b", "", text).replace(".", "p")  # LAF1.0% is not LAF10
     name = plain_name(text)
-    weighting = re.search(r"(?i)(?:[(\[]|\bdb)[ (]*([cz])(?:[)\],]|$)", "\n".join((text, *column.above, *column.below)), re.M)
+    weighting = re.search(
+        r"(?i)(?:[(\[]|\bdb)[ (]*([cz])(?:[)\],]|$)", "\n".join((text, *column.above, *column.below)), re.M
+    )
     if weighting and re.fullmatch(rf"leq|l\d+|{_VAGUE}", name):
         return name + weighting[1].lower()
     return name
@@ -99,6 +103,8 @@ def _band(match: re.Match[str], column: Column, log: LogTable) -> Meaning | None
     own = f"{match['before']} {match['after'] or ''}"
     suffix, title = log.layout.column_suffix, log.table.titles[-1:] if log.layout.has_sections else []
     said = next((text for text in (own, *reversed(column.above), *title) if _BAND_QUANTITY.search(text)), "")
+    if "1/1" in own:
+        return None  # octaves, beside the third-octaves of the same meter
     if not (match["before"] or match["hz"] or said or log.layout.bare_bands):
         return None
     quantity = _BAND_QUANTITY.search(said)

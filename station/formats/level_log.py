@@ -29,7 +29,11 @@ _RANGE_MARK = re.compile(r"(?i)over(load)?|ovl?d?|under|ol|ur")
 _NO_MARK = ("", "0", "0.0", "no", "false", "-", "-.-")
 _SECONDS_IN = {"ms": 0.001, "s": 1, "min": 60, "h": 3600}
 _A_WEIGHTING_DB = dict(
-    zip(BANDS, 20 * np.log10(a_weighting_gain(CENTRES_HZ) / a_weighting_gain(np.array([REFERENCE_HZ]))), strict=True)
+    zip(
+        BANDS,
+        10 * np.log10(a_weighting_gain(CENTRES_HZ) / a_weighting_gain(np.array([REFERENCE_HZ]))),
+        strict=True,
+    )
 )
 
 
@@ -56,7 +60,7 @@ def read_level_log(path: Path, options: LogOptions) -> LevelLog:
     found = find_table(path, options.times.column, table.sheet, lambda one: holds_levels(one, table))
     mapped = map_level_columns(found, table)
     mapped.refuse_rivals("LAeq")
-    if "LAeq" not in mapped.columns and not any(band in mapped.columns for band in BANDS):
+    if not any(name in LEVELS for name in mapped.columns):
         raise StationError(f"{path}: which column is LAeq? Name one of {mapped.listed()} with --column.")
     rows = TimedRows(found, options.times)
     log = _read_rows(mapped, rows, table.station)
@@ -129,7 +133,9 @@ def _durations_s(mapped: ColumnMap, rows: TimedRows, block: Block) -> Floats | N
 
         def read(cell: str) -> float | None:
             if clock := re.fullmatch(r"\(?(\d+):(\d\d?):(\d\d?(?:[.,]\d+)?)\)?", cell):
-                return (int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))) / factor
+                return (
+                    int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+                ) / factor
             return to_number(cell)
 
         return log.table.numbers(block, column.index, read) * factor
@@ -177,11 +183,18 @@ def _use_bands(log: LevelLog, mapped: ColumnMap) -> None:
         bands[band] -= _A_WEIGHTING_DB[band]
     steps = {BANDS.index(high) - BANDS.index(low) for low, high in pairwise(bands)}
     hertz = [float(band) for band in bands]
-    if "LAeq" not in log.columns and steps in ({1}, {3}) and hertz[0] <= _NEEDED_HZ[0] and hertz[-1] >= _NEEDED_HZ[1]:
+    if (
+        "LAeq" not in log.columns
+        and steps in ({1}, {3})
+        and hertz[0] <= _NEEDED_HZ[0]
+        and hertz[-1] >= _NEEDED_HZ[1]
+    ):
         log.columns["LAeq"], log.LAeq_is_from_bands = a_weighted_sum(bands), True
     if steps == {3}:
         log.notes.append("its bands are octaves, and only third-octaves are kept")
         if "LAeq" not in log.columns:
-            raise StationError(f"{mapped.log.table.sheet}: its few octaves give no LAeq. Name one with --column.")
+            raise StationError(
+                f"{mapped.log.table.sheet}: its few octaves give no LAeq. Name one with --column."
+            )
         for band in bands:
             del log.columns[band], mapped.columns[band]

@@ -54,7 +54,9 @@ def put_on_whole_seconds(log: LevelLog, path: Path, stamp: str | None, stated_s:
     else:
         step_ms = int(np.quantile(log.durations_s, 0.5, method="higher")) * 1000
     _settle_repeats(log, path, step_ms)
-    may_be_mid_stamped = stamp is None and log.durations_s is None and _LEAST_MID_STAMPED_MS <= step_ms < 1_800_000
+    may_be_mid_stamped = (
+        stamp is None and log.durations_s is None and _LEAST_MID_STAMPED_MS <= step_ms < 1_800_000
+    )
     if may_be_mid_stamped and (log.times % step_ms == step_ms // 2).all():
         stamp = "middle"
         log.notes.append(
@@ -86,7 +88,9 @@ def _check_durations(log: LevelLog, path: Path, stated_s: float | None) -> None:
         return
     room_s = np.diff(log.times) / 1000 + 1
     if (np.minimum(durations[:-1], durations[1:]) > room_s).sum() > _FEW_REPEATS * len(durations):
-        log.notes.append("its rows are closer together than their stated durations, which were therefore not used")
+        log.notes.append(
+            "its rows are closer together than their stated durations, which were therefore not used"
+        )
         return
     if np.nanmax(durations) * 1000 > GREATEST_STEP_MS + 1000 or len(np.unique(durations)) > MAX_LENGTHS:
         raise StationError(
@@ -105,9 +109,13 @@ def _settle_repeats(log: LevelLog, path: Path, step_ms: int) -> None:
     spacing = np.diff(np.unique(log.times))
     if len(same) > len(log.times) / 3 and (not len(spacing) or np.median(spacing) > 1.5 * step_ms):
         log.times += (np.arange(len(log.times)) - np.searchsorted(log.times, log.times)) * step_ms
-        log.notes.append(f"rows that share a time are taken to follow each other, {step_ms / 1000:g} s apart (--step)")
+        log.notes.append(
+            f"rows that share a time are taken to follow each other, {step_ms / 1000:g} s apart (--step)"
+        )
         return
-    differs = [np.nan_to_num(values[same]) != np.nan_to_num(values[same - 1]) for values in log.columns.values()]
+    differs = [
+        np.nan_to_num(values[same]) != np.nan_to_num(values[same - 1]) for values in log.columns.values()
+    ]
     clashes = log.times[same[np.logical_or.reduce(differs)]]
     within_an_hour = np.searchsorted(clashes, clashes + 3_600_000) - np.arange(len(clashes))
     is_a_whole_hour = within_an_hour.max(initial=0) >= max(2, 0.9 * 3_600_000 / step_ms)

@@ -11,7 +11,9 @@ from station.errors import StationError
 from station.formats.times import parse_time, zone_named
 
 MAX_CHUNKS, MAX_CHUNK_BYTES = 1000, 1 << 16
-_AUDIOMOTH = re.compile(r"Recorded at (\d\d:\d\d:\d\d(?:\.\d+)?) (\d\d/\d\d/\d{4}) \(UTC([-+]\d\d?(?::\d\d)?)?\)")
+_AUDIOMOTH = re.compile(
+    r"Recorded at (\d\d:\d\d:\d\d(?:\.\d+)?) (\d\d/\d\d/\d{4}) \(UTC([-+]\d\d?(?::\d\d)?)?\)"
+)
 _BEXT_DATE = 320  # after the description, the originator and its reference (EBU Tech 3285)
 
 
@@ -37,7 +39,9 @@ def read_stamp(path: Path, rate: int, zone: tzinfo) -> Stamp:
         else:
             raise ValueError("it has no stamp of Broadcast WAV, AudioMoth or GUANO")
     except (ValueError, struct.error) as error:
-        raise StationError(f"{path}: its start cannot be read: {error}. Give it with --start TIME.") from error
+        raise StationError(
+            f"{path}: its start cannot be read: {error}. Give it with --start TIME."
+        ) from error
     if moment.tzinfo:
         return Stamp(moment.timestamp(), f"{origin} stamp")
     first, second = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))

@@ -102,7 +102,7 @@ class Take:
 
 
 def takes_by_stamp(recordings: Sequence[Recording], zone: tzinfo) -> list[Take]:
-    """In order of time. A file that begins where the one before it ends, to within a stamp's second, is joined to it."""
+    """In order of time. A file that begins where the one before it ends, to within a second, is joined to it."""
     takes: list[Take] = []
     stamped = sorted(((read_stamp(one.path, one.rate, zone), one) for one in recordings), key=itemgetter(0))
     previous_end = -inf

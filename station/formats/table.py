@@ -106,7 +106,9 @@ class Block(NamedTuple):
     columns: list[list[str]]
 
     def select(self, rows: Sequence[int]) -> "Block":
-        return Block([self.lines[row] for row in rows], [[cells[row] for row in rows] for cells in self.columns])
+        return Block(
+            [self.lines[row] for row in rows], [[cells[row] for row in rows] for cells in self.columns]
+        )
 
 
 @dataclass
@@ -156,7 +158,9 @@ class Table:
             end = next((n for n, line in enumerate(lines) if line[:1] == "#" and self.has_sections), None)
             rows, held = self._irregular_rows(first, lines[:end])
             if rows:
-                yield Block([row[0] for row in rows], list(map(list, zip(*(row[1] for row in rows), strict=True))))
+                yield Block(
+                    [row[0] for row in rows], list(map(list, zip(*(row[1] for row in rows), strict=True)))
+                )
             if end is not None:
                 break
         if held:

@@ -98,7 +98,9 @@ def find_table(
                 wanted.append(found)
                 break
     preferred = [
-        one for one in wanted if one.layout.sheet and re.match(one.layout.sheet, one.table.sheet.name or "", re.I)
+        one
+        for one in wanted
+        if one.layout.sheet and re.match(one.layout.sheet, one.table.sheet.name or "", re.I)
     ]
     if len(choices := preferred or wanted) > 1:
         listed = ", ".join(str(one.table.sheet.name) for one in choices)
@@ -122,10 +124,14 @@ def _tables(sheet: Sheet, top: list[str], time_column: str | None) -> Iterator[L
     if layout.headings:
         headings, delimiter = list(layout.headings), next(sheet.splittings(top))[1]
         columns = [Column(*one) for one in enumerate(headings)]
-        yield LogTable(Table(sheet, [], headings, delimiter, 0), layout, columns, time_columns(headings, None))
+        yield LogTable(
+            Table(sheet, [], headings, delimiter, 0), layout, columns, time_columns(headings, None)
+        )
         return
     for index, delimiter, cells in sheet.splittings(top):
-        if any(map(_DATE_OR_CLOCK.search, cells)) and not any(re.search(r"(?i)hz|eq\.", cell) for cell in cells):
+        if any(map(_DATE_OR_CLOCK.search, cells)) and not any(
+            re.search(r"(?i)hz|eq\.", cell) for cell in cells
+        ):
             continue
         if not any(re.search(r"[^\W\d]", cell) for cell in cells):
             continue
@@ -136,11 +142,14 @@ def _tables(sheet: Sheet, top: list[str], time_column: str | None) -> Iterator[L
             continue
         below = [split_line(line, delimiter) for line in top[index + 1 : index + 2 + _MAX_ROWS_BELOW]]
         clocks = clocks or _unnamed_time_column(headings, below[0] if below else [])
-        is_row = [bool(clocks) and bool(re.search(r"\d\d", "".join(row[clocks[0] : clocks[0] + 1]))) for row in below]
+        is_row = [
+            bool(clocks) and bool(re.search(r"\d\d", "".join(row[clocks[0] : clocks[0] + 1])))
+            for row in below
+        ]
         if not any(is_row):
             continue
         below = below[: is_row.index(True)]
-        above = _rows_above(top[:index], delimiter, len(headings))
+        above = _rows_above(top[:index], delimiter)
         width = max(len(row) for row in (headings, *above)) if sheet.name else len(headings)
         headings += [""] * (width - len(headings))
         columns = [
@@ -155,13 +164,15 @@ def _unnamed_time_column(headings: list[str], row: list[str]) -> list[int]:
     return [index for index, (heading, cell) in pairs if not heading and _DATE_AND_CLOCK.match(cell)][:1]
 
 
-def _rows_above(titles: list[str], delimiter: str, width: int) -> list[list[str]]:
-    """Those of the last titles that head columns. A title or a remark fills only the first cell or two."""
+def _rows_above(titles: list[str], delimiter: str) -> list[list[str]]:
+    """Those of the last titles that head columns. A title or a remark fills only the first cell."""
     rows: list[list[str]] = []
     for line in reversed(titles[-_MAX_ROWS_ABOVE:] if delimiter != " " else []):
         cells = split_line(line, delimiter)
-        is_remark = line.startswith("#") or cells[0].upper() == "TOA5" or any(map(_DATE_AND_CLOCK.match, cells))
-        if is_remark or not any(cells[1 if width == 2 or not cells[0] else 2 :]):
+        is_remark = (
+            line.startswith("#") or cells[0].upper() == "TOA5" or any(map(_DATE_AND_CLOCK.match, cells))
+        )
+        if is_remark or sum(map(bool, cells)) < 1 + bool(cells[0]):
             break
         rows.insert(0, cells)
     return rows

@@ -12,7 +12,14 @@ from numpy.typing import NDArray
 from station.errors import StationError
 from station.formats.table import Block
 from station.formats.table_search import LogTable
-from station.formats.times import FIRST_YEAR, AmbiguousDateError, Order, order_shown_by, parse_time, zone_named
+from station.formats.times import (
+    FIRST_YEAR,
+    AmbiguousDateError,
+    Order,
+    order_shown_by,
+    parse_time,
+    zone_named,
+)
 
 Times = NDArray[np.int64]
 _SUMMARIES = re.compile(r"total|sum|mean|average|overall|end\b|note|source|generated|exported|page\b", re.I)
@@ -62,7 +69,9 @@ class TimedRows:
         self._is_date_and_hour = False
         sample = self._texts(first, self._columns) if first else []
         # Ten digits are seconds since 1970, unless every row reads as YYYYMMDDHH.
-        self._is_date_and_hour = bool(sample) and all(_DATE_AND_HOUR.fullmatch(text.strip()) for text in sample)
+        self._is_date_and_hour = bool(sample) and all(
+            _DATE_AND_HOUR.fullmatch(text.strip()) for text in sample
+        )
         self._order = options.order or self._find_order()
         moments = [one.replace(tzinfo=None) for one in self._moments(first, self._columns)] if first else []
         self._backwards = sum((b < a) - (b > a) for a, b in pairwise(moments)) > 0
@@ -91,7 +100,9 @@ class TimedRows:
     def seconds_until(self, block: Block, end_columns: list[int]) -> list[float]:
         """From each row's time to the time in other columns, as the log's clock shows them."""
         pairs = zip(self._moments(block, self._columns), self._moments(block, end_columns), strict=True)
-        return [(end.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds() for start, end in pairs]
+        return [
+            (end.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds() for start, end in pairs
+        ]
 
     def _texts(self, block: Block, columns: list[int]) -> list[str]:
         if len(columns) > 1:
@@ -153,7 +164,9 @@ class TimedRows:
         if None in hours:
             return None
         weights_ms = np.array([600_000, 60_000, 10_000, 1000, 100, 10, 1][: len(places)])
-        times: Times = np.repeat(np.array(hours, np.int64), np.diff(starts, append=len(texts))) + digits @ weights_ms
+        times: Times = (
+            np.repeat(np.array(hours, np.int64), np.diff(starts, append=len(texts))) + digits @ weights_ms
+        )
         self._last = times[-1] / 1000, abs(times[-1] - times[-2]) / 1000 if len(times) > 1 else 3600
         return times
 

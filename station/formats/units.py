@@ -36,7 +36,10 @@ _BY_QUANTITY: dict[str, dict[str, Unit]] = {
     "temperature_low": _TEMPERATURE,
     "temperature_high": _TEMPERATURE,
     "humidity": {r"%(rh)?|percent|pct": Unit()},
-    "pressure": {r"hpa|mb|mbar": Unit(), "kpa": Unit(10), "pa": Unit(0.01), "in(hg)?": Unit(33.8639), "mmhg": Unit(1.33322)},
+    "pressure": {
+        r"hpa|mb|mbar": Unit(), "kpa": Unit(10),
+        "pa": Unit(0.01), "in(hg)?": Unit(33.8639), "mmhg": Unit(1.33322),
+    },
     "rain": {
         "mm/hr?": Unit(),
         "cm/hr?": Unit(10),
@@ -54,7 +57,9 @@ STATION_UNITS = {
 
 def unit_of(quantity: str, text: str) -> Unit | None:
     """The unit that a text such as "km/h" or "0.1 m/s" names. None if it is no unit of that quantity."""
-    name = re.sub(r"[\s_^()\[\]]", "", re.sub(r"^\W*in (?=\d|\w+/s|km)", "", text.lower())).replace("⁻¹", "-1")
+    name = re.sub(r"[\s_^()\[\]]", "", re.sub(r"^\W*in (?=\d|\w+/s|km)", "", text.lower())).replace(
+        "⁻¹", "-1"
+    )
     scale = 1.0
     if tenths := re.match(r"0[.,]1|1/10|tenths?(of)?", name):
         name, scale = name[tenths.end() :], 0.1

@@ -34,7 +34,9 @@ def map_weather_columns(log: LogTable, options: TableOptions) -> ColumnMap:
             continue
         unit = mapped.units.get(quantity)
         if unit and unit_of(quantity, unit) is None:
-            raise StationError(f"--column: {unit!r} is no unit of {quantity}, such as {STATION_UNITS[quantity]}.")
+            raise StationError(
+                f"--column: {unit!r} is no unit of {quantity}, such as {STATION_UNITS[quantity]}."
+            )
         # A unit in the file comes before the layout's usual one, unless that one makes an hour's rain a rate.
         is_settled = unit and (f":{unit}" in by_user or quantity == "rain")
         if not is_settled and (stated := _stated_unit(quantity, column, log)):

@@ -56,7 +56,11 @@ def holds_weather(found: LogTable, options: TableOptions) -> bool:
 
 
 def read_weather_log(
-    path: Path, settings: Settings, times: TimeOptions, wind_height_m: float, table: TableOptions | None = None
+    path: Path,
+    settings: Settings,
+    times: TimeOptions,
+    wind_height_m: float,
+    table: TableOptions | None = None,
 ) -> WeatherLog:
     """For a command that only uses the weather: how the file was read goes to the program's log."""
     read = read_weather_file(path, settings, times, wind_height_m, table or TableOptions())
@@ -93,7 +97,9 @@ def read_weather_file(
     if weather.spacing_s > 1.5 * WINDOW_S:
         notes.append("a row speaks for ten minutes only, so the windows between its rows are unknown")
     timing = [f"zone: {rows.zone_account}", f"step: {step_s} s; a row holds from its time on"]
-    return WeatherFile(weather, times, [*mapped.account(), *timing, f"wind height: {wind_height_m:g} m"], notes)
+    return WeatherFile(
+        weather, times, [*mapped.account(), *timing, f"wind height: {wind_height_m:g} m"], notes
+    )
 
 
 def _value(name: str, cell: str) -> float | None:

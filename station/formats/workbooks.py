@@ -50,9 +50,20 @@ def _opened(path: Path) -> Iterator[Any]:
 
     warnings.filterwarnings("ignore", module="openpyxl")  # of styles and drawings, which are not read
     try:
-        with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+        with (
+            path.open("rb") as file,
+            closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+        ):
             yield book
-    except (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, ValueError, TypeError, EOFError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        SyntaxError,
+        LookupError,
+        ValueError,
+        TypeError,
+        EOFError,
+    ) as error:
         raise StationError(f"{path}: the workbook is damaged ({error}). Save it again, or as CSV.") from error
 
 
@@ -60,7 +71,9 @@ def sheet_names(path: Path) -> list[str]:
     with _opened(path) as book:
         names = [sheet.title for sheet in book.worksheets]
     if len(names) > MAX_SHEETS:
-        raise StationError(f"{path}: it has more than {MAX_SHEETS} sheets. Save the one that you need as CSV.")
+        raise StationError(
+            f"{path}: it has more than {MAX_SHEETS} sheets. Save the one that you need as CSV."
+        )
     return names
 
 

@@ -1,26 +1,25 @@
 """Puts other meters' logs into the journal."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
-from math import isnan
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from station.acoustics import meter, percentiles
-from station.acoustics.decibels import Floats, energy
-from station.config.settings import Settings
-from station.formats.level_log import LevelLog
+from station.formats.level_log import a_weighted_sum
+from station.formats.level_steps import LevelLog
+from station.importing.aggregates import aggregates, durations_over, flags_of, set_level
+from station.importing.writer import ImportWriter, imported_chunks
 from station.journal import chunks
+from station.journal.chunk_ids import ChunkIds
+from station.journal.chunks import LEVEL_COLUMNS, SPAN_S, Chunk
 from station.journal.store import Journal
 from station.journal.tiles import Tiler
-from station.levels.daytime import Calendar
-from station.levels.intervals import DURATIONS_S, IntervalAccumulator, Totals
-from station.levels.periods import PeriodAccumulator
-from station.quantities import EXTREMES, Aggregation
-from station.records import BANDS, PERCENTILES, Interval, Level, Levels, Period, Record
+from station.records import BANDS, Interval, Level, Levels, Record, of_kind
 
-_HOUR_S = 3600
-_SHORT_STEP_S = 10  # a row this short may lie across an interval's end
+_SAME_DB = 0.011  # stored levels are rounded
 
 
 @dataclass
@@ -29,141 +28,174 @@ class Imported:
 
     added: int = 0
     known: int = 0  # rows for a time that the journal has already
+    extended: int = 0  # of those, rows that gave an earlier import more columns
     differing: int = 0  # of those, rows whose level there is another
     empty: int = 0
 
 
-def joined(logs: Sequence[LevelLog]) -> list[LevelLog]:
-    """Logs of the very same times become one, as with an XL2's broadband and band logs."""
-    result: list[LevelLog] = []
-    for log in logs:
-        twin = next(
-            (one for one in result if one.step_s == log.step_s and np.array_equal(one.times, log.times)), None
-        )
-        if twin:
-            twin.columns, twin.overload = log.columns | twin.columns, twin.overload | log.overload
+def joined(logs: Sequence[tuple[Path, LevelLog]]) -> list[tuple[list[Path], LevelLog]]:
+    """Logs of the very same times become one, as with an XL2's broadband and band logs. A measured LAeq leads."""
+    result: list[tuple[list[Path], LevelLog]] = []
+    for path, log in sorted(logs, key=lambda one: one[1].LAeq_is_from_bands or "LAeq" not in one[1].columns):
+        for paths, twin in result:
+            if twin.step_s == log.step_s and np.array_equal(twin.times, log.times) and _agree(twin, log):
+                twin.columns, twin.overload = log.columns | twin.columns, twin.overload | log.overload
+                twin.account += log.account
+                paths.append(path)
+                break
         else:
-            result.append(log)
+            result.append(([path], log))
     return result
 
 
-def import_log(log: LevelLog, journal: Journal, settings: Settings, now: int) -> Imported:
-    """What the journal has is never replaced, so importing twice, or after a crash, adds nothing twice."""
+def _agree(first: LevelLog, second: LevelLog) -> bool:
+    if second.LAeq_is_from_bands or "LAeq" not in second.columns:
+        return True
+    return np.allclose(first.columns["LAeq"], second.columns["LAeq"], rtol=0, atol=_SAME_DB, equal_nan=True)
+
+
+def import_log(log: LevelLog, writer: ImportWriter) -> Imported:
+    """A measured level in the journal is never replaced, so importing twice, or after a crash, adds nothing twice."""
     result = Imported()
-    filled = np.zeros(len(log.times), bool)
-    for field, values in log.columns.items():
-        filled |= ~np.isnan(values) & (field == "LAeq" or (field in BANDS and "LAeq" not in log.columns))
-    result.empty = int((~filled).sum())
-    rows = np.flatnonzero(filled)
-    if not len(rows):
-        return result
-    for hour_rows in np.split(rows, np.flatnonzero(np.diff(log.times[rows] // _HOUR_S)) + 1):
-        with journal.db:
-            journal.db.execute("BEGIN IMMEDIATE")
-            fresh, differing = _not_yet_known(log, hour_rows.tolist(), journal)
-            records: list[Record] = [*(_record(log, row) for row in fresh), *_aggregates(log, fresh, journal)]
-            journal.append(chunks.pack(_stamped(records, settings)), now)
-        result.added, result.known = result.added + len(fresh), result.known + len(hour_rows) - len(fresh)
-        result.differing += differing
-    periods = _periods(int(log.times[rows[0]]), int(log.times[rows[-1]]), journal, settings)
-    journal.append(chunks.pack(_stamped(list(periods), settings)), now)
+    for hour in _hours(log):
+        with writer.transaction():
+            has_level = ~np.isnan(hour.columns["LAeq"])
+            taken, there = _in_journal(hour, writer.journal)
+            extended = _extend(_rows(hour, taken), writer) if taken.any() else 0
+        with writer.transaction():
+            fresh = _rows(hour, has_level & ~taken)
+            records, packed = _records_of(fresh, writer.station)
+            writer.append([*records, *numbered(aggregates(fresh), writer.journal)], packed)
+        if extended:
+            there = _in_journal(hour, writer.journal)[1]
+        result.added += len(fresh.times)
+        result.known += int((taken & has_level).sum())
+        result.extended += extended
+        result.empty += int((~has_level & ~(taken & bool(extended))).sum())
+        if not log.LAeq_is_from_bands:
+            result.differing += int((np.abs(there - hour.columns["LAeq"]) > _SAME_DB).sum())
     return result
 
 
-def _stamped(records: list[Record], settings: Settings) -> list[Record]:
-    for record in records:
-        record.station = settings.station.id
-    return records
+def _rows(log: LevelLog, rows: NDArray[np.int64] | NDArray[np.bool_]) -> LevelLog:
+    part = copy(log)
+    part.keep(rows)
+    return part
 
 
-def _not_yet_known(log: LevelLog, rows: list[int], journal: Journal) -> tuple[list[int], int]:
-    """The rows whose time is free, and how many of the others disagree with what is there."""
-    start, end = int(log.times[rows[0]]), int(log.times[rows[-1]]) + log.step_s
+def _hours(log: LevelLog) -> Iterator[LevelLog]:
+    """The rows of each hour, apart by their length. Each part has a column for LAeq."""
+    for rows in np.split(np.arange(len(log.times)), np.flatnonzero(np.diff(log.times // SPAN_S)) + 1):
+        hour = _rows(log, rows)
+        hour.columns.setdefault("LAeq", np.full(len(rows), np.nan))
+        if hour.durations_s is None:
+            yield hour
+            continue
+        for duration_s in np.unique(hour.durations_s)[::-1]:
+            part = _rows(hour, hour.durations_s == duration_s)
+            part.step_s, part.durations_s = int(duration_s), None
+            yield part
+
+
+def _in_journal(log: LevelLog, journal: Journal) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
+    """For each row: whether its time is taken, and the LAeq of a record of the same length there."""
+    start, end = int(log.times[0]), log.end
     taken, there = np.zeros(end - start, bool), np.full(end - start, np.nan)
     tiler = Tiler(journal, lambda interval: interval.coverage < 1 or interval.duration_s > log.step_s)
     for tile in tiler.tiles(start, end):
         taken[tile.start - start : tile.end - start] = True
         if tile.end - tile.start == log.step_s and tile.record.LAeq is not None:
             there[tile.start - start : tile.end - start] = tile.record.LAeq
-    middles = log.times[rows] - start + log.step_s // 2
-    differing = (
-        int((np.abs(there[middles] - log.columns["LAeq"][rows]) > 0.011).sum())
-        if "LAeq" in log.columns
-        else 0
+    middles = log.times - start + log.step_s // 2
+    return taken[middles], there[middles]
+
+
+def _records_of(log: LevelLog, station: str) -> tuple[list[Record], list[Chunk]]:
+    """Seconds are packed straight from the arrays. Longer rows become intervals."""
+    flags = list(map((flags_of(False), flags_of(True)).__getitem__, log.overload.tolist()))
+    if log.step_s == 1:
+        return [], chunks.pack_seconds(station, log.times, flags, log.columns)
+    records = [
+        Interval(time=time, duration_s=log.step_s, coverage=1.0, flags=own)
+        for time, own in zip(log.times.tolist(), flags, strict=True)
+    ]
+    for name, values in log.columns.items():
+        for record, value in zip(records, values.tolist(), strict=True):
+            set_level(record, name, value)
+    return list(records), []
+
+
+def numbered(intervals: Iterable[Interval], journal: Journal) -> list[Interval]:
+    """Another import may have filled another part of an interval. This one then gets the next `repeat`."""
+    new = list(intervals)
+    if new:
+        stored = journal.of(Interval, min(one.time for one in new), max(one.time for one in new) + 1)
+        last = {(one.time, one.duration_s): one.repeat for one in sorted(stored, key=lambda one: one.repeat)}
+        for one in new:
+            one.repeat = last.get((one.time, one.duration_s), -1) + 1
+    return new
+
+
+def _is_a_logged_row(record: Levels) -> bool:
+    """Not so for what was worked out from a recording, or from finer rows."""
+    if isinstance(record, Interval):
+        return record.coverage == 1 and record.distribution is None and record.LAeq is not None
+    return isinstance(record, Level) and record.valid and (record.LAF50 is None or record.LAF99 is None)
+
+
+def _as_log(records: list[Levels], step_s: int) -> LevelLog:
+    columns = {
+        name: np.array(
+            [one.bands.get(name) if name in BANDS else getattr(one, name) for one in records], float
+        )
+        for name in LEVEL_COLUMNS
+    }
+    columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}
+    overload = np.array(["overload" in one.flags for one in records])
+    return LevelLog(np.array([one.time for one in records]), step_s, columns, overload)
+
+
+def _extend(log: LevelLog, writer: ImportWriter) -> int:
+    """Adds this hour's columns to the rows of an earlier import. Returns how many rows gained something."""
+    journal, start = writer.journal, int(log.times[0]) // SPAN_S * SPAN_S
+    series = "level" if log.step_s == 1 else f"interval/{log.step_s}"
+    found = dict(imported_chunks(journal, series, start, start + SPAN_S))
+    stored = sorted(
+        of_kind((one for part in found.values() for one in part), Levels), key=lambda one: one.time
     )
-    return [row for row, known in zip(rows, taken[middles].tolist(), strict=True) if not known], differing
+    if not stored or not all(map(_is_a_logged_row, stored)):
+        return 0
+    merged = _as_log(stored, log.step_s)
+    if not (count := _add_columns(merged, log)):
+        return 0
+    records, packed = _records_of(merged, writer.station)
+    renewed = {(one.time, one.duration_s): one for one in aggregates(merged)}
+    for duration_s in durations_over(log.step_s):
+        for chunk_id, part in imported_chunks(journal, f"interval/{duration_s}", start, start + SPAN_S):
+            if any((one.time, duration_s) in renewed for one in part):
+                found[chunk_id] = part
+                records += [one for one in part if (one.time, duration_s) not in renewed]
+    replacement = writer.withdrawal(ChunkIds(found), start, start + SPAN_S, "replaced")
+    writer.append([replacement, *records, *renewed.values()], packed)
+    return count
 
 
-def _record(log: LevelLog, row: int) -> Levels:
-    time, flags = int(log.times[row]), ("imported", "overload") if log.overload[row] else ("imported",)
-    record = Level(time=time) if log.step_s == 1 else Interval(time=time, duration_s=log.step_s, coverage=1.0)
-    record.flags = flags
-    for field, values in log.columns.items():
-        value = None if isnan(values[row]) else round(float(values[row]), 2)
-        if field in record.bands:
-            record.bands[field] = value
+def _add_columns(stored: LevelLog, log: LevelLog) -> int:
+    """Fills the blanks of rows whose LAeq does not contradict. A measured LAeq replaces one from bands."""
+    _, own, other = np.intersect1d(stored.times, log.times, return_indices=True)
+    old, new = stored.columns["LAeq"][own], log.columns["LAeq"][other]
+    gained = np.zeros(len(own), bool)
+    if not log.LAeq_is_from_bands:
+        differs = np.abs(old - new) > _SAME_DB
+        bands = {band: stored.columns[band][own] for band in BANDS if band in stored.columns}
+        if bands and (np.abs(a_weighted_sum(bands) - old) <= _SAME_DB).all():
+            stored.columns["LAeq"][own[differs]], gained = new[differs], differs
         else:
-            setattr(record, field, value)
-    return record
-
-
-def _aggregates(log: LevelLog, rows: list[int], journal: Journal) -> Iterator[Interval]:
-    """The usual intervals, where the log's rows fit into them."""
-    every = np.array(rows, np.int64)
-    if log.step_s > _SHORT_STEP_S and (log.times[every] % log.step_s).any():
-        return
-    for duration_s in DURATIONS_S:
-        if not rows or duration_s <= log.step_s or duration_s % log.step_s:
-            continue
-        for part in np.split(every, np.flatnonzero(np.diff(log.times[every] // duration_s)) + 1):
-            time = int(log.times[part[0]]) // duration_s * duration_s
-            squares = {field: 10 ** (values[part] / 10) for field, values in log.columns.items()}
-            record = _accumulate(
-                Totals(time, duration_s, len(part) * log.step_s, events_sought=False), squares, log.step_s
-            ).record()
-            record.flags = ("imported", "overload") if log.overload[part].any() else ("imported",)
-            for name in PERCENTILES:  # the distribution is of 1 s LAeq, not of LAF
-                setattr(record, name, None)
-            # Another log may have filled another part of this interval.
-            record.repeat = len(list(journal.read_series(f"interval/{duration_s}", time, time + 1)))
-            yield record
-
-
-def _accumulate(totals: Totals, squares: dict[str, Floats], step_s: int) -> IntervalAccumulator:
-    accumulator, unknown = IntervalAccumulator(totals), np.array([np.nan])
-    accumulator.exposure[:] = np.nan
-    for field in meter.PLACES.keys() & squares.keys():
-        if np.isnan(squares[field]).mean() <= 0.05:  # a stray blank does not void the rest
-            accumulator.exposure[meter.PLACES[field]] = np.nanmean(squares[field]) * totals.valid_s
-    for one in EXTREMES:
-        extreme = np.fmin if one.aggregation is Aggregation.MINIMUM else np.fmax
-        accumulator.extremes[one.name] = float(extreme.reduce(squares.get(one.name, unknown)))
-    if step_s == 1 and not np.isnan(accumulator.exposure[meter.A]):
-        np.add.at(accumulator.counts, percentiles.classify(squares["LAeq"]), percentiles.SAMPLES_PER_SECOND)
-    return accumulator
-
-
-def _periods(first: int, last: int, journal: Journal, settings: Settings) -> Iterator[Period]:
-    """Those that the journal's sound now outlasts. A later log may still complete the others."""
-    calendar = Calendar(settings.periods, settings.station.zone)
-    tiler = Tiler(
-        journal, lambda interval: interval.time + interval.duration_s > calendar.next_cut(interval.time)
-    )
-    start, end = calendar.day_at(first).edges[0], calendar.day_at(last).edges[-1]
-    accumulator = PeriodAccumulator(calendar, None, {})
-    for tile in tiler.tiles(start, end):
-        if (level := tile.record.LAeq) is not None:
-            loudest = 0.0 if tile.record.LAFmax is None else energy(tile.record.LAFmax)
-            for time, share in calendar.stretches(tile.start, tile.end):
-                accumulator.add(
-                    time,
-                    energy(level) * tile.valid_s * share,
-                    tile.valid_s * share,
-                    loudest,
-                    tile.record.flags,
-                )
-    known = {(period.time, period.name) for period in journal.of(Period, start, end)}
-    sound_ends = (tiler.extent or (0, 0))[1]
-    for period in accumulator.close(None):
-        if period.time + period.duration_s <= sound_ends and (period.time, period.name) not in known:
-            yield period
+            own, other, gained = own[~differs], other[~differs], gained[~differs]
+    for name, values in log.columns.items():
+        column = stored.columns.setdefault(name, np.full(len(stored.times), np.nan))
+        fills = np.isnan(column[own]) & ~np.isnan(values[other])
+        column[own[fills]] = values[other[fills]]
+        gained |= fills
+    stored.overload[own[gained]] |= log.overload[other[gained]]
+    return int(gained.sum())

@@ -10,7 +10,9 @@ from station.formats.layout import GENERIC, Layout
 
 @cache
 def _known() -> list[Layout]:
-    return [one for module in iter_modules(__path__) for one in import_module(f"{__name__}.{module.name}").LAYOUTS]
+    return [
+        one for module in iter_modules(__path__) for one in import_module(f"{__name__}.{module.name}").LAYOUTS
+    ]
 
 
 def layout_of(top: list[str]) -> Layout:

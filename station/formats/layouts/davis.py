@@ -13,9 +13,13 @@ _LEAST_SPEEDS = 3
 
 def _find_units(values: Mapping[str, Floats]) -> dict[str, str]:
     """A Davis keeps speeds as whole miles an hour, so their steps show the unit. The barometer shows the rest."""
-    speeds = np.unique(np.concatenate([values.get(name, np.zeros(0)) for name in ("wind_speed", "wind_gust")]))
+    speeds = np.unique(
+        np.concatenate([values.get(name, np.zeros(0)) for name in ("wind_speed", "wind_gust")])
+    )
     speeds = speeds[speeds > 0]
-    fitting = [unit for unit, step in _PER_MPH.items() if (abs(speeds - np.rint(speeds / step) * step) < 0.06).all()]
+    fitting = [
+        unit for unit, step in _PER_MPH.items() if (abs(speeds - np.rint(speeds / step) * step) < 0.06).all()
+    ]
     units = {}
     if len(fitting) == 1 and len(speeds) >= _LEAST_SPEEDS:
         units = dict.fromkeys(("wind_speed", "wind_gust"), fitting[0])

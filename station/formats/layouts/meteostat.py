@@ -11,10 +11,26 @@ _COLUMNS = {
     "prcp": "rain:mm/h",
     "cldc": "cloud_oktas:oktas",
 }
-_BULK = ("date", "hour", "temp", "dwpt", "rhum", "prcp", "snow", "wdir", "wspd", "wpgt", "pres", "tsun", "coco")
+_BULK = (
+    "date",
+    "hour",
+    "temp",
+    "dwpt",
+    "rhum",
+    "prcp",
+    "snow",
+    "wdir",
+    "wspd",
+    "wpgt",
+    "pres",
+    "tsun",
+    "coco",
+)
 
 LAYOUTS = (
-    Layout("Meteostat", "weather", r"\|wdir\|(wdir_source\|)?wspd\|(wspd_source\|)?wpgt", _COLUMNS, zone="UTC"),
+    Layout(
+        "Meteostat", "weather", r"\|wdir\|(wdir_source\|)?wspd\|(wspd_source\|)?wpgt", _COLUMNS, zone="UTC"
+    ),
     Layout(
         "Meteostat bulk",
         "weather",

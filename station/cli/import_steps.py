@@ -1,0 +1,221 @@
+"""The steps of `station import`: reading every file, giving an account of it, and writing it."""
+
+import time
+from dataclasses import dataclass
+from math import ceil
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from station.cli import options
+from station.config.settings import Settings
+from station.errors import StationError
+from station.formats.level_log import LogOptions, read_level_log
+from station.formats.level_steps import LevelLog
+from station.importing.file_kinds import kind_of
+from station.importing.levels import import_log, joined
+from station.importing.withdrawing import conclude
+from station.importing.writer import ImportWriter
+from station.journal.store import FILE_NAME, Journal
+from station.records import iso_time
+
+if TYPE_CHECKING:
+    from station.formats.recordings import Take
+    from station.formats.weather_log import WeatherFile
+
+
+def _tell(path: Path, account: list[str], notes: list[str]) -> None:
+    click.echo("\n  ".join([f"{path}:", *account]))
+    for note in notes:
+        click.echo(f"{path}: {note}.", err=True)
+
+
+def _span(start: int, end: int) -> str:
+    return f"{iso_time(start)} to {iso_time(end)}"
+
+
+def _writer(journal: Journal, settings: Settings) -> ImportWriter:
+    return ImportWriter(journal, settings.station.id, int(time.time()))
+
+
+def _id_of(writer: ImportWriter) -> str:
+    return f" This is import {writer.id}." if writer.chunk_ids else ""
+
+
+def _conclude(journal: Journal, settings: Settings, start: int, end: int) -> None:
+    if summary := conclude(journal, settings, start, end, int(time.time())):
+        click.echo(summary)
+
+
+@dataclass
+class LevelImport:
+    """Level logs of the same times, ready to be written."""
+
+    paths: list[Path]
+    log: LevelLog
+    settings: Settings
+
+    @property
+    def has_level(self) -> bool:
+        return "LAeq" in self.log.columns and not np.isnan(self.log.columns["LAeq"]).all()
+
+    @property
+    def no_level(self) -> StationError:
+        return StationError(
+            f"{self.paths[0]}: no row has an LAeq, or bands from 125 Hz to 4 kHz that give one, and it adds "
+            "no column to an earlier import. Name the column of LAeq with --column."
+        )
+
+    def describe(self) -> str:
+        return f"{_span(int(self.log.times[0]), self.log.end)}, every {self.log.step_s} s"
+
+    def write(self, journal: Journal) -> None:
+        log, writer = self.log, _writer(journal, self.settings)
+        with writer.recorded("levels", self.paths, log.account + log.notes, int(log.times[0]), log.end):
+            done = import_log(log, writer)
+        if not (self.has_level or done.extended):
+            raise self.no_level
+        extended = f" {done.extended} rows gave an earlier import more columns." if done.extended else ""
+        click.echo(
+            f"{self.describe()}: {done.added} rows added, {done.known} already in the journal, "
+            f"{done.empty} empty.{extended}{_id_of(writer)}"
+        )
+        if done.differing:
+            click.echo(
+                f"WARNING: for {done.differing} rows the journal has another level, and keeps it. If an earlier "
+                "import had the wrong zone or column, take it back with --withdraw, and import again.",
+                err=True,
+            )
+        if writer.chunk_ids:
+            _conclude(journal, self.settings, int(log.times[0]), log.end)
+
+
+@dataclass
+class WeatherImport:
+    """A weather log, ready to be written."""
+
+    path: Path
+    file: "WeatherFile"
+    settings: Settings
+
+    def describe(self) -> str:
+        return f"{_span(int(self.file.times[0]), int(self.file.times[-1]))}, {len(self.file.times)} rows of weather"
+
+    def write(self, journal: Journal) -> None:
+        from station.importing.weather import import_weather
+        from station.weather.window import WINDOW_S
+
+        file, writer = self.file, _writer(journal, self.settings)
+        start, end = (int(file.times[row]) // WINDOW_S * WINDOW_S for row in (0, -1))
+        with writer.recorded("weather", [self.path], file.account + file.notes, start, end + WINDOW_S):
+            added, known = import_weather(file, self.settings, writer)
+        if not added + known:
+            raise StationError(f"{self.path}: no row has a usable wind. Check its columns with --dry-run.")
+        click.echo(
+            f"{self.describe()}: {added} windows added, {known} already in the journal.{_id_of(writer)}"
+        )
+
+
+@dataclass
+class RecordingImport:
+    """Recordings, ready to be measured."""
+
+    takes: list["Take"]
+    settings: Settings
+    account: list[str]
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.takes[0].start, ceil(self.takes[-1].start + self.takes[-1].duration_s)
+
+    def describe(self) -> str:
+        return f"{_span(*self.span)}, {sum(take.duration_s for take in self.takes):.0f} s of sound"
+
+    def write(self, journal: Journal) -> None:
+        from station.importing.recordings import import_takes
+
+        paths = [one.path for take in self.takes for one in take.recordings]
+        writer = _writer(journal, self.settings)
+        with writer.recorded("recording", paths, self.account, *self.span):
+            done, notices = import_takes(self.takes, self.settings, writer)
+        for notice in notices:
+            click.echo(notice, err=True)
+        click.echo(
+            f"{self.describe()}: {done.added} seconds added, {done.known} already in the journal, "
+            f"{done.empty} not valid.{_id_of(writer)}"
+        )
+        if not done.added + done.known:
+            raise StationError(f"{paths[0]}: it holds no valid second. Is --channel right?")
+        if writer.chunk_ids:
+            _conclude(journal, self.settings, *self.span)
+
+
+Ready = LevelImport | WeatherImport | RecordingImport
+
+
+def read_files(
+    paths: tuple[Path, ...], config: Path, settings: Settings, given: dict[str, Any]
+) -> list[Ready]:
+    """Reads them all and gives an account of each, before anything is written."""
+    how = options.log_options(settings, given)
+    kinds = {path: given["content"] or kind_of(path, how) for path in paths}
+    ready: list[Ready] = []
+    ready += _read_levels([path for path in kinds if kinds[path] == "levels"], how, settings)
+    if recordings := [path for path in kinds if kinds[path] == "recording"]:
+        ready.append(_read_recordings(recordings, config, given))
+    for path in (path for path in kinds if kinds[path] == "weather"):
+        from station.formats.weather_log import read_weather_file
+
+        if settings.source is None or settings.source.distance_m is None:
+            click.echo(
+                f"{config}: without distance_m and bearing_deg under [source], no window is judged.", err=True
+            )
+        file = read_weather_file(path, settings, how.times, given["wind_height"], how.table)
+        _tell(path, file.account, file.notes)
+        ready.append(WeatherImport(path, file, settings))
+    return ready
+
+
+def _read_levels(paths: list[Path], how: LogOptions, settings: Settings) -> list[LevelImport]:
+    logs = [(path, read_level_log(path, how)) for path in paths]
+    for path, log in logs:
+        _tell(path, log.account, log.notes)
+        if not len(log.times):
+            raise StationError(f"{path}: it does not hold one whole second.")
+    ready = [LevelImport(own, log, settings) for own, log in joined(logs)]
+    has_journal = (Path(settings.station.data_dir) / FILE_NAME).exists()
+    for one in ready:
+        is_blank = all(np.isnan(values).all() for values in one.log.columns.values())
+        if is_blank or not (has_journal or any(other.has_level for other in ready)):
+            raise one.no_level
+        if one.log.LAeq_is_from_bands:
+            one.log.account.append("LAeq: the A-weighted sum of the bands")
+            click.echo(
+                f"{one.paths[0]}: it has no LAeq, so that is the A-weighted sum of its bands wherever no "
+                "measured one is imported.",
+                err=True,
+            )
+    return ready
+
+
+def _read_recordings(paths: list[Path], config: Path, given: dict[str, Any]) -> RecordingImport:
+    from station.cli.analyze import open_takes, settings_for_recordings
+
+    settings = settings_for_recordings(config, given["full_scale"])
+    microphone = settings.microphone
+    account = [
+        f"channel: {given['channel'] or microphone.channel}",
+        f"full scale: {microphone.full_scale_db:g} dB",
+        f"corrections: those under [microphone], with position {microphone.position} "
+        f"and offset {microphone.offset_db:g} dB",
+    ]
+    takes = open_takes(paths, settings, given | {"start": given["start"] or "file"})
+    for take in takes:
+        _tell(
+            take.recordings[0].path,
+            [f"start: {iso_time(take.start)} ({take.origin or '--start'})", *account],
+            [],
+        )
+    return RecordingImport(takes, settings, account)

@@ -1,0 +1,87 @@
+"""The usual intervals of an imported log, worked out on arrays."""
+
+from collections.abc import Iterator
+from math import isnan
+
+import numpy as np
+
+from station.acoustics import percentiles
+from station.acoustics.decibels import Floats
+from station.acoustics.prominence import low_frequency_level, tonal_bands
+from station.formats.level_steps import LevelLog
+from station.levels.intervals import DURATIONS_S
+from station.quantities import EXTREMES, Aggregation
+from station.records import BANDS, PERCENTILES, Distribution, Interval, Levels, rounded
+
+_SHORT_STEP_S = 10  # a row this short may lie across an interval's end
+_STRAY_BLANKS = 0.05  # this share of blanks does not void the rest of a mean
+_EXTREMES = {one.name: np.fmin if one.aggregation is Aggregation.MINIMUM else np.fmax for one in EXTREMES}
+
+
+def flags_of(overload: bool) -> tuple[str, ...]:
+    return ("imported", "overload") if overload else ("imported",)
+
+
+def set_level(record: Levels, name: str, value: float) -> None:
+    """`name` is a field or a band, and NaN is unknown."""
+    level = None if isnan(value) else round(value, 2)
+    if name in record.bands:
+        record.bands[name] = level
+    else:
+        setattr(record, name, level)
+
+
+def durations_over(step_s: int) -> list[int]:
+    return [duration_s for duration_s in DURATIONS_S if duration_s > step_s and duration_s % step_s == 0]
+
+
+def aggregates(log: LevelLog) -> Iterator[Interval]:
+    """Where the log's rows, all of one length, fit into them."""
+    if not len(log.times) or (log.step_s > _SHORT_STEP_S and (log.times % log.step_s).any()):
+        return
+    squares = {name: 10 ** (values / 10) for name, values in log.columns.items() if name not in PERCENTILES}
+    classes = percentiles.classify(squares["LAeq"]) if log.step_s == 1 else None
+    has_bands = any(band in squares for band in BANDS)
+    for duration_s in durations_over(log.step_s):
+        starts = np.flatnonzero(np.append(True, np.diff(log.times // duration_s) != 0))
+        counts = np.diff(starts, append=len(log.times))
+        merged = {name: _merged(name, own, starts, counts).tolist() for name, own in squares.items()}
+        overloads = np.logical_or.reduceat(log.overload, starts).tolist()
+        for index, (start, count) in enumerate(zip(starts.tolist(), counts.tolist(), strict=True)):
+            record = Interval(
+                time=log.times.item(start) // duration_s * duration_s,
+                duration_s=duration_s,
+                coverage=round(min(1.0, count * log.step_s / duration_s), 4),
+                flags=flags_of(overloads[index]),
+            )
+            for name, levels in merged.items():
+                set_level(record, name, levels[index])
+            if record.LCeq is not None and record.LAeq is not None:
+                record.LC_minus_LA = rounded(record.LCeq - record.LAeq)
+            if has_bands:
+                record.LZeq_low = low_frequency_level(10 ** (np.array([*record.bands.values()], float) / 10))
+                record.tonal_bands = tonal_bands(record.bands)
+            if classes is not None:
+                _set_distributions(record, classes[start : start + count])
+            yield record
+
+
+def _merged(name: str, squares: Floats, starts: percentiles.Counts, counts: percentiles.Counts) -> Floats:
+    """The level of each run of rows."""
+    if name in _EXTREMES:
+        merged = _EXTREMES[name].reduceat(squares, starts)
+    else:
+        blank = np.isnan(squares)
+        blanks = np.add.reduceat(blank.astype(np.int64), starts)
+        known = np.where(blanks <= _STRAY_BLANKS * counts, counts - blanks, np.nan)
+        merged = np.add.reduceat(np.where(blank, 0, squares), starts) / known
+    return np.asarray(10 * np.log10(merged))
+
+
+def _set_distributions(record: Interval, classes: percentiles.Counts) -> None:
+    """Both are of the 1 s LAeq, which is why an imported interval has no percentiles of LAF."""
+    lowest = int(classes.min())
+    counts, from_db = np.bincount(classes - lowest), percentiles.class_level(lowest)
+    record.distribution = Distribution(from_db, (counts * percentiles.SAMPLES_PER_SECOND).tolist())
+    if record.duration_s > DURATIONS_S[0]:
+        record.second_distribution = Distribution(from_db, counts.tolist())

@@ -1,0 +1,32 @@
+"""Tells recordings, weather logs and level logs apart."""
+
+from pathlib import Path
+from typing import Literal
+
+from station.formats.level_log import LogOptions, holds_levels
+from station.formats.table_search import LogTable, find_table
+
+FileKind = Literal["levels", "weather", "recording"]
+_AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".bwf", ".rf64")
+
+
+def is_recording(path: Path) -> bool:
+    return path.suffix.lower() in _AUDIO_SUFFIXES
+
+
+def kind_of(path: Path, options: LogOptions) -> FileKind:
+    """A table with both levels and weather counts as levels."""
+    if is_recording(path):
+        return "recording"
+    table = options.table
+
+    def is_weather(found: LogTable) -> bool:
+        if found.layout.content:
+            return found.layout.content == "weather"
+        words = [*table.columns, *(column.label for column in found.columns)]
+        return any("wind" in word.lower() for word in words) and not holds_levels(found, table)
+
+    found = find_table(
+        path, options.times.column, table.sheet, lambda one: holds_levels(one, table) or is_weather(one)
+    )
+    return "weather" if is_weather(found) else "levels"

@@ -1,0 +1,86 @@
+"""Appends an import's records, and keeps track of them so that the import can be withdrawn."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from station.journal import chunks
+from station.journal.chunk_ids import ChunkIds
+from station.journal.chunks import Chunk
+from station.journal.store import Journal
+from station.records import Import, Record, Withdrawal
+
+_MAX_TEXT = 8000  # characters of an import's account that are kept
+
+
+def imported_chunks(
+    journal: Journal, series: str, start: int, end: int
+) -> Iterator[tuple[int, Sequence[Record]]]:
+    """The id and the records of each chunk that touches [start, end) and holds nothing but imported records."""
+    for rows in journal.hours_of_chunks(series, start, end):
+        for chunk_id, first, data in rows:
+            records = journal.unpack(series, first, data)
+            if records and all("imported" in one.flags for one in records):
+                yield chunk_id, records
+
+
+class ImportWriter:
+    """Writes the records of one import."""
+
+    def __init__(self, journal: Journal, station: str, now: int) -> None:
+        self.journal, self.station, self._now = journal, station, now
+        self.id = str(journal.last_id + 1)
+        self.chunk_ids = ChunkIds()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Ends with the first `append`. Keep it short, as a running station waits for it."""
+        with self.journal.db:
+            if not self.journal.db.in_transaction:
+                self.journal.db.execute("BEGIN IMMEDIATE")
+            yield
+
+    def append(self, records: Sequence[Record], packed: Iterable[Chunk] = ()) -> None:
+        for record in records:
+            record.station = self.station
+        new = [*packed, *chunks.pack(records)]
+        with self.transaction():
+            first = self.journal.last_id + 1
+            self.journal.append(new, self._now)
+        self.chunk_ids.add(first, first + len(new) - 1)
+
+    def withdrawal(self, chunk_ids: ChunkIds, start: int, end: int, reason: str) -> Withdrawal:
+        return Withdrawal(
+            time=start,
+            duration_s=end - start,
+            id=f"{self.id}.{self.journal.last_id + 1}",
+            chunk_ids=str(chunk_ids),
+            reason=reason,
+            made_time=self._now,
+        )
+
+    @contextmanager
+    def recorded(
+        self, content: str, files: Sequence[Path], account: list[str], start: int, end: int
+    ) -> Iterator[None]:
+        """Writes the `import` record afterwards, also if the import is stopped halfway."""
+        try:
+            yield
+        finally:
+            if self.chunk_ids:
+                record = Import(
+                    time=start,
+                    duration_s=end - start,
+                    id=self.id,
+                    content=content,
+                    files=_storable(", ".join(path.name for path in files)),
+                    account=_storable("; ".join(account)),
+                    chunk_ids=str(self.chunk_ids),
+                    made_time=self._now,
+                )
+                self.append([record])
+
+
+def _storable(text: str) -> str:
+    """A file's name need not be valid UTF-8."""
+    return text[:_MAX_TEXT].encode(errors="replace").decode()
