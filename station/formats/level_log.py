@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from station.acoustics.bands import CENTRES_HZ
 from station.acoustics.decibels import Floats
-from station.acoustics.weightings import REFERENCE_HZ, a_weighting_gain
+from station.acoustics.weightings import a_weighting_gain
 from station.errors import StationError
 from station.formats.columns import ColumnMap, TableOptions
 from station.formats.level_columns import A_WEIGHTED, LEVELS, map_level_columns
@@ -28,13 +28,7 @@ _NEEDED_HZ = (125, 4000)
 _RANGE_MARK = re.compile(r"(?i)over(load)?|ovl?d?|under|ol|ur")
 _NO_MARK = ("", "0", "0.0", "no", "false", "-", "-.-")
 _SECONDS_IN = {"ms": 0.001, "s": 1, "min": 60, "h": 3600}
-_A_WEIGHTING_DB = dict(
-    zip(
-        BANDS,
-        10 * np.log10(a_weighting_gain(CENTRES_HZ) / a_weighting_gain(np.array([REFERENCE_HZ]))),
-        strict=True,
-    )
-)
+_A_WEIGHTING_DB = dict(zip(BANDS, 10 * np.log10(a_weighting_gain(CENTRES_HZ)), strict=True))
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,11 @@ class Column:
     def label(self) -> str:
         """How to speak of it to the user, who can give this to --column."""
         upper = [text for text in self.above if text]
-        return " ".join([*upper[-1:], self.heading]).strip() or f"#{self.index + 1}"
+        is_named_in_full = len(upper) > 1 and self.heading[:1].isalpha() and len(self.heading) > 4
+        return (
+            " ".join([*([] if is_named_in_full else upper[-1:]), self.heading]).strip()
+            or f"#{self.index + 1}"
+        )
 
     def is_called(self, name: str) -> bool:
         names = (self.heading, self.label, f"#{self.index + 1}", *self.above)

@@ -159,7 +159,8 @@ def pack_seconds(
 
 
 def _hundredths(levels: NDArray[np.float64]) -> NDArray[np.int16]:
-    return np.nan_to_num(np.rint(levels * 100).clip(_NULL + 1, -_NULL - 1), nan=_NULL).astype(np.int16)
+    hundredths = np.rint(levels * 100).clip(_NULL + 1, -_NULL - 1)
+    return np.asarray(np.nan_to_num(hundredths, nan=_NULL), np.int16)
 
 
 def _encode_levels(text: bytes, matrix: NDArray[np.int16], effort: int = zlib.Z_DEFAULT_COMPRESSION) -> bytes:

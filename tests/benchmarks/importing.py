@@ -1,0 +1,87 @@
+"""CPU for `import` and a JSON report of 1 s levels, beside noisemonitor's load and Lden, and for ten times the log."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from tests.benchmarks.measuring import timed
+from tests.support.commands import STATION, settings_file
+
+PEER = "noisemonitor==1.0.4"
+PEER_PROGRAM = """
+import sys, noisemonitor
+if __name__ == "__main__":
+    print(noisemonitor.summary.lden(noisemonitor.load(sys.argv[1], datetimeindex=0, valueindexes=1)))
+"""
+ROUNDS = int(os.environ.get("ROUNDS", "3"))
+
+
+def write_log(path, days):
+    """A background, with a passing sound every ten minutes."""
+    random, seconds = np.random.default_rng(1), np.arange(86_400)
+    with path.open("w") as file:
+        file.write("datetime,LAeq\n")
+        for day in range(days):
+            levels = 45 + random.normal(0, 1.5, 86_400) + 30 * np.exp(-(((seconds % 600 - 300) / 15) ** 2))
+            times = (np.datetime64("2026-05-04T00:00:00") + day * 86_400 + seconds).astype(str)
+            file.writelines(
+                f"{time.replace('T', ' ')},{level:.6f}\n" for time, level in zip(times, levels, strict=True)
+            )
+    return path
+
+
+def cost(*commands):
+    """Seconds of CPU, those of child processes included, and peak megabytes."""
+    before = os.times()
+    peak = max(timed(*command)[1] for command in commands)
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system, peak
+
+
+def own_cost(folder, log, **sections):
+    with tempfile.TemporaryDirectory(dir=folder) as site:
+        config = settings_file(Path(site), **sections)
+        return cost(
+            [*STATION, "import", "-c", config, log],
+            [*STATION, "report", "-c", config, "-o", f"{site}/report.json"],
+        )
+
+
+def peer_python(folder):
+    """The peer gets an environment of its own. PEER_PYTHON names one that has it already."""
+    if named := os.environ.get("PEER_PYTHON"):
+        return named
+    subprocess.run([sys.executable, "-m", "venv", folder / "peer"], check=True)
+    subprocess.run([folder / "peer/bin/pip", "install", "--quiet", PEER], check=True)
+    return folder / "peer/bin/python"
+
+
+def main():
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as name:
+        folder = Path(name)
+        log, python = write_log(folder / "4.csv", 4), peer_python(folder)
+        rounds = [
+            (
+                cost([python, "-c", PEER_PROGRAM, log]),
+                own_cost(folder, log),
+                own_cost(folder, log, events={"threshold_db": 60}),
+            )
+            for _ in range(ROUNDS)
+        ]
+        peer, plain, with_events = (
+            median(cpu_s for cpu_s, _ in column) for column in zip(*rounds, strict=True)
+        )
+        print(f"4 days, {PEER}: {peer:.1f} s of CPU")
+        print(f"4 days, station: {plain:.1f} s, {peer / plain:.1f} times less, {rounds[0][1][1]:.0f} MB")
+        print(f"4 days, station with events: {with_events:.1f} s, {peer / with_events:.1f} times less")
+        long_s, long_mb = own_cost(folder, write_log(folder / "40.csv", 40))
+        print(f"40 days, station: {long_s:.1f} s, {long_s / plain:.1f} times 4 days, {long_mb:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()
