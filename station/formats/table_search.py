@@ -152,6 +152,10 @@ def _tables(sheet: Sheet, top: list[str], time_column: str | None) -> Iterator[L
         ]
         if not any(is_row):
             continue
+        dates = [row[clocks[0]] for row in below if len(row) > clocks[0]]
+        is_an_hour = len(clocks) > 1 and plain_name(headings[clocks[1]]) == "hour" and not time_column
+        if is_an_hour and any(re.search(r"[ T](?!0?0:00)\d\d?:\d\d", date) for date in dates):
+            clocks = clocks[:1]  # the date holds the whole time, and the hour may be another zone's
         below = below[: is_row.index(True)]
         above = _rows_above(top[:index], delimiter)
         width = max(len(row) for row in (headings, *above)) if sheet.name else len(headings)

@@ -47,6 +47,11 @@ def test_junk_is_a_bad_chunk_and_nothing_worse(junk, layout):
             chunks.unpack(data)
 
 
+def with_keys_of(old, new):
+    """Without the fields that were added later, at any depth."""
+    return {key: with_keys_of(old[key], new[key]) for key in old} if isinstance(old, dict) else new
+
+
 def test_a_journal_and_a_batch_of_format_1_still_open_whole(tmp_path):
     """The files were written by the first release, and are never to be made again."""
     shutil.copy(FORMAT_1 / FILE_NAME, tmp_path)
@@ -56,7 +61,7 @@ def test_a_journal_and_a_batch_of_format_1_still_open_whole(tmp_path):
     sent = batches.contents(batches.decode((FORMAT_1 / "batch.bin").read_bytes())).records
     for records in (stored, sorted(sent, key=lambda record: (record.time, chunks.series_of(record)))):
         for record, fields in zip(records, expected, strict=True):
-            assert fields.items() <= json.loads(as_json(record)).items()
+            assert with_keys_of(fields, json.loads(as_json(record))) == fields
     assert {record.kind for record in stored} == {
         kind for kind, cls in KINDS.items() if cls.traits.since_batch_format == 1
     }
