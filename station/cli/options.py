@@ -77,6 +77,7 @@ output_format = click.option(
     type=click.Choice(["table", "csv", "jsonl"], case_sensitive=False),
     default="table",
     show_default=True,
+    help="A table to read, CSV, or one JSON object on each line.",
 )
 kind = click.option(
     "--kind",

@@ -15,7 +15,12 @@ from station.errors import StationError
 
 @click.command()
 @click.argument("capture", type=options.FILE)
-@click.option("--protocol", type=click.Choice(list(PROTOCOLS), case_sensitive=False), required=True)
+@click.option(
+    "--protocol",
+    type=click.Choice(list(PROTOCOLS), case_sensitive=False),
+    required=True,
+    help="What the sensor speaks.",
+)
 @click.option("--preset", type=click.Choice(list(PRESETS)), help="For modbus.")
 @options.config(required=False)
 @options.output_format
