@@ -63,10 +63,12 @@ def _findings(settings: Settings) -> Iterator[Finding]:
         if isinstance(error.__cause__, PermissionError | TimeoutError):
             yield Finding("daemon", "FAIL", str(error))
     trials: dict[str, Trial] = {}
+    is_bridge_only = settings.influxdb and not settings.microphone.device
     if running:
         yield from _running_daemon(running)
+    if running and not is_bridge_only:
         trials |= {"full scale": _full_scale, "disk": _disk}
-    elif settings.microphone.device or not settings.influxdb:
+    elif not is_bridge_only:
         trials |= {"microphone": _microphone, "full scale": _full_scale, "calibration": _past_checks}
         trials |= {"actuator": _actuator, "sensors": _sensors, "tagger": _tagger}
         trials |= {"disk": _disk, "journal": _journal}
