@@ -1,6 +1,6 @@
 """What all limits share: when they apply, and how one episode gives one `raised` and one `cleared`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from typing import get_args
 from zoneinfo import ZoneInfo
@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from station.config.limits import Limit, Weekday
 from station.levels.periods import Sums
+from station.rating.verdicts import Figure, judge
 from station.records import Alert, rounded
 
 WEEKDAYS: tuple[str, ...] = get_args(Weekday)
@@ -31,6 +32,7 @@ class RuleState(Struct, omit_defaults=True):
     days: dict[int, Sums] = {}
     recent: float = 0.0  # the present rate, as a mean square
     recent_s: int = 0
+    ignored: dict[int, Sums] = {}  # for a limit of the source: its sound that `ignore` takes out, by day
 
 
 def applies(limit: Limit, zone: ZoneInfo, time: int) -> bool:
@@ -44,16 +46,36 @@ def applies(limit: Limit, zone: ZoneInfo, time: int) -> bool:
     return not limit.days or WEEKDAYS[(local - timedelta(minutes=start)).weekday()] in limit.days
 
 
+def spans_in_force(limit: Limit, zone: ZoneInfo, start: int, end: int) -> Iterator[tuple[int, int]]:
+    """The spans of [start, end) in which `applies` holds."""
+    if limit.hours is None and not limit.days:
+        yield start, end
+        return
+    # It can change only at the limit's own times of day, or when the clocks change, as they do on a quarter hour.
+    offsets = sorted({0, *(60 * (minute % 15) for minute in limit.minutes or ())})
+    times = (quarter + offset for quarter in range(start - start % 900, end, 900) for offset in offsets)
+    since = start if applies(limit, zone, start) else None
+    for time in times:
+        if start < time < end and applies(limit, zone, time) != (since is not None):
+            if since is not None:
+                yield since, time
+            since = time if since is None else None
+    if since is not None:
+        yield since, end
+
+
 def bound_of(limit: Limit) -> float:
     return float((limit.above_count if limit.quantity == "events" else limit.above_db) or 0)
 
 
-def subject_of(limit: Limit) -> str:
+def subject_of(limit: Limit, source_kind: str | None = None) -> str:
+    source = (source_kind or "source") if limit.of == "source" else None
     what = f"the {limit.band_key} Hz band" if limit.band is not None else limit.quantity
     if limit.quantity == "events":
-        what = "the number of events" + (
-            f" above {limit.above_db:g} dB" if limit.above_db is not None else ""
-        )
+        what = f"the number of {source} events" if source else "the number of events"
+        what += f" above {limit.above_db:g} dB" if limit.above_db is not None else ""
+    elif source:
+        what += f" of {source} noise"
     if limit.over is None or limit.quantity in ("Lden", "Ldn", "CNEL"):
         return what
     return f"{what} over {'the ' * (limit.over in ('day', 'evening', 'night'))}{limit.over}"
@@ -62,7 +84,8 @@ def subject_of(limit: Limit) -> str:
 class Episodes:
     """Turns one limit's excesses into alerts: one `raised` and one `cleared` for each episode."""
 
-    def __init__(self, limit: Limit, state: RuleState) -> None:
+    def __init__(self, limit: Limit, state: RuleState, source_kind: str | None) -> None:
+        self._subject = subject_of(limit, source_kind)
         self._limit = limit
         self._state = state
         self.bound = bound_of(limit)
@@ -70,9 +93,33 @@ class Episodes:
     def _amount(self, value: float) -> str:
         return f"{value:.0f}" if self._limit.quantity == "events" else f"{round(value, 2):g} dB"
 
-    def exceed(
-        self, time: int, value: float, flags: Iterable[str], verb: str = "is", stage: str = ""
+    def judge(
+        self, time: int, figure: Figure, flags: Iterable[str], verb: str = "is", remark: str = ""
     ) -> list[Alert]:
+        """Raise the alert if all that the figure can be lies above the limit."""
+        if figure.value is None or not self.is_exceeded(figure):
+            return []
+        if figure.estimated and figure.value - figure.least >= 0.05:
+            remark = (
+                f"Even with silence in the missing time it is {self._amount(figure.least)}. {remark}".strip()
+            )
+        elif figure.kind == "lower_bound" and not figure.estimated:
+            verb += " at least"
+        return self.exceed(time, figure.value, flags, verb, remark=remark)
+
+    def is_exceeded(self, figure: Figure) -> bool:
+        return judge(figure, self.bound) == "exceeded"
+
+    def exceed(
+        self,
+        time: int,
+        value: float,
+        flags: Iterable[str],
+        verb: str = "is",
+        stage: str = "",
+        remark: str = "",
+    ) -> list[Alert]:
+        """`remark` is a sentence or two for the message's end."""
         rule, raised = self._limit.name + stage, self._state.raised
         known = rule in raised
         raised[rule] = max(value, raised.get(rule, value))
@@ -82,9 +129,11 @@ class Episodes:
             return []
         shown = sorted(_CAVEATS.keys() & set(flags))
         message = (
-            f"{self._limit.name}: {subject_of(self._limit)} {verb} {self._amount(value)}, "
+            f"{self._limit.name}: {self._subject} {verb} {self._amount(value)}, "
             f"{self._amount(value - self.bound)} above the limit of {self._amount(self.bound)}."
         )
+        if remark:
+            message += f" {remark}"
         if shown:
             message += f" Measured during {' and '.join(_CAVEATS[flag] for flag in shown)}."
         return [

@@ -29,7 +29,7 @@ class Faults(Struct):
         if (message is None) == (name not in self.active):
             self.changing_s.pop(name, None)
             if message is not None:  # the cause may have changed while the fault lasts
-                self.active[name] = message
+                self.active[name] = hide_logins(message)
             return []
         self.changing_s[name] = self.changing_s.get(name, 0) + 1
         if self.changing_s[name] <= (clear_s if message is None else after_s):

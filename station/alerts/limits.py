@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
-from zoneinfo import ZoneInfo
 
 from station.alerts.episodes import RuleState
-from station.alerts.rules import EventRule, LevelRule, PeriodRule
+from station.alerts.period_rule import PeriodRule
+from station.alerts.rules import EventRule, LevelRule, Site, SourceLevelRule
 from station.config.limits import Limit
 from station.levels.periods import PeriodAccumulator
 from station.records import Alert, Event, Level
@@ -16,16 +16,17 @@ Rule = LevelRule | EventRule | PeriodRule
 class Limits:
     """The rules of all limits in force."""
 
-    def __init__(self, periods: PeriodAccumulator, zone: ZoneInfo, states: dict[str, RuleState]) -> None:
+    def __init__(self, periods: PeriodAccumulator, site: Site, states: dict[str, RuleState]) -> None:
         self._periods = periods
-        self._zone = zone
+        self._site = site
         self._rules: list[Rule] = []
         self._fresh: list[LevelRule] = []
         self._withdrawn: list[tuple[str, str]] = []  # rule and limit
         self.states = states
 
     def set(self, limits: Sequence[Limit]) -> None:
-        """Put these limits in force."""
+        """Put these limits in force. A limit on the long-term average has no rule: only a report can judge it."""
+        limits = [limit for limit in limits if limit.applies_to != "average"]
         kept = {rule.limit: rule for rule in self._rules}
         meanings = {limit.name: self._meaning(limit) for limit in limits}
         for name in [name for name, state in self.states.items() if state.meaning != meanings.get(name)]:
@@ -42,9 +43,15 @@ class Limits:
         """What a rule's state depends on. Its bound is not part of that: an episode outlasts a new one."""
         counted_db = limit.above_db if limit.quantity == "events" else None
         calendar = limit.period and self._periods.calendar.name
-        return repr(
-            (limit.quantity, limit.band_key, limit.period or limit.span_s, counted_db, limit.ignore, calendar)
+        meaning = (
+            limit.quantity,
+            limit.band_key,
+            limit.period or limit.span_s,
+            counted_db,
+            limit.ignore,
+            calendar,
         )
+        return repr(meaning if limit.of == "all" else (*meaning, self._site.sources.kind))
 
     def _rule(self, limit: Limit) -> Rule:
         state = self.states.setdefault(limit.name, RuleState(self._meaning(limit)))
@@ -57,15 +64,18 @@ class Limits:
                             (count for key, count in part.counts.items() if int(key[1:]) >= limit.above_db),
                             default=0,
                         )
-            return PeriodRule(limit, state, self._periods.calendar)
-        return (EventRule if limit.quantity in ("LAE", "events") else LevelRule)(limit, state, self._zone)
+            return PeriodRule(limit, state, self._periods.calendar, self._site)
+        if limit.quantity in ("LAE", "events"):
+            return EventRule(limit, state, self._site)
+        return (LevelRule if limit.of == "all" else SourceLevelRule)(limit, state, self._site)
 
     def recall(self, seconds: Iterable[Level]) -> None:
         for second in seconds:
             for rule in self._fresh:
                 rule.remember(second)
 
-    def judge(self, second: Level, events: Sequence[Event]) -> list[Alert]:
+    def judge(self, second: Level, events: Sequence[Event], revised: Sequence[Event] = ()) -> list[Alert]:
+        """`revised` are earlier events whose source has changed, which matters to limits of the source alone."""
         alerts = [
             Alert(
                 time=second.time,
@@ -76,7 +86,9 @@ class Limits:
             for rule, name in self._withdrawn
         ]
         self._withdrawn = []
-        return alerts + [alert for rule in self._rules for alert in rule.judge(second, events)]
+        for rule in self._rules:
+            alerts += rule.judge(second, [*revised, *events] if rule.limit.of == "source" else events)
+        return alerts
 
     def judge_events(self, time: int, events: Sequence[Event]) -> list[Alert]:
         """For an event that a stop has ended, with no second to go with it."""

@@ -1,66 +1,97 @@
-"""The three kinds of limit: on a rolling level, on events, and on a period."""
+"""The live rules of limits on a rolling level and on events."""
 
+from bisect import insort
 from collections.abc import Sequence
+from dataclasses import dataclass
 from math import nan
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from station.acoustics.decibels import LOWEST_BAND_DB, energy, level
-from station.alerts.episodes import WEEKDAYS, Episodes, RuleState, applies
-from station.config.limits import DAILY_QUANTITIES, Limit
-from station.levels.daytime import NAMES, Calendar, Day
-from station.levels.periods import PeriodAccumulator, Sums, has_ended
+from station.acoustics.decibels import LOWEST_BAND_DB, Floats, energy, level
+from station.alerts.episodes import Episodes, RuleState, applies
+from station.config.limits import Limit
+from station.levels.events import maximum_of
+from station.rating.uncertainty import correct_for_residual
+from station.rating.verdicts import LEAST_COVERAGE, NEEDS_UNCLIPPED, Figure, Share, mean_level
 from station.records import Alert, Event, Level
+from station.sources.division import EVENT_KINDS
+from station.sources.live import LiveSources
 
-# With less of its span valid, a mean counts only if even silence in the rest could not save it.
-LEAST_COVERAGE = 0.5
-PRESENT_S = 600
-LIKELY, CERTAIN = ":likely", ":certain"
+# A second's source is settled when its event has ended, which can take this long.
+_SETTLES_WITHIN_S = 3600
+SOURCE_EVERY_S = 10  # the sound is divided among its sources this often
 
 
-def counts(limit: Limit, event: Event) -> bool:
-    loud = limit.quantity == "LAE" or limit.above_db is None or (event.LASmax or 0) > limit.above_db
+@dataclass(frozen=True)
+class Site:
+    """What the rules know of the station's site."""
+
+    zone: ZoneInfo
+    sources: LiveSources
+    residual_db: float | None = None  # as the user states it
+
+
+def is_of_source(event: Event, kind: str | None) -> bool:
+    """An event that nothing names belongs to a continuous source, as the rest of the unnamed sound does."""
+    return event.source == kind or (event.source is None and kind not in EVENT_KINDS)
+
+
+def matches(limit: Limit, event: Event, offset_db: float = 0.0) -> bool:
+    """Whether the limit bears on such an event, whoever made it. `offset_db` is added to its level."""
+    above_db = None if limit.quantity == "LAE" else limit.above_db
+    loud = above_db is None or (maximum_of(event) or 0) + offset_db > above_db
     return loud and not event.gust and set(limit.ignore).isdisjoint(event.flags)
 
 
-def covers(limit: Limit, day: Day, zone: ZoneInfo, time: int) -> bool:
-    """Whether a limit of any kind bears on this moment. A period belongs to the weekday of its day's start."""
-    if limit.period is None:
-        return applies(limit, zone, time)
-    return _on_its_days(limit, day) and limit.period in ("24h", day.parts_at(time)[0])
+def counts(limit: Limit, event: Event, kind: str | None) -> bool:
+    return matches(limit, event) and (limit.of == "all" or is_of_source(event, kind))
 
 
-def _on_its_days(limit: Limit, day: Day) -> bool:
-    return not limit.days or WEEKDAYS[day.date.weekday()] in limit.days
-
-
-def _admits(limit: Limit, second: Level) -> bool:
+def admits(limit: Limit, second: Level) -> bool:
     return second.valid and not any(flag in limit.ignore for flag in second.flags)
 
 
-class LevelRule:
-    """A limit on a rolling Leq or a maximum."""
+def origin_of(event: Event | None) -> str:
+    """Who made an event, as a sentence for an alert, or "" if that is not known."""
+    if event is None or event.source in (None, "unknown"):
+        return ""
+    return naming_flight(event, "It was") or f"Source: {event.source}."
 
-    def __init__(self, limit: Limit, state: RuleState, zone: ZoneInfo) -> None:
-        self.limit, self._zone, self._state = limit, zone, state
-        self.episodes = Episodes(limit, state)
-        self._ring = np.full(limit.span_s, nan)
+
+def naming_flight(event: Event | None, lead: str) -> str:
+    """A sentence such as "It was flight KLM12, B738, 450 m up.", or "" for an event that is no known flight."""
+    if event is None or event.source != "aircraft" or not (craft := event.aircraft):
+        return ""
+    height = None if craft.height_m is None else f"{craft.height_m:.0f} m up"
+    return (
+        ", ".join(filter(None, [f"{lead} flight {craft.callsign or craft.icao}", craft.type, height])) + "."
+    )
+
+
+class LevelRule:
+    """A limit on a rolling Leq or a maximum of all sound."""
+
+    def __init__(self, limit: Limit, state: RuleState, site: Site, held_s: int = 0) -> None:
+        self.limit, self._site, self._state = limit, site, state
+        self.episodes = Episodes(limit, state, site.sources.kind)
+        self._span_s, self._is_mean = limit.span_s, limit.quantity.endswith("eq")
+        self._ring = np.full(self._span_s + held_s, nan)
         self._next: int | None = None
         self._flagged: dict[str, int] = {}  # when each flag was last seen
 
     def remember(self, second: Level) -> bool:
         """Whether the second counts."""
-        span_s, limit = len(self._ring), self.limit
+        size, limit = len(self._ring), self.limit
         if self._next is not None and second.time != self._next:
-            skipped = np.arange(self._next, min(second.time, self._next + span_s))
-            self._ring[skipped % span_s if second.time > self._next else slice(None)] = nan
+            skipped = np.arange(self._next, min(second.time, self._next + size))
+            self._ring[skipped % size if second.time > self._next else slice(None)] = nan
         self._next = second.time + 1
         value = second.bands.get(limit.band_key) if limit.band_key else getattr(second, limit.quantity)
-        in_hours = applies(limit, self._zone, second.time)
-        counted = value is not None and in_hours and _admits(limit, second)
+        in_hours = applies(limit, self._site.zone, second.time)
+        counted = value is not None and in_hours and admits(limit, second)
         # Time outside the hours is silence, not missing data: half a span must not pass for a whole one.
-        self._ring[second.time % span_s] = (
+        self._ring[second.time % size] = (
             energy(value) if counted and value is not None else nan if in_hours else 0.0
         )
         if counted:
@@ -68,164 +99,146 @@ class LevelRule:
         return counted
 
     def judge(self, second: Level, _events: Sequence[Event]) -> list[Alert]:
-        time, bound = second.time, self.episodes.bound
         if not self.remember(second):
-            over = not applies(self.limit, self._zone, time)
-            return self.episodes.clear(time, None, why="its hours have ended") if over else []
-        known = self._ring[~np.isnan(self._ring)]
-        sure = len(known) >= LEAST_COVERAGE * len(self._ring) or not self.limit.quantity.endswith("eq")
-        if self.limit.quantity.endswith("eq"):
-            value = level(known.sum() / len(known if sure else self._ring), LOWEST_BAND_DB) or 0.0
+            return self._clear_after_hours(second.time)
+        return self._decide(second.time, self._ring, second.time)
+
+    def _clear_after_hours(self, time: int) -> list[Alert]:
+        over = not applies(self.limit, self._site.zone, time)
+        return self.episodes.clear(time, None, why="its hours have ended") if over else []
+
+    def _decide(self, time: int, window: Floats, window_end: int, remark: str = "") -> list[Alert]:
+        """On the mean squares of one span, with NaN for a second that is missing."""
+        known = window[~np.isnan(window)]
+        if self._is_mean:
+            figure = mean_level([Share(float(known.sum()), len(known), self._span_s)])
         else:
-            value = level(known.max()) or 0.0
-        if value > bound:
-            flags = [flag for flag, seen in self._flagged.items() if 0 <= time - seen < len(self._ring)]
-            share = len(known) / len(self._ring)
-            verb = "is at least" if not sure else "is" if share > 0.9 else f"({share:.0%} of it valid) is"
-            return self.episodes.exceed(time, value, flags, verb)
-        if sure and value <= bound - self.limit.hysteresis_db:
-            return self.episodes.count_quiet_second(time, value)
+            highest = level(known.max(initial=0), LOWEST_BAND_DB)
+            figure = Figure() if highest is None else Figure.exact(highest)
+        if self.episodes.is_exceeded(figure):
+            flags = [
+                flag
+                for flag, seen in self._flagged.items()
+                if seen > window_end - self._span_s and seen <= time
+            ]
+            figure = figure.or_more(NEEDS_UNCLIPPED) if "overload" in flags else figure
+            return self.episodes.judge(time, figure, flags, remark=remark or self._on_residual(figure))
+        enough = not self._is_mean or len(known) >= LEAST_COVERAGE * self._span_s
+        if enough and (figure.value or LOWEST_BAND_DB) <= self.episodes.bound - self.limit.hysteresis_db:
+            return self.episodes.count_quiet_second(time, figure.value)
         self._state.calm_s = 0
         return []
+
+    def _on_residual(self, figure: Figure) -> str:
+        residual_db = self._site.residual_db
+        if residual_db is None or figure.value is None or self.limit.of == "source":
+            return ""
+        is_close = (
+            self.limit.quantity.startswith("LA")
+            and correct_for_residual(figure.value, residual_db).upper_bound
+        )
+        return (
+            "That is all sound. Residual sound is within 3 dB, so the source alone may be quieter." * is_close
+        )
+
+
+class SourceLevelRule(LevelRule):
+    """A limit on a rolling Leq or a maximum of the source alone.
+
+    Who made a sound is known only afterwards. So it judges the worst span that holds newly settled sound.
+    """
+
+    def __init__(self, limit: Limit, state: RuleState, site: Site) -> None:
+        super().__init__(limit, state, site, _SETTLES_WITHIN_S)
+        self._judged = np.zeros(
+            len(self._ring)
+        )  # the source's sound when it was last judged, as the ring lies
+        self._events: list[Event] = []
+        self._had_event = False
+        self._latest: tuple[Floats, int] | None = None  # the span that ended last, and when
+
+    def judge(self, second: Level, events: Sequence[Event]) -> list[Alert]:
+        time, size = second.time, len(self._ring)
+        self.remember(second)
+        self._judged[time % size] = 0.0
+        is_due, self._had_event = self._had_event or time % SOURCE_EVERY_S == 0, bool(events)
+        self._events = [one for one in (*self._events, *events) if 0 <= time - one.peak_time < size]
+        if is_due and (alerts := self._judge_new_sound(time)) is not None:
+            return alerts
+        if alerts := self._clear_after_hours(time):
+            return alerts
+        return self._decide(time, *self._latest) if self._latest and self._state.raised else []
+
+    def _judge_new_sound(self, time: int) -> list[Alert] | None:
+        """None unless a span with new sound of the source exceeds the limit."""
+        size, span_s = len(self._ring), self._span_s
+        start = time + 1 - size
+        own = np.roll(self._ring, -start % size) * self._site.sources.weights(start, time + 1)
+        heard = np.nan_to_num(own)
+        new = np.flatnonzero(heard > np.roll(self._judged, -start % size))
+        self._judged = np.roll(heard, start % size)
+        settled = np.flatnonzero(~np.isnan(own[-2 * SOURCE_EVERY_S :]))
+        end = size - 2 * SOURCE_EVERY_S + int(settled[-1]) + 1 if len(settled) else size
+        self._latest = own[end - span_s : end], start + end - 1
+        if not len(new):
+            return None
+        first = max(span_s, int(new[0]) + 1)
+        if self._is_mean:
+            until = np.append(0, np.cumsum(heard))
+            end = first + int((until[first:] - until[first - span_s : -span_s]).argmax())
+        else:
+            end = max(span_s, int(new[heard[new].argmax()]) + 1)
+        within = [
+            one
+            for one in self._events
+            if is_of_source(one, self._site.sources.kind)
+            and one.time < start + end
+            and start + end - span_s < one.time + one.duration_s
+        ]
+        loudest = max(within, key=lambda one: one.LAE, default=None)
+        remark = naming_flight(loudest, "The loudest was" if len(within) > 1 else "It was")
+        return self._decide(time, own[end - span_s : end], start + end - 1, remark) or None
 
 
 class EventRule:
     """A limit on each event's LAE, or on a rolling count of events."""
 
-    def __init__(self, limit: Limit, state: RuleState, zone: ZoneInfo) -> None:
-        self.limit, self._zone, self._state = limit, zone, state
-        self.episodes = Episodes(limit, state)
-        self._span_s = limit.span_s
+    def __init__(self, limit: Limit, state: RuleState, site: Site) -> None:
+        self.limit, self._site, self._state = limit, site, state
+        self.episodes = Episodes(limit, state, site.sources.kind)
+        self._span_s = _SETTLES_WITHIN_S if limit.quantity == "LAE" else limit.span_s
 
     def judge(self, second: Level, events: Sequence[Event]) -> list[Alert]:
-        time, bound = second.time, self.episodes.bound
-        events = [
-            one
-            for one in events
-            if counts(self.limit, one) and applies(self.limit, self._zone, one.peak_time)
-        ]
-        if self.limit.quantity == "LAE":
-            loudest = max(events, key=lambda event: event.LAE, default=None)
-            if loudest and bound < loudest.LAE:
-                return self.episodes.exceed(time, loudest.LAE, loudest.flags, "of an event was")
-            return self.episodes.count_quiet_second(time, None)
-        times = self._state.event_times
-        times += [event.peak_time for event in events]
+        time, times = second.time, self._state.event_times
+        events = [one for one in events if applies(self.limit, self._site.zone, one.peak_time)]
+        events = note_events(self.limit, times, events, self._site.sources.kind)
         while times and not 0 <= time - times[0] < self._span_s:
             del times[0]
-        if len(times) > bound:
-            return self.episodes.exceed(time, len(times), [flag for event in events for flag in event.flags])
+        if self.limit.quantity == "LAE":
+            loudest = max(events, key=lambda event: event.LAE, default=None)
+            figure = Figure.exact(loudest.LAE) if loudest else Figure()
+            if not (loudest and self.episodes.is_exceeded(figure)):
+                return self.episodes.count_quiet_second(time, None)
+            figure = figure.or_more(NEEDS_UNCLIPPED) if "overload" in loudest.flags else figure
+            verb = "of an event was" if self.limit.of == "all" else "in one event was"
+            return self.episodes.judge(time, figure, loudest.flags, verb, origin_of(loudest))
+        figure = Figure.exact(len(times))
+        if self.episodes.is_exceeded(figure):
+            flags = [flag for event in events for flag in event.flags]
+            return self.episodes.judge(
+                time, figure, flags, remark=naming_flight(events[-1] if events else None, "The latest was")
+            )
         return self.episodes.count_quiet_second(time, len(times))
 
 
-class PeriodRule:
-    """A limit on a day, evening, night or 24 hours.
-
-    Warns twice on the way, and judges when the period ends. It keeps its own sums, for `ignore`.
-    """
-
-    def __init__(self, limit: Limit, state: RuleState, calendar: Calendar) -> None:
-        self.limit, self._state = limit, state
-        self.episodes = Episodes(limit, state)
-        self._name = limit.period or "24h"
-        self._weights = calendar.weights[limit.quantity if limit.quantity in DAILY_QUANTITIES else self._name]
-        self._periods = PeriodAccumulator(calendar, None, state.days)
-
-    def judge(self, second: Level, events: Sequence[Event]) -> list[Alert]:
-        time, state = second.time, self._state
-        for event in events:
-            if counts(self.limit, event):
-                self._periods.add_event(event)
-        if second.repeat and not self._periods.is_open(time):
-            return []
-        counted = second.LAeq is not None and _admits(self.limit, second)
-        day, sums = self._periods.sums_at(time)
-        if time in day.edges:
-            state.recent_s = 0  # the day's rate says little about the night
-        if counted and second.LAeq is not None:
-            self._periods.add(time, energy(second.LAeq), 1, 0.0, second.flags)
-            state.recent_s = min(PRESENT_S, state.recent_s + 1)
-            state.recent += (energy(second.LAeq) - state.recent) / state.recent_s
-        alerts = self.episodes.count_quiet_second(time, None)
-        start, end = day.span(self._name)
-        if counted and start <= time < end and _on_its_days(self.limit, day):
-            alerts += self._warn(time, day, sums)
-        return alerts
-
-    def close(self, time: int, horizon: int) -> list[Alert]:
-        alerts: list[Alert] = []
-        for start, sums in list(self._state.days.items()):
-            day = self._periods.calendar.day_at(start)
-            if self._name not in sums.closed and has_ended(start, day.span(self._name)[1], horizon):
-                sums.closed.add(self._name)
-                alerts += self._conclude(time, day, sums)
-            if has_ended(start, day.edges[-1], horizon):
-                del self._state.days[start]
-        return alerts
-
-    def _own(self, sums: Sums) -> tuple[int, set[str]]:
-        """The period's events and flags."""
-        parts = [sums.parts[name] for name in NAMES if name in sums.parts and self._name in (name, "24h")]
-        return sum(part.events for part in parts), {flag for part in parts for flag in part.flags}
-
-    def _outlook(self, time: int, day: Day, sums: Sums, rate: float) -> float:
-        """The final level if this part of the day goes on at `rate`, and later parts are silent."""
-        now, total = day.parts_at(time), 0.0
-        for names, weight in self._weights.items():
-            exposure, valid_s = sums.total(names)
-            present = tuple(name for name in names if name in now)
-            exposure += rate * day.seconds_left(present, time + 1) if rate else 0.0
-            most_s, whole_s = (
-                valid_s + day.seconds_left(names, time + 1),
-                day.seconds_left(names, day.edges[0]),
-            )
-            total += weight * exposure / max(1.0, most_s if most_s >= LEAST_COVERAGE * whole_s else whole_s)
-        return level(total) or 0.0
-
-    def _warn(self, time: int, day: Day, sums: Sums) -> list[Alert]:
-        bound, raised, name = self.episodes.bound, self._state.raised, self.limit.name
-        if not self.limit.warn or name + CERTAIN in raised:
-            return []
-        events, flags = self._own(sums)
-        start, end = day.span(self._name)
-        by_count = self.limit.quantity == "events"
-        least = events if by_count else self._outlook(time, day, sums, 0.0)
-        if least > bound:
-            return self.episodes.exceed(time, least, flags, "is now certain to reach at least", CERTAIN)
-        if (
-            name + LIKELY in raised
-            or time - start < PRESENT_S
-            or self._state.recent_s < PRESENT_S
-            or time % 10
-        ):
-            return []
-        if by_count:
-            likely = float(round(events * (end - start) / (time - start))) if events >= 3 else 0.0
-        else:
-            likely = self._outlook(time, day, sums, self._state.recent)
-        if likely > bound:
-            return self.episodes.exceed(time, likely, flags, "will at the present rate reach", LIKELY)
-        return []
-
-    def _conclude(self, time: int, day: Day, sums: Sums) -> list[Alert]:
-        events, flags = self._own(sums)
-        start, end = day.span(self._name)
-        coverage = sums.total(NAMES if self._name == "24h" else (self._name,))[1] / max(1, end - start)
-        value, verb = events if self.limit.quantity == "events" else sums.level(self._weights), "was"
-        if self.limit.quantity != "events" and (coverage < LEAST_COVERAGE or value is None):
-            whole_s = {names: day.seconds_left(names, day.edges[0]) for names in self._weights}
-            floor = sum(
-                weight * sums.total(names)[0] / max(1, whole_s[names])
-                for names, weight in self._weights.items()
-            )
-            value, verb = level(floor), "was at least"
-        alerts = [
-            alert
-            for stage in (LIKELY, CERTAIN)
-            for alert in self.episodes.clear(
-                time, value, stage, f"the period has ended, and with it the warning of a {stage[1:]} excess"
-            )
-        ]
-        if value is not None and value > self.episodes.bound and _on_its_days(self.limit, day):
-            alerts += self.episodes.exceed(time, value, flags, verb)
-        return alerts
+def note_events(limit: Limit, times: list[int], events: Sequence[Event], kind: str | None) -> list[Event]:
+    """Keep `times` the peaks of the events that count, as events come or are revised. Returns those added."""
+    added = []
+    for event in events:
+        is_known, does_count = event.peak_time in times, counts(limit, event, kind)
+        if does_count and not is_known:
+            insort(times, event.peak_time)
+            added.append(event)
+        elif is_known and not does_count:
+            times.remove(event.peak_time)
+    return added

@@ -1,8 +1,10 @@
 """Covers a span with the fewest records: hours where they will do, down to seconds where they must."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from itertools import groupby, pairwise
+from typing import Self
 
 from station.journal.corrections import Corrections
 from station.journal.store import Journal
@@ -55,6 +57,12 @@ class Tiler:
         self._too_coarse = too_coarse
         lengths = sorted((int(name.partition("/")[2]) for name in journal.series("interval")), reverse=True)
         self._series_by_length = [(f"interval/{length}", length) for length in lengths] + [("level", 1)]
+
+    def choosing(self, too_coarse: Callable[[Interval], bool]) -> Self:
+        """A tiler of the same journal with another rule, which is cheaper than making one."""
+        other = copy(self)
+        other._too_coarse = too_coarse
+        return other
 
     @property
     def extent(self) -> tuple[int, int] | None:

@@ -1,11 +1,10 @@
 """Residual sound [9.6] and the uncertainty budget [4, table 1]."""
 
 from math import log10, sqrt
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 CLASS_1_DB = 1.0
 COVERAGE_FACTORS = {80: 1.3, 90: 1.65, 95: 2.0}
-Outcome = Literal["met", "exceeded", "undecidable"]
 
 
 class Corrected(NamedTuple):
@@ -36,9 +35,3 @@ def road_traffic_term_db(vehicles: int) -> float:
 def combined_db(*terms_db: float | None) -> float:
     """σt, of the terms that are known."""
     return sqrt(sum(term**2 for term in terms_db if term is not None))
-
-
-def outcome(value: float, uncertainty: float, limit: float, upper_bound: bool = False) -> Outcome:
-    if value + uncertainty <= limit:
-        return "met"
-    return "exceeded" if value - uncertainty > limit and not upper_bound else "undecidable"

@@ -1,203 +1,311 @@
-"""Each limit as met, exceeded, or undecidable within the uncertainty."""
+"""Each limit of a report as met, exceeded or undecidable, with the question that this answers."""
 
-from collections import Counter, defaultdict
-from math import ceil
+from dataclasses import replace
+from functools import cache
+from math import inf
+from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
-from station.acoustics.decibels import LOWEST_BAND_DB, energy, level
-from station.alerts.episodes import WEEKDAYS, applies, bound_of, subject_of
-from station.alerts.rules import LEAST_COVERAGE, covers
+from station.acoustics.decibels import LOWEST_BAND_DB, level
+from station.alerts.episodes import applies, bound_of, subject_of
+from station.alerts.rules import is_of_source, matches
 from station.config.limits import DAILY_QUANTITIES, Limit
-from station.config.settings import Settings
-from station.levels.periods import Sums
-from station.rating import uncertainty
-from station.records import iso_time
-from station.report.results import QUANTITIES, Results, instrument_term
+from station.journal.restating import corrected_events
+from station.rating.verdicts import NEEDS_UNCLIPPED, Figure, count_in, judge, worst_of
+from station.records import Event, iso_time
+from station.report.findings import Report
+from station.report.hours import Amounts, Hours
+from station.report.periods import OfDay, PeriodFigures
+from station.report.results import QUANTITIES, figure_json, need_of_doubt
 from station.report.sections import Json
-from station.report.sections.events import EventLog
-from station.report.survey import HOUR_S, MAXIMA, MEANS, Survey
+from station.report.selection import HOUR_S, Selection
+from station.report.worst import Coverage, Search, Side, Worst
+from station.sources.attribution import UNKNOWN
 
-# The worst rolling level is sought in the hours that could hold it, the likeliest first.
-MOST_HOURS_SEARCHED = 24
-_HOURS_ONCE_EXCEEDED = 4
+_NEEDS_LESS_UNCERTAINTY = "a smaller uncertainty, as the limit lies within it"
+_NEEDS_DOUBTFUL_EVENTS = (
+    "marks on the events that are in doubt, through wind, calibration or an unknown source"
+)
+
+
+class Answer(NamedTuple):
+    """A figure, and the question that it answers."""
+
+    figure: Figure
+    question: str
+    details: Json
+
+
+class Counted(NamedTuple):
+    """An event that bears on a limit."""
+
+    time: int
+    LAE: float
+    is_sure: bool
+    clipped: bool
+
+
+def limit_figures(report: Report) -> Json:
+    compliance = Compliance(report)
+    return {"limits": [compliance.entry(limit) for limit in report.settings.limits]}
 
 
 class Compliance:
-    """Judges each limit on a report's span."""
+    """Works out the figure of each limit on a report's span, for `judge` to decide on."""
 
-    def __init__(self, survey: Survey, events: EventLog, results: Results, settings: Settings) -> None:
-        self._survey, self._events, self._results, self._settings = survey, events, results, settings
-        self._selection = survey.selection
-        # One occurrence is not a sample of the source or the weather: only the instrument is in doubt.
-        self._single_db = round(results.factor * (instrument_term(settings)[0] or 0.0), 2)
+    def __init__(self, report: Report) -> None:
+        self._report, self._results, self._settings = report, report.results, report.settings
+        self._selection = report.survey.selection
+        self._hours_without = cache(lambda ignore: Hours(self._selection.ignoring(ignore)))
 
-    def judge(self, limit: Limit) -> Json:
-        entry: Json = {
+    def entry(self, limit: Limit) -> Json:
+        """The limit's main answer, with all its answers under `answers`."""
+        if limit.period:
+            answers = self._of_period(limit)
+            main = {"each": "each", "average": "long_term"}.get(limit.applies_to or "")
+            main = main or ("each" if limit.quantity == "events" else "average")
+        else:
+            of_events = limit.quantity in ("LAE", "events")
+            answers, main = (
+                {"worst": self._of_events(limit) if of_events else self._of_rolling(limit)},
+                "worst",
+            )
+        judged = {name: _judged(answer, bound_of(limit)) for name, answer in answers.items()}
+        shown = [main]
+        if limit.period and limit.applies_to is None:
+            shown.append("average" if main == "each" else "each")
+        notes = [
+            judged[main]["note"],
+            *(f"{judged[one]['outcome']} {judged[one]['note']}" for one in shown[1:]),
+        ]
+        return {
             "name": limit.name,
-            "quantity": subject_of(limit),
+            "quantity": subject_of(limit, self._settings.source_kind),
             "limit": bound_of(limit),
             "unit": "" if limit.quantity == "events" else "dB",
-            "value": None,
-            "uncertainty": None,
-            "upper_bound": False,
-            "outcome": "undecidable",
-            "note": "there is no valid data for it",
+            "of": limit.of,
+            "applies_to": limit.applies_to,
+            **judged[main],
+            "note": ". Also ".join(notes),
+            "answers": judged,
+            "shown": shown,
         }
-        if limit.quantity in ("LAE", "events"):
-            entry |= self._of_events(limit)
-            if self._survey.unwatched_s and entry["outcome"] != "exceeded":
-                entry |= {"outcome": "undecidable", "note": "events were not looked for in all of this span"}
+
+    def _of_period(self, limit: Limit) -> dict[str, Answer]:
+        hours = self._hours_without(frozenset(limit.ignore)) if limit.ignore else self._results.hours
+        key = limit.quantity if limit.quantity in DAILY_QUANTITIES else limit.period or ""
+        weights, factor = self._selection.calendar.weights[key], self._results.factor
+        if limit.quantity == "events":
+            amounts = self._events_by_cell(limit, hours)
+            figures = PeriodFigures(
+                hours, amounts, weights, limit.days, factor, _NEEDS_DOUBTFUL_EVENTS, counted=True
+            )
+            days = _counts_by_day(limit, hours, amounts, figures)
+
+            def finish(figure: Figure) -> Figure:
+                return self._above_threshold(limit, figure)
         else:
-            entry |= self._of_period(limit) if limit.period else self._of_rolling(limit)
-        coverage = self._coverage(limit)
-        if entry["outcome"] == "met" and coverage < LEAST_COVERAGE:
-            entry |= {
-                "outcome": "undecidable",
-                "note": f"not passed, but only {coverage:.0%} of its time counts",
-            }
-        return entry
+            need = need_of_doubt(hours, limit.of)
+            figures = PeriodFigures(hours, hours.sound(limit.of), weights, limit.days, factor, need)
+            days = figures.each()
+            name = next(name for name, own in QUANTITIES.items() if own == key)
 
-    def _coverage(self, limit: Limit) -> float:
-        """Of the limit's own hours. For Lden and its like, of the worst of day, evening and night."""
-        hours, selection = self._survey.hours, self._selection
-        valid_s, whole_s = defaultdict[str, float](float), defaultdict[str, float](float)
-        for index, seconds in enumerate(hours.valid_s.tolist()):
-            start = max(selection.start, hours.start + index * HOUR_S)
-            end = min(selection.end, hours.start + (index + 1) * HOUR_S)
-            for time in (start, (start + end) // 2, end - 1):
-                day = selection.calendar.day_at(time)
-                if covers(limit, day, self._settings.station.zone, time):
-                    part = day.parts_at(time)[0] if limit.quantity in DAILY_QUANTITIES else ""
-                    valid_s[part], whole_s[part] = valid_s[part] + seconds, whole_s[part] + end - start
-        return min((valid_s[part] / whole_s[part] for part in whole_s), default=0.0)
+            def finish(figure: Figure) -> Figure:
+                return self._results.finished(name, figure, limit.of)
 
-    def _of_period(self, limit: Limit) -> Json:
-        key = limit.quantity if limit.quantity in DAILY_QUANTITIES else limit.period
-        result = self._results.result(next(name for name, own in QUANTITIES.items() if own == key))
-        calendar, bound = self._selection.calendar, bound_of(limit)
-        weights, chosen, daily = calendar.weights[key or ""], Sums(), []
-        for start, sums in self._survey.days.days.items():
-            if not limit.days or WEEKDAYS[calendar.day_at(start).date.weekday()] in limit.days:
-                daily.append(sums.level(weights))
-                chosen.merge(sums)
-        measured = chosen.level(weights)
-        if result is None or measured is None:
-            return {}
-        value, upper_bound = (
-            (measured, False)
-            if result["residual"] is None
-            else uncertainty.correct_for_residual(measured, result["residual"])
-        )
-        known = [one for one in daily if one is not None]
-        above = sum(one > bound for one in known)
-        note = f"for the whole span; as measured, {above} of {len(known)} single days lie above the limit"
-        outcome = uncertainty.outcome(value, result["expanded_db"], bound, upper_bound)
-        if result["terms"]["source"]["sigma_db"] is None:
-            outcome, note = "undecidable", "the source's own variation is not known"
+        long_term = finish(figures.long_term())
+        independent = round(figures.independent_days)
         return {
-            "value": round(value, 2),
-            "uncertainty": result["expanded_db"],
-            "upper_bound": upper_bound,
-            "outcome": outcome,
-            "note": note,
+            "each": _each(limit, [one._replace(figure=finish(one.figure)) for one in days]),
+            "average": Answer(finish(figures.occurred()), "for the average over this span", {}),
+            "long_term": Answer(
+                long_term,
+                f"for the long-term average, estimated from {independent} independent day{'s' * (independent != 1)}",
+                {"independent_days": independent},
+            ),
         }
 
-    def _of_events(self, limit: Limit) -> Json:
-        times, exposures = (np.array(values) for values in self._events.by_limit[limit.name])
-        bound = bound_of(limit)
+    def _of_rolling(self, limit: Limit) -> Answer:
+        selection = self._selection.ignoring(limit.ignore)
+        search = Search(selection, limit)
+        figure, coverage = self._searched(search, selection, limit), search.coverage
+        if coverage.need and (in_any_weather := selection.in_any_weather()):
+            # Wind and rain only add sound, so the time that they spoil still sets an upper bound.
+            wider = Search(in_any_weather, limit)
+            if not wider.coverage.need:
+                highest, coverage = self._searched(wider, in_any_weather, limit), wider.coverage
+                figure = figure.between(figure, highest, "a measurement in less wind and rain")
+        if coverage.need:
+            figure = figure.or_more(coverage.need)
+        if limit.quantity.endswith("eq") and limit.span_s > selection.end - selection.start:
+            figure = figure.or_more(f"a span of at least {limit.over}")
+        is_a_weighted = limit.quantity.startswith("LA") and limit.of == "all"
+        figure = self._results.of_one_occurrence(figure, with_residual=is_a_weighted)
+        return _worst(figure, coverage, search.worst.time if search.worst.floor else None)
+
+    def _searched(self, search: Search, selection: Selection, limit: Limit) -> Figure:
+        def side(name: Side) -> Figure:
+            return _figure_of(Search(selection, limit, name).worst)
+
+        figure = _figure_of(search.worst)
+        if limit.of == "source" and not self._results.hours.has_evidence:
+            everything = _figure_of(Search(selection, msgspec.structs.replace(limit, of="all"), "most").worst)
+            return everything.or_less(need_of_doubt(self._results.hours, "source"))
+        if limit.of == "source" or selection.has_known_deviations:
+            lowest = side("least") if selection.has_known_deviations else figure
+            return figure.between(lowest, side("most"), need_of_doubt(self._results.hours, limit.of))
+        return figure
+
+    def _of_events(self, limit: Limit) -> Answer:
+        selection, zone = self._selection.ignoring(limit.ignore), self._settings.station.zone
+        events = self._events(limit, selection, selection.start, selection.end)
+        events = [one for one in events if applies(limit, zone, one.time)]
+        sure = [one for one in events if one.is_sure]
+        coverage = Coverage(selection, limit)
+        for start, end in coverage.spans:
+            for tile in selection.tiles(start, end, HOUR_S):
+                if selection.events_sought(tile):
+                    coverage.add(tile)
+        time = None
         if limit.quantity == "LAE":
-            if not len(times):
-                return {"outcome": "met", "note": "there was no event"}
-            return self._worst(float(exposures.max()), int(times[exposures.argmax()]), bound)
-        if limit.period:
-            counted = Counter(self._selection.calendar.day_at(time).date for time in times.tolist())
-            most = max(counted.values(), default=0)
+            loudest = max(sure, key=lambda one: one.LAE, default=None)
+            figure = Figure.exact(loudest.LAE) if loudest else Figure.none_heard()
+            if events:
+                highest = Figure.exact(max(one.LAE for one in events))
+                figure = figure.between(figure, highest, _NEEDS_DOUBTFUL_EVENTS)
+            if any(one.clipped for one in events):
+                figure = figure.or_more(NEEDS_UNCLIPPED)
+            figure, time = self._results.of_one_occurrence(figure), loudest.time if loudest else None
         else:
-            times = np.sort(times)
-            most = int((np.searchsorted(times, times + limit.span_s) - np.arange(len(times))).max(initial=0))
-        return {"value": most, "outcome": uncertainty.outcome(most, 0, bound), "note": "the greatest count"}
+            least, most = (Figure.exact(_most_within(some, limit.span_s)) for some in (sure, events))
+            figure = self._above_threshold(limit, least.between(least, most, _NEEDS_DOUBTFUL_EVENTS))
+            if limit.span_s > selection.end - selection.start:
+                figure = figure.or_more(f"a span of at least {limit.over}")
+        if self._report.survey.unwatched_s and coverage.need:
+            figure = figure.or_more("a search for events in all of this span, as by `station reassess`")
+        elif coverage.need:
+            figure = figure.or_more(coverage.need)
+        return _worst(figure, coverage, time)
 
-    def _worst(self, value: float, time: int, bound: float) -> Json:
-        return {
-            "value": round(value, 2),
-            "uncertainty": self._single_db,
-            "outcome": uncertainty.outcome(value, self._single_db, bound),
-            "time": iso_time(time),
-            "note": "the highest found",
-        }
-
-    def _of_rolling(self, limit: Limit) -> Json:
-        hours, zone, bound = self._survey.hours, self._settings.station.zone, bound_of(limit)
-        if limit.quantity in MAXIMA:
-            ceilings = hours.maxima[:, MAXIMA.index(limit.quantity)].copy()
-        else:
-            reach = ceil(limit.span_s / HOUR_S) + 1
-            exposure = hours.exposure[:, MEANS.index(limit.band_key or limit.quantity)]
-            ceilings = np.convolve(exposure, np.ones(reach))[: len(exposure)] / (
-                LEAST_COVERAGE * limit.span_s
-            )
-            if (
-                limit.quantity == "LAeq" and limit.span_s <= HOUR_S
-            ):  # a mean hardly passes the maxima within it
-                loudest = np.maximum(hours.maxima[:, 0], np.append(0, hours.maxima[:-1, 0])) * 1.2
-                ceilings = np.where(loudest > 0, np.minimum(ceilings, loudest), ceilings)
-        best, best_time, coarse, searched, unsearched = 0.0, 0, False, 0, 0.0
-        for index in np.argsort(-ceilings).tolist():
-            start = hours.start + index * HOUR_S
-            if ceilings[index] <= best:
-                break
-            if not any(applies(limit, zone, time) for time in range(start, start + HOUR_S, 60)):
+    def _events(self, limit: Limit, selection: Selection, start: int, end: int) -> list[Counted]:
+        kind, found = self._settings.source_kind, []
+        for event in corrected_events(selection.journal, selection.corrections, start, end):
+            if selection.is_excluded(event.peak_time):
                 continue
-            if searched >= (
-                _HOURS_ONCE_EXCEEDED if best > energy(bound + self._single_db) else MOST_HOURS_SEARCHED
-            ):
-                unsearched = ceilings[index]
-                break
-            found, time, too_long = self._search(limit, start)
-            best, best_time = max((best, best_time), (found, time))
-            searched, coarse = (
-                searched + 1,
-                coarse or (too_long and ceilings[index] > energy(bound - self._single_db)),
-            )
-        if (value := level(best, LOWEST_BAND_DB)) is None:
-            return {}
-        entry = self._worst(value, best_time, bound)
-        unknown = limit.quantity not in MAXIMA and self._survey.mean(limit.band_key or limit.quantity) is None
-        coarse |= unknown or limit.span_s > self._selection.end - self._selection.start
-        if entry["outcome"] == "met" and (coarse or unsearched > energy(bound - self._single_db)):
-            why = (
-                "the records are too coarse or too few" if coarse else "the span is too long to search whole"
-            )
-            entry |= {"outcome": "undecidable", "note": f"no excess was found, but {why}"}
-        return entry
+            doubt = selection.event_doubt_db(event)
+            low, high = doubt or (0.0, 0.0)
+            is_own = limit.of == "all" or is_of_source(event, kind)
+            if not matches(limit, event, high) or not (is_own or event.source in (None, UNKNOWN)):
+                continue
+            is_sure = is_own and doubt is not None and matches(limit, event, low)
+            is_sure &= not _is_spoilt(limit, event, selection)
+            clipped = "overload" in event.flags
+            found.append(Counted(event.peak_time, event.LAE + low, is_sure, clipped))
+            if high > low and limit.quantity == "LAE":
+                found.append(Counted(event.peak_time, event.LAE + high, False, clipped))
+        return found
 
-    def _search(self, limit: Limit, hour: int) -> tuple[float, int, bool]:
-        """The greatest mean square of the spans that end in this hour, its time, and whether it is rough."""
-        span_s = 1 if limit.quantity in MAXIMA else limit.span_s
-        start, zone = hour - span_s + 1, self._settings.station.zone
-        squares, valid = np.zeros(hour + HOUR_S - start), np.zeros(hour + HOUR_S - start)
-        rough = False
-        for tile in self._selection.tiles(
-            start, hour + HOUR_S, 60 if limit.quantity in MAXIMA else max(1, span_s // 10)
-        ):
-            record = tile.record
-            value = record.bands.get(limit.band_key) if limit.band_key else getattr(record, limit.quantity)
-            ignored = self._selection.cause_of(tile) or not set(limit.ignore).isdisjoint(record.flags)
-            if value is not None and tile.valid_s and not ignored and applies(limit, zone, tile.start):
-                own = slice(tile.start - start, tile.end - start)
-                valid[own] = 1.0 if limit.quantity in MAXIMA else tile.valid_s / (tile.end - tile.start)
-                squares[own] = energy(value) * valid[own]
-                rough |= limit.quantity not in MAXIMA and tile.end - tile.start > max(1, span_s // 4)
-        # As on the station, time outside the hours (or the report) is silence rather than missing data.
-        for minute in range(start - start % 60, hour + HOUR_S, 60):
-            if not applies(limit, zone, minute):
-                valid[max(0, minute - start) : minute + 60 - start] = 1.0
-        valid[: max(0, self._selection.start - start)] = valid[max(0, self._selection.end - start) :] = 1.0
-        exposure, seconds = (np.cumsum(np.append(0, values)) for values in (squares, valid))
-        exposure, seconds = exposure[span_s:] - exposure[:-span_s], seconds[span_s:] - seconds[:-span_s]
-        means = exposure / np.where(seconds >= LEAST_COVERAGE * span_s, seconds, span_s)
-        means[(seconds < LEAST_COVERAGE * span_s) & (means <= energy(bound_of(limit)))] = (
-            0.0  # that tells nothing
-        )
-        return float(means.max()), start + int(means.argmax()), rough
+    def _events_by_cell(self, limit: Limit, hours: Hours) -> Amounts:
+        selection = hours.selection
+        span = (hours.edges[0], hours.edges[-1]) if hours.reads_beyond else (selection.start, selection.end)
+        sure, most = np.zeros((2, len(hours.length_s)))
+        for event in self._events(limit, selection, *span):
+            sure[hours.cell_at(event.time)] += event.is_sure
+            most[hours.cell_at(event.time)] += 1
+        return Amounts(hours.watched_s, sure, sure, most)
+
+    def _above_threshold(self, limit: Limit, count: Figure) -> Figure:
+        if limit.above_db is None or self._report.events.can_count(limit.above_db):
+            return count
+        return count.or_more(f"an event threshold of at most {limit.above_db:g} dB, as by `station reassess`")
+
+
+def _is_spoilt(limit: Limit, event: Event, selection: Selection) -> bool:
+    """Rain may add to an event's level, but makes no event. Wind can, unless other evidence names its source."""
+    weather = selection.weather_left_out(event)
+    if limit.quantity == "LAE":
+        return bool(weather)
+    return "wind" in weather and event.source_basis not in ("person", "adsb")
+
+
+def _most_within(events: list[Counted], span_s: int) -> int:
+    times = np.sort([one.time for one in events])
+    return int((np.searchsorted(times, times + span_s) - np.arange(len(times))).max(initial=0))
+
+
+def _counts_by_day(limit: Limit, hours: Hours, amounts: Amounts, figures: PeriodFigures) -> list[OfDay]:
+    columns = amounts.amount, amounts.most, amounts.valid_s, hours.length_s, hours.length_s * hours.inside
+    totals = np.array([np.bincount(hours.day, one * figures.cells) for one in columns]).T.tolist()
+    found = []
+    for day, (sure, most, watched_s, whole_s, inside_s) in zip(hours.days, totals, strict=True):
+        if inside_s:
+            need = f"a count of the whole {_period_name(limit)} that starts on {day.date}"
+            figure = count_in(round(sure), round(most - sure), watched_s, whole_s, need)
+            is_fragment = not most and inside_s < whole_s and 2 * watched_s < whole_s
+            found.append(
+                OfDay(day, figure.needing(_NEEDS_DOUBTFUL_EVENTS) if most > sure else figure, is_fragment)
+            )
+    return found
+
+
+def _period_name(limit: Limit) -> str:
+    return "day" if limit.period == "24h" else limit.period or ""
+
+
+def _each(limit: Limit, days: list[OfDay]) -> Answer:
+    """A fragment of a period at the span's end can show an excess. If it shows none, it is not judged."""
+    bound, name = bound_of(limit), _period_name(limit)
+    judged = [one for one in days if not one.is_fragment or judge(one.figure, bound) == "exceeded"] or days
+    if not judged:
+        return Answer(Figure(needs=("a span that includes the limit's hours",)), f"for each {name}", {})
+    outcomes = [judge(one.figure, bound) for one in judged]
+    counts = {outcome: outcomes.count(outcome) for outcome in ("exceeded", "met", "undecidable")}
+    worst = max(judged, key=lambda one: -inf if one.figure.value is None else one.figure.value)
+    question = f"for each {name}: " + ", ".join(
+        f"{count} {outcome}" for outcome, count in counts.items() if count
+    )
+    if cut := len(days) - len(judged):
+        question += f", and {cut} cut short by the span"
+    details: Json = {"periods": counts}
+    if worst.figure.value is not None:
+        question += f"; the highest starts on {worst.day.date}"
+        details["date"] = worst.day.date.isoformat()
+    return Answer(worst_of(one.figure for one in judged), question, details)
+
+
+def _figure_of(worst: Worst) -> Figure:
+    value, least, most, in_coarse = (
+        level(square, LOWEST_BAND_DB)
+        for square in (worst.mean, worst.floor, worst.most, worst.most_in_coarse)
+    )
+    if value is None or least is None or most is None:
+        return Figure.none_heard()
+    figure = Figure(value, least, most)
+    if most - least > 0.5:
+        figure = figure.needing("a measurement with less time missing around the loudest sound")
+    if in_coarse is not None and in_coarse > most + 0.015:
+        figure = replace(figure, most=in_coarse).needing("finer records, as these may hide a louder span")
+    return figure.or_more(NEEDS_UNCLIPPED) if worst.clipped else figure
+
+
+def _worst(figure: Figure, coverage: Coverage, time: int | None) -> Answer:
+    question = "for the highest value"
+    if coverage.share < 0.995:
+        question += f" in the {coverage.share:.0%} of its hours that were measured"
+    details: Json = {"coverage": round(coverage.share, 4)}
+    return Answer(figure, question, details if time is None else details | {"time": iso_time(time)})
+
+
+def _judged(answer: Answer, bound: float) -> Json:
+    figure, outcome = answer.figure, judge(answer.figure, bound)
+    needs = list(figure.needs or [_NEEDS_LESS_UNCERTAINTY]) if outcome == "undecidable" else []
+    note = question = answer.question + "; none was heard" * (figure.kind == "none_heard")
+    if needs:
+        note += f". To decide, it takes {'; and '.join(needs)}"
+    return (
+        figure_json(figure)
+        | answer.details
+        | {"outcome": outcome, "question": question, "note": note, "needs": needs}
+    )

@@ -7,7 +7,7 @@ from station.errors import StationError
 from station.journal.store import Journal
 from station.journal.tiles import Tiler
 from station.records import iso_time
-from station.report.compliance import Compliance
+from station.report.compliance import limit_figures
 from station.report.findings import Report
 from station.report.results import Results
 from station.report.sections import Json
@@ -26,11 +26,6 @@ from station.report.survey import Survey
 MAX_SPAN_S = 11 * 366 * 86_400
 
 
-def _limit_figures(report: Report) -> Json:
-    compliance = Compliance(report.survey, report.events, report.results, report.settings)
-    return {"limits": [compliance.judge(limit) for limit in report.settings.limits]}
-
-
 def _event_figures(report: Report) -> Json:
     return {"events": report.events.summary(report.settings.events)}
 
@@ -46,7 +41,7 @@ def _calibration_figures(report: Report) -> Json:
 
 SECTIONS: tuple[Callable[[Report], Json], ...] = (
     level_figures,
-    _limit_figures,
+    limit_figures,
     time_figures,
     _event_figures,
     _tone_figures,

@@ -4,7 +4,6 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import msgspec
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from station.errors import StationError
 from station.report.findings import Report
@@ -27,6 +26,8 @@ def render(report: Report, form: str) -> bytes:
 
 
 def _html(report: Report) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     from station.report.plots import draw_plots
 
     zone = ZoneInfo(report.figures["site"]["timezone"])

@@ -20,6 +20,7 @@ from station.acoustics.decibels import Floats
 from station.acoustics.weightings import a_weighting_gain
 from station.records import BANDS
 from station.report.findings import Report
+from station.report.history import History
 from station.report.sections.weather import ROSE_SECTORS, ROSE_SPEEDS
 from station.report.words import duration_words
 from station.weather.annex_a import SECTOR_DEG
@@ -64,7 +65,7 @@ def _as_dates(axes: Axes, report: Report) -> None:
 
 
 def _history(axes: Axes, report: Report) -> bool:
-    bins, events = report.survey.history, report.events
+    bins, events = History(report.survey.selection), report.events
     edges = (bins.start + bins.step_s * np.arange(len(bins.valid_s) + 1)) / 86_400
     missing = np.clip(1 - (bins.valid_s + bins.left_out_s) / bins.step_s, 0, 1)
     missing[[0, -1]] *= bins.valid_s[[0, -1]] == 0  # these reach beyond the span
@@ -98,7 +99,7 @@ def _history(axes: Axes, report: Report) -> bool:
             rasterized=True,
             label="loudest event, LASmax",
         )
-    levels = _levels(bins.exposure[:, 0], bins.valid_s)
+    levels = _levels(bins.exposure, bins.valid_s)
     axes.plot(
         np.repeat(edges, 2)[1:-1],
         np.repeat(levels, 2),
@@ -153,12 +154,11 @@ def _calendar(axes: Axes, report: Report) -> bool:
 
 
 def _profile(axes: Axes, report: Report) -> bool:
-    hours, zone = report.survey.hours, ZoneInfo(report.figures["site"]["timezone"])
-    local = np.array(
-        [datetime.fromtimestamp(hours.start + 3600 * n + 1799, zone).hour for n in range(len(hours.valid_s))]
-    )
+    hours = report.results.hours
+    sound = hours.sound("all")
     exposure, seconds = (
-        np.bincount(local, weights, 24).astype(float) for weights in (hours.exposure[:, 0], hours.valid_s)
+        np.bincount(hours.minute // 60, one * hours.inside, 24).astype(float)
+        for one in (sound.amount, sound.valid_s)
     )
     levels = _levels(exposure, seconds)
     axes.bar(np.arange(24) + 0.5, levels, 0.85, color=BLUE)

@@ -5,6 +5,7 @@ from pytest import approx
 
 from station.config.report import Traffic
 from station.rating import extrapolation, uncertainty
+from station.rating.verdicts import Figure, judge
 from tests.support.sound import db
 
 
@@ -30,7 +31,7 @@ def test_the_correction_gives_back_the_source_and_z_is_its_slope(source, below):
 
 def test_the_budget_and_the_outcome():
     assert uncertainty.combined_db(1, uncertainty.road_traffic_term_db(25), 2, None) == 3
-    assert [uncertainty.outcome(value, 2, 55) for value in (53, 53.1, 57, 57.1)] == [
+    assert [judge(Figure.exact(value).widened(2), 55) for value in (53, 53.1, 57, 57.1)] == [
         "met",
         "undecidable",
         "undecidable",

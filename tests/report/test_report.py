@@ -162,17 +162,29 @@ def test_favourable_windows_the_long_term_and_the_budget(figures):
 
 
 def test_limits_are_met_exceeded_or_undecidable(figures):
-    limits = [{"name": f"day {db}", "over": "day", "above_db": db} for db in (55, 60, 65)]
+    limits = [{"name": f"day {db}", "over": "day", "above_db": db} for db in (50, 60, 65)]
     limits += [{"name": f"minute {db}", "over": "1min", "above_db": db} for db in (74.5, 77, 79.5)]
     limits += [
         {"name": "max", "quantity": "LAFmax", "above_db": 70, "hours": "12:00-14:00"},
         {"name": "night", "over": "night", "above_db": 40},
     ]
     judged = figures(limits=limits, report={"source_uncertainty_db": 1}).figures["limits"]
-    assert [one["outcome"] for one in judged] == ["exceeded", "undecidable", "met"] * 2 + [
+    # Three hours are not a day: the rest can only add to their 53.8 dB.
+    assert [(one["outcome"], one["kind"]) for one in judged[:3]] == [
+        ("exceeded", "lower_bound"),
+        *[("undecidable", "lower_bound")] * 2,
+    ]
+    assert judged[0]["value"] == approx(db(EXPOSURE / 43_200), abs=0.011)
+    assert [one["outcome"] for one in judged[3:]] == [
+        "exceeded",
+        "undecidable",
+        "undecidable",
         "met",
         "undecidable",
     ]
+    assert "15:00–16:00" in judged[5]["note"]
+    sound_hours = figures(NOON, NOON + 10_800, limits=limits).figures["limits"]
+    assert [one["outcome"] for one in sound_hours[3:6]] == ["exceeded", "undecidable", "met"]
     assert (judged[3]["value"], judged[6]["value"]) == (76.99, 60)  # no minute on the clock holds it all
 
 

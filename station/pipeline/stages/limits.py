@@ -2,11 +2,12 @@
 
 from station.alerts.episodes import RuleState
 from station.alerts.limits import Limits
+from station.alerts.rules import Site
 from station.levels.second import Second
 from station.pipeline.saved_state import State, StatePart
 from station.pipeline.stage import Closing, Shared, Stage
 from station.pipeline.stages.periods import periods_end_by
-from station.records import Event, Level, Record, of_kind
+from station.records import Event, Level, Record, Revision, of_kind
 
 _STATE = StatePart[dict[str, RuleState]]("limits", dict[str, RuleState])
 
@@ -16,11 +17,13 @@ class LimitStage(Stage):
 
     def __init__(self, shared: Shared) -> None:
         super().__init__(shared)
-        self.limits = Limits(shared.periods, shared.settings.station.zone, {})
+        site = Site(self.settings.station.zone, shared.sources, self.settings.report.residual_db)
+        self.limits = Limits(shared.periods, site, {})
 
     def take(self, second: Second, records: list[Record]) -> None:
         for level in of_kind(records, Level):
-            records += self.limits.judge(level, of_kind(records, Event))
+            revised = [one.event for one in of_kind(records, Revision) if one.event]
+            records += self.limits.judge(level, of_kind(records, Event), revised)
 
     def interrupt(self, now: int, records: list[Record]) -> None:
         if events := of_kind(records, Event):

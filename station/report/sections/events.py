@@ -2,67 +2,75 @@
 
 from array import array
 from collections import Counter
+from collections.abc import Callable, Sequence
+from math import inf
+from statistics import NormalDist
 
 import numpy as np
-from scipy import stats
 
-from station.acoustics.decibels import Floats, energy, level
-from station.alerts.rules import counts, covers
+from station.acoustics.decibels import Floats, level
 from station.config.events import Events
 from station.config.settings import Settings
-from station.levels.periods import Sums
+from station.journal.restating import corrected_events
+from station.levels.events import maximum_of
+from station.rating.normality import normality_p_value
 from station.records import Event, rounded
 from station.report.sections import Json
+from station.report.sections.corrections import setups_in_force
 from station.report.survey import Survey
 
 
 class EventLog:
-    """The events that count in a report."""
+    """The events that count in a report. Each of `listeners` is given each of them."""
 
-    def __init__(self, survey: Survey, settings: Settings) -> None:
+    def __init__(
+        self, survey: Survey, settings: Settings, listeners: Sequence[Callable[[Event], None]] = ()
+    ) -> None:
         selection = survey.selection
         self.times, self._maxima, self._exposures = array("q"), array("d"), array("d")
-        self.sums = Sums()  # their exposure, and the time that it was taken over
+        self._counted_maxima = array("d")
         self.types: Counter[str] = Counter()
-        self.gusts = 0
-        self.by_limit = {
-            limit.name: (array("q"), array("d"))
-            for limit in settings.limits
-            if limit.quantity in ("LAE", "events")
-        }
-        for event in selection.journal.of(Event, selection.start, selection.end):
+        self.gusts = self.left_out = 0
+        for event in corrected_events(
+            selection.journal, selection.corrections, selection.start, selection.end
+        ):
             if survey.leaves_out(event.peak_time):
+                self.left_out += not event.gust
                 continue
             if event.gust:
                 self.gusts += 1
                 continue
             self.times.append(event.peak_time)
             self._maxima.append(event.LASmax or np.nan)
+            self._counted_maxima.append(maximum_of(event) or np.nan)
             self._exposures.append(event.LAE)
-            day = selection.calendar.day_at(event.peak_time)
-            parts = day.parts_at(event.peak_time)
-            self.sums.add(parts, energy(event.LAE), event.exposure_s)
             if event.aircraft:
                 self.types[event.aircraft.type or "type unknown"] += 1
-            for limit in settings.limits:
-                if (
-                    limit.name in self.by_limit
-                    and counts(limit, event)
-                    and covers(limit, day, settings.station.zone, event.peak_time)
-                ):
-                    self.by_limit[limit.name][0].append(event.peak_time)
-                    self.by_limit[limit.name][1].append(event.LAE)
+            for listener in listeners:
+                listener(event)
+        thresholds = [one.event_threshold_db for one in setups_in_force(selection)]
+        thresholds = thresholds or [settings.events.threshold_db if settings.events else None]
+        times = (selection.start, *selection.corrections.edges_within(selection.start, selection.end))
+        raised_db = max(map(selection.corrections.offset_at, times))
+        self._least_countable_db = max(
+            (one + raised_db for one in thresholds if one is not None), default=-inf
+        )
+
+    def can_count(self, above_db: float) -> bool:
+        """Sounds under the threshold of their day made no event, so a count that reaches down to them is short."""
+        return above_db >= self._least_countable_db
 
     @property
     def maxima(self) -> Floats:
         return np.array(self._maxima)
 
     def summary(self, settings: Events | None) -> Json:
-        levels = [db for db in settings.count_above_db if settings.can_count(db)] if settings else []
+        levels = [db for db in settings.count_above_db if self.can_count(db)] if settings else []
         return {
             "count": len(self.times),
             "gusts_left_out": self.gusts,
-            "counts": {f"N{db}": int((self.maxima > db).sum()) for db in levels},
+            "left_out": self.left_out,
+            "counts": {f"N{db}": int((np.array(self._counted_maxima) > db).sum()) for db in levels},
             "types": dict(self.types.most_common(30)),
             "LASmax": statistics_of_maxima(self.maxima),
             "LAE": statistics_of_maxima(np.array(self._exposures)),
@@ -85,14 +93,12 @@ def statistics_of_maxima(levels_db: Floats) -> Json | None:
         "standard_deviation": rounded(spread),
         "exceeded_by": {
             str(percent): {
-                "normal": rounded(mean + float(stats.norm.isf(percent / 100)) * (spread or 0.0)),
+                "normal": rounded(mean + NormalDist().inv_cdf(1 - percent / 100) * (spread or 0.0)),
                 "counted": rounded(np.percentile(levels_db, 100 - percent)),
             }
             for percent in ((1, 5, 10) if enough else ())
         },
-        "looks_normal": bool(stats.normaltest(levels_db).pvalue > 0.01)
-        if enough and (spread or 0) > 0.01
-        else None,
+        "looks_normal": normality_p_value(levels_db) > 0.01 if enough and (spread or 0) > 0.01 else None,
         "distribution": dict(zip(map(str, classes.tolist()), numbers.tolist(), strict=True)),
     }
 

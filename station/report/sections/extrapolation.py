@@ -3,7 +3,7 @@
 import numpy as np
 
 from station.acoustics.bands import CENTRES_HZ
-from station.acoustics.decibels import energy
+from station.acoustics.decibels import decibels, energy, level
 from station.acoustics.weightings import a_weighting_gain
 from station.config.settings import Settings
 from station.levels.daytime import NAMES
@@ -11,44 +11,58 @@ from station.levels.periods import Sums
 from station.rating import extrapolation
 from station.records import BANDS, rounded
 from station.report.findings import Report
+from station.report.results import QUANTITIES
 from station.report.sections import Json
 from station.report.survey import Survey
+from station.sources.division import of_parts, source_sums
 
 _USUAL_AIR = {"temperature": 10.0, "humidity": 70.0, "pressure": 1013.25}
 
 
 def extrapolation_figures(report: Report) -> Json:
-    survey, settings, levels, weather = (
-        report.survey,
-        report.settings,
-        report.figures["results"],
-        report.figures["weather"],
-    )
+    """From the source's own level where there is evidence for one, and otherwise from all sound."""
+    survey, settings, weather = report.survey, report.settings, report.figures["weather"]
+    own = {name: report.results.of_source(name) for name in QUANTITIES}
+    of = "source" if own["LAeq"] else "all"
+    levels = own if own["LAeq"] else report.figures["results"]
     return {
-        "long_term": _long_term(survey, weather, settings),
+        "extrapolation_of": of,
+        "long_term": _long_term(survey, weather, settings, of),
         "dwelling": _dwelling(survey, levels, weather, report.results.factor, settings),
         "other_traffic": _other_traffic(levels["LAeq"], settings),
     }
 
 
-def _long_term(survey: Survey, weather: Json, settings: Settings) -> Json:
+def _long_term(survey: Survey, weather: Json, settings: Settings, of: str) -> Json:
     windows = sum(weather["windows"].values())
     stated = {str(name): share for name, share in settings.report.occurrence.items()}
     occurrence = stated or {name: count / windows for name, count in weather["windows"].items()}
     sums = {name: survey.by_verdict.get(name, Sums()) for name in sorted({*occurrence, *survey.by_verdict})}
     levels = {name: own.level(survey.selection.calendar.weights["24h"]) for name, own in sums.items()}
+    for_all = extrapolation.long_term_level(levels, occurrence)
+    of_source: dict[str, float | None] = dict.fromkeys(sums)
+    for name, parts in survey.source_by_verdict.items() if of == "source" else ():
+        exposure, _, seconds = source_sums(of_parts(parts), settings.source_kind or "")
+        of_source[name] = float(decibels(np.array(exposure / seconds))) if seconds else None
+    for_source = extrapolation.long_term_level(of_source, occurrence)
     return {
-        "LAeq": rounded(extrapolation.long_term_level(levels, occurrence)),
+        "LAeq": rounded(for_all),
+        "LAeq_source": _if_heard(for_source),
         "occurrence_origin": "stated in the settings" if stated else "counted in this span",
         "classes": {
             name: {
                 "LAeq": levels[name],
+                "LAeq_source": _if_heard(of_source[name]),
                 "valid_s": round(own.total(NAMES)[1]),
                 "occurrence": rounded(occurrence.get(name), 4),
             }
             for name, own in sums.items()
         },
     }
+
+
+def _if_heard(level_db: float | None) -> float | None:
+    return None if level_db is None else level(energy(level_db))
 
 
 def _dwelling(survey: Survey, levels: Json, weather: Json, factor: float, settings: Settings) -> Json | None:

@@ -1,8 +1,13 @@
 """The time that a report counts, and the time that it lacks."""
 
+import numpy as np
+
+from station.alerts.episodes import WEEKDAYS
 from station.journal.gaps import unrecorded_parts
+from station.rating.missing_time import LEAST_SHARE_OF_CELL
 from station.records import Gap, as_dict, iso_time
 from station.report.findings import Report
+from station.report.hours import Hours
 from station.report.sections import Json
 from station.report.selection import Selection
 from station.report.survey import Survey
@@ -20,7 +25,28 @@ def longest_gaps(selection: Selection) -> list[Json]:
 
 
 def time_figures(report: Report) -> Json:
-    return {"time": _time(report.survey)}
+    return {"time": _time(report.survey) | _coverage(report.results.hours)}
+
+
+def _coverage(hours: Hours) -> Json:
+    """The share of each local hour of each weekday that verdicts can use, and the hours that they never can."""
+    valid_s, place = hours.sound("all").valid_s * hours.inside, 24 * hours.weekday + hours.minute // 60
+    valid, whole = (
+        np.bincount(place, one, 7 * 24).reshape(7, 24).tolist()
+        for one in (valid_s, hours.length_s * hours.inside)
+    )
+    measured = hours.inside & (valid_s >= LEAST_SHARE_OF_CELL * hours.length_s)
+    never = hours.inside & ~np.isin(hours.group, hours.group[measured])
+    return {
+        "coverage_by_hour": {
+            name: [
+                round(min(1.0, part / all_s), 4) if all_s else None
+                for part, all_s in zip(valid[n], whole[n], strict=True)
+            ]
+            for n, name in enumerate(WEEKDAYS)
+        },
+        "never_measured": hours.in_words(never, hours.inside) or None,
+    }
 
 
 def _time(survey: Survey) -> Json:

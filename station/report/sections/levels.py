@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 
 from station.acoustics import percentiles
-from station.config.settings import Settings
 from station.levels.daytime import NAMES
 from station.levels.periods import Sums
+from station.rating.verdicts import Figure
 from station.records import BANDS, PERCENTS, rounded
 from station.report.findings import Report
-from station.report.results import QUANTITIES
+from station.report.results import QUANTITIES, figure_json
 from station.report.sections import Json
 from station.report.survey import MAXIMA, MEANS, Survey
 
@@ -20,18 +20,32 @@ def level_figures(report: Report) -> Json:
         **{name: result and result["measured"] for name, result in levels.items()},
         "results": levels,
         "favourable": {name: results.result(name, favourable_only=True) for name in QUANTITIES},
+        "occurred": {name: _stated(results.occurred(name)) for name in QUANTITIES},
+        "occurred_source": {name: _stated(results.occurred(name, "source")) for name in QUANTITIES}
+        if results.hours.has_evidence
+        else None,
+        "long_term_estimates": {name: _long_term(*results.long_term(name)) for name in QUANTITIES},
         "confidence": report.settings.report.confidence,
         "coverage_factor": results.factor,
         "residual_origin": results.residual_origin,
-        **_levels(report.survey, report.settings),
+        **_levels(report.survey),
     }
+
+
+def _stated(figure: Figure) -> Json | None:
+    return None if figure.value is None else figure_json(figure) | {"needs": list(figure.needs)}
+
+
+def _long_term(figure: Figure, days: float) -> Json | None:
+    stated = _stated(figure)
+    return stated and stated | {"independent_days": round(days)}
 
 
 def date_figures(report: Report) -> Json:
     return {"months": _by_date(report.survey, "%Y-%m"), "days": _by_date(report.survey, "%Y-%m-%d")}
 
 
-def _levels(survey: Survey, settings: Settings) -> Json:
+def _levels(survey: Survey) -> Json:
     means = {name: survey.mean(name) for name in MEANS}
     sampled = survey.counts.sum() >= 0.95 * percentiles.SAMPLES_PER_SECOND * survey.valid_s > 0
     exceeded = percentiles.percentiles(survey.counts, None, None) if sampled else [None] * len(PERCENTS)
@@ -46,7 +60,7 @@ def _levels(survey: Survey, settings: Settings) -> Json:
         **{name: means[name] for name in MEANS[1 : -len(BANDS)]},
         **{name: survey.maximum(name) for name in MAXIMA},
         "LC_minus_LA": None if a_weighted is None or c_weighted is None else rounded(c_weighted - a_weighted),
-        "Ki": settings.impulsive_db,
+        "Ki": max(survey.impulsive_db, default=0.0),
         **{f"L{percent}": value for percent, value in zip(PERCENTS, exceeded, strict=True)},
         "LN_basis": basis if sampled else None,
         "bands": {band: means[band] for band in BANDS},

@@ -1,13 +1,13 @@
-"""What the settings say of the site."""
+"""What the settings say of the site, and what the journal says of its corrections."""
 
 from importlib.metadata import version
 
 import msgspec
 
-from station.acoustics.corrections import POSITION_CORRECTION_DB
 from station.config.settings import Settings
 from station.report.findings import Report
 from station.report.sections import Json
+from station.report.sections.corrections import APPLIED, applied_throughout, correction_summary
 
 _STATEMENTS = (
     "author",
@@ -21,10 +21,11 @@ _STATEMENTS = (
 
 
 def site_figures(report: Report) -> Json:
-    return {"site": _site(report.settings)}
+    corrections = correction_summary(report.survey)
+    return {"site": _site(report.settings, corrections), "corrections": corrections}
 
 
-def _site(settings: Settings) -> Json:
+def _site(settings: Settings, corrections: Json) -> Json:
     station, microphone, report = settings.station, settings.microphone, settings.report
     return {
         "name": station.title,
@@ -36,10 +37,7 @@ def _site(settings: Settings) -> Json:
         "instrument_class": microphone.instrument_class,
         "microphone_height_m": microphone.height_m,
         "position": microphone.position,
-        "position_correction_db": POSITION_CORRECTION_DB[microphone.position],
-        "offset_db": microphone.offset_db,
-        "microphone_response_corrected": bool(microphone.calibration_file),
-        "windscreen_corrected": bool(microphone.windscreen or microphone.windscreen_file),
+        **{name: applied_throughout(corrections, name) for name in APPLIED[1:]},
         "tolerance_db": settings.calibration.tolerance_db,
         "source": msgspec.to_builtins(settings.source),
         "traffic": msgspec.to_builtins(report.traffic),

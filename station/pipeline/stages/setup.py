@@ -1,0 +1,34 @@
+"""The stage that records which corrections the levels include."""
+
+from station.acoustics.corrections import POSITION_CORRECTION_DB
+from station.levels.second import Second
+from station.pipeline.stage import Shared, Stage
+from station.records import Record, Setup
+
+
+class SetupStage(Stage):
+    """Writes a `setup` record with the first valid second after a start, and of each UTC day.
+
+    The daily record keeps the statement in the journal for as long as the levels that it speaks of.
+    """
+
+    def __init__(self, shared: Shared) -> None:
+        super().__init__(shared)
+        self._day: int | None = None
+
+    def take(self, second: Second, records: list[Record]) -> None:
+        if second.time // 86_400 == self._day or second.valid_sound is None:
+            return
+        self._day = second.time // 86_400
+        microphone, events = self.settings.microphone, self.settings.events
+        records.append(
+            Setup(
+                time=second.time,
+                position=microphone.position,
+                position_correction_db=POSITION_CORRECTION_DB[microphone.position],
+                offset_db=microphone.offset_db,
+                microphone_response_corrected=bool(microphone.calibration_file),
+                windscreen_corrected=bool(microphone.windscreen or microphone.windscreen_file),
+                event_threshold_db=events.threshold_db if events else None,
+            )
+        )

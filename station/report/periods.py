@@ -1,0 +1,189 @@
+"""A period's level or count in a report: in each period, on average over the span, and in the long term."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import log10
+from typing import NamedTuple
+
+import numpy as np
+
+from station.acoustics.decibels import Floats
+from station.alerts.episodes import WEEKDAYS
+from station.levels.daytime import Day, Weights
+from station.rating.missing_time import LEAST_SHARE_OF_CELL, Cells, Estimate, Estimator
+from station.rating.verdicts import LEAST_COVERAGE, NEEDS_UNCLIPPED, Figure
+from station.report.hours import Amounts, Hours, Mask
+
+NEEDS_MORE_DAYS = "more days of measurement"
+NEEDS_FEWER_GAPS = "a measurement with less time missing"
+
+
+class OfDay(NamedTuple):
+    """The figure of one day's period."""
+
+    day: Day
+    figure: Figure
+    is_fragment: bool  # it lies mostly outside the span, and was not measured there
+
+
+class PeriodFigures:
+    """Works out one weighted mean, such as Lnight or Lden, on the chosen weekdays.
+
+    `need` says what would settle the difference between the least and the most of the amounts.
+    With `counted`, the amounts are events, and a figure is their number in one period.
+    """
+
+    def __init__(
+        self,
+        hours: Hours,
+        amounts: Amounts,
+        weights: Weights,
+        weekdays: Sequence[str],
+        factor: float,
+        need: str,
+        *,
+        counted: bool = False,
+    ) -> None:
+        self._hours, self._amounts, self._factor, self._need = hours, amounts, factor, need
+        self._weekdays, self._counted = weekdays, counted
+        on_days = hours.on_days(weekdays)
+        self._parts = [(hours.in_parts(names) & on_days, weight) for names, weight in weights.items()]
+        self.cells: Mask = np.any([cells for cells, _ in self._parts], axis=0)
+        self._inside = self.cells & hours.inside
+        self.independent_days = 0.0  # set by `long_term`
+
+    def occurred(self, whole_periods: bool = True) -> Figure:
+        """The mean over the span. With `whole_periods` each hour weighs as it does in a whole period."""
+        hours = self._hours
+        hour_s = np.bincount(hours.minute, hours.length_s * self._inside)[hours.minute]
+        beyond = self.cells & (hour_s < LEAST_SHARE_OF_CELL * hours.uncut_s) & whole_periods
+        weights = self._per_second(self.cells if whole_periods else self._inside)
+        if whole_periods:  # an hour's time in the span stands for its time in all the periods that it touches
+            weights = np.bincount(hours.minute, weights * hours.length_s)[hours.minute]
+            weights /= np.where(beyond, hours.uncut_s, np.maximum(1, hour_s))
+        weights = weights * self._inside
+
+        def figure_of(amount: Floats) -> Figure:
+            estimator = self._estimator(amount, self._inside)
+            lacking = self._inside & ~estimator.measured & (estimator.missing_s > 0)
+            if not (lacking.any() or beyond.any()):
+                return self._figure(estimator.occurred(weights), NEEDS_FEWER_GAPS)
+            figure = self._floor(float(weights @ amount))
+            if lacking.any():
+                figure = figure.or_more(self._never_measured(lacking))
+            if beyond.any():
+                figure = figure.or_more(f"a span with whole periods, as this one lacks {self._words(beyond)}")
+            return figure
+
+        return self._finished([figure_of(amount) for amount in self._versions()], self._inside)
+
+    def long_term(self) -> Figure:
+        """What such days give on average, with five weekdays to two days of a weekend."""
+        hours = self._hours
+        # Of the chosen days, the share on which a cell's hour falls on its kind of day.
+        starts = [day.date.weekday() for day in hours.days]
+        days_later = (hours.weekday - np.array(starts)[hours.day]) % 7
+        chosen = [n for n, name in enumerate(WEEKDAYS) if not self._weekdays or name in self._weekdays]
+        weekend_share = np.mean([(n + days_later) % 7 >= 5 for n in chosen], axis=0)
+        kind_share = np.where(hours.is_weekend, weekend_share, 1 - weekend_share)
+        group_s = np.bincount(hours.group, hours.length_s * self._inside)[hours.group]
+        hour_weight = np.bincount(hours.minute, self._per_second(self.cells) * hours.length_s)[hours.minute]
+        weights = self._inside * hour_weight * kind_share / np.maximum(1, group_s)
+        kinds = len(set(hours.is_weekend[self._inside].tolist()))
+
+        def figure_of(amount: Floats) -> Figure:
+            estimator = self._estimator(amount, self._inside)
+            estimate, days = estimator.long_term(weights, kinds)
+            self.independent_days = max(self.independent_days, days)
+            figure = self._figure(estimate, NEEDS_MORE_DAYS)
+            enough = self._inside & estimator.measured & (group_s >= LEAST_SHARE_OF_CELL * hours.uncut_s)
+            lacking = self.cells & ~np.isin(hours.group, hours.group[enough])
+            if lacking.any():
+                return replace(figure, needs=()).or_more(self._never_measured(lacking))
+            is_absent = self.cells & (kind_share < 1) & ~np.isin(hours.group ^ 1, hours.group[enough])
+            return figure.or_more("measurements on weekdays and at weekends") if is_absent.any() else figure
+
+        return self._finished([figure_of(amount) for amount in self._versions()], self._inside)
+
+    def each(self) -> list[OfDay]:
+        """The level of each period that the span touches."""
+        hours, versions = self._hours, self._versions()
+        weights, least_share = np.zeros(len(hours.day)), np.ones(len(hours.days))
+        for cells, weight in self._parts:
+            whole_s = np.maximum(1, self._by_day(hours.length_s * cells))
+            weights += cells * weight / whole_s[hours.day]
+            least_share = np.minimum(least_share, self._by_day(self._amounts.valid_s * cells) / whole_s)
+        estimators = [self._estimator(amount, self.cells) for amount in versions]
+        estimates = [estimator.each_day(weights) for estimator in estimators]
+        floors = [self._by_day(weights * amount) for amount in versions]
+        lacking = self.cells & ~estimators[0].measured & (estimators[0].missing_s > 0)
+        never = self._never_measured(lacking) if lacking.any() else ""
+        lacks_an_hour, clipped = self._by_day(lacking), self._by_day(hours.clipped & self.cells)
+        inside_s, whole_s = (self._by_day(hours.length_s * cells) for cells in (self._inside, self.cells))
+        found = []
+        for index in np.flatnonzero(inside_s).tolist():
+            day, too_little = hours.days[index], least_share[index] < LEAST_COVERAGE
+            if lacks_an_hour[index] or too_little:
+                need = never if lacks_an_hour[index] else f"the rest of the period that starts on {day.date}"
+                figures = [self._floor(floor[index]).or_more(need) for floor in floors]
+            else:
+                figures = [self._figure(by_day[index], NEEDS_FEWER_GAPS) for by_day in estimates]
+            figure = self._bounded(figures)
+            is_cut = inside_s[index] < whole_s[index]
+            found.append(
+                OfDay(
+                    day, figure.or_more(NEEDS_UNCLIPPED) if clipped[index] else figure, too_little and is_cut
+                )
+            )
+        return found
+
+    def _versions(self) -> list[Floats]:
+        _, amount, least, most = self._amounts
+        return [amount] if np.array_equal(least, most) else [amount, least, most]
+
+    def _bounded(self, figures: list[Figure]) -> Figure:
+        return figures[0] if len(figures) == 1 else figures[0].between(figures[1], figures[2], self._need)
+
+    def _finished(self, figures: list[Figure], cells: Mask) -> Figure:
+        if not (self._amounts.valid_s * cells).any():
+            return Figure(needs=("valid measurements in its hours",))
+        figure = self._bounded(figures)
+        return (
+            figure.or_more(NEEDS_UNCLIPPED)
+            if self._hours.clipped[cells].any() and not self._counted
+            else figure
+        )
+
+    def _per_second(self, among: Mask) -> Floats:
+        """Each cell's weight in the mean of these cells, or in their sum for one period."""
+        hours, weights = self._hours, np.zeros(len(among))
+        for cells, weight in self._parts:
+            own = cells & among
+            whole = len(set(hours.day[own].tolist())) if self._counted else float(hours.length_s @ own)
+            weights += own * weight / max(1, whole)
+        return weights
+
+    def _estimator(self, amount: Floats, cells: Mask) -> Estimator:
+        hours = self._hours
+        own = (values * cells for values in (hours.length_s, self._amounts.valid_s, amount))
+        return Estimator(Cells(hours.day, hours.group, *own), self._factor)
+
+    def _figure(self, estimate: Estimate, need: str) -> Figure:
+        if not self._counted and estimate.value <= 0:
+            return Figure.none_heard()
+        scale: Callable[[float], float] = float if self._counted else lambda square: 10 * log10(square)
+        value, low, high = map(scale, estimate)
+        figure = Figure(value, value, value, value - low, high - value, estimated=high - low >= 0.005)
+        return figure.needing(need) if high - low > 0.5 else figure
+
+    def _floor(self, total: float) -> Figure:
+        return self._figure(Estimate(total, total, total), "")
+
+    def _by_day(self, values: Floats | Mask) -> Floats:
+        return np.asarray(np.bincount(self._hours.day, values), np.float64)
+
+    def _words(self, cells: Mask) -> str:
+        return self._hours.in_words(cells, self.cells & self._hours.inside)
+
+    def _never_measured(self, lacking: Mask) -> str:
+        return f"measurements of {self._words(lacking)}, which were never measured"

@@ -1,0 +1,64 @@
+"""The corrections that apply to a report's data: those made while measuring, and those made later."""
+
+from itertools import groupby
+
+from station.records import Correction, Setup, as_dict, iso_time
+from station.report.sections import Json
+from station.report.selection import Selection
+from station.report.survey import Survey
+
+APPLIED = (
+    "position",
+    "position_correction_db",
+    "offset_db",
+    "microphone_response_corrected",
+    "windscreen_corrected",
+)
+_DAY_S = 86_400  # a `setup` record speaks for the rest of its UTC day
+
+
+def setups_in_force(selection: Selection) -> list[Setup]:
+    found = list(selection.journal.of(Setup, selection.start - selection.start % _DAY_S, selection.end))
+    earlier = [one for one in found if one.time <= selection.start]
+    return earlier[-1:] + found[len(earlier) :]
+
+
+def correction_summary(survey: Survey) -> Json:
+    selection = survey.selection
+    imported_s = survey.flagged_s.get("imported", 0.0)
+    own_s = survey.valid_s - imported_s
+    setups = setups_in_force(selection) if own_s > 0.5 or not imported_s else []
+    applied = []
+    for values, group in groupby(setups, lambda one: [getattr(one, name) for name in APPLIED]):
+        start = max(selection.start, next(group).time)
+        applied.append({"from": iso_time(start), **dict(zip(APPLIED, values, strict=True))})
+    for one, following in zip(applied, [*applied[1:], {"from": iso_time(selection.end)}], strict=False):
+        one["to"] = following["from"]
+    first = max(selection.start, setups[0].time) if setups else selection.end
+    earlier = selection.tiles(selection.start, first, 3600)
+    unrecorded = any(tile.valid_s and "imported" not in tile.record.flags for tile in earlier)
+    in_force = selection.corrections.touching(selection.start, selection.end)
+    made = [
+        one
+        for one in selection.journal.of(Correction, end=selection.end)
+        if selection.start < one.time + one.duration_s and one.withdraws is None
+    ]
+    return {
+        "while_measuring": applied,
+        "unrecorded_until": iso_time(first) if unrecorded else None,
+        "imported_s": round(imported_s),
+        "later": [_with_end(one) for one in in_force],
+        "withdrawn": [_with_end(one) for one in made if one not in in_force],
+    }
+
+
+def applied_throughout(summary: Json, name: str) -> object:
+    """What all of the data has for one of `APPLIED`. None if it differs, or was not recorded."""
+    values = {one[name] for one in summary["while_measuring"]}
+    if summary["imported_s"]:
+        values.add(0.0 if name.endswith("_db") else False)
+    return values.pop() if len(values) == 1 and not summary["unrecorded_until"] else None
+
+
+def _with_end(correction: Correction) -> Json:
+    return as_dict(correction) | {"to": iso_time(correction.time + correction.duration_s)}
