@@ -37,7 +37,7 @@ def test_the_budget_and_the_outcome():
         "undecidable",
         "exceeded",
     ]
-    assert uncertainty.outcome(70, 2, 55, upper_bound=True) == "undecidable"
+    assert judge(Figure.exact(70).widened(2).or_less(""), 55) == "undecidable"
 
 
 @pytest.mark.parametrize(
