@@ -75,10 +75,17 @@ class Tiler:
         if not spans:
             return None
         start, end = min(span[0] for span in spans), max(span[1] for span in spans)
+        # Rows of a log may differ in length. One that was measured throughout has sound at both of its ends.
+        whole = [
+            (one.time, one.time + one.duration_s)
+            for low, high in ((start, start + 3600), (end - 7200, end))
+            for one in self._journal.of(Interval, low, high)
+            if one.coverage == 1
+        ]
         for inner_start, inner_end in spans:  # a finer series knows better where a coarse record's sound lies
             start = inner_start if 0 < inner_start - start < 3600 else start
             end = inner_end if 0 < end - inner_end < 3600 and inner_end >= spans[-1][1] else end
-        return start, end
+        return min([start, *(span[0] for span in whole)]), max([end, *(span[1] for span in whole)])
 
     def tiles(self, start: int, end: int) -> Iterator[Tile]:
         """The tiles of [start, end) in order."""
