@@ -22,9 +22,9 @@ Share = Annotated[float, Meta(ge=0, le=1)]
 class Exclusion(Section, frozen=True, kw_only=True):
     """`[[report.exclude]]`: a span that reports leave out."""
 
-    start: Any
-    end: Any
-    reason: Text
+    start: Any  # a date and time, local unless it has a zone
+    end: Any  # up to, not including
+    reason: Text  # why; the report prints it
 
     def __post_init__(self) -> None:
         for key in ("start", "end"):
@@ -35,38 +35,42 @@ class Exclusion(Section, frozen=True, kw_only=True):
 class Traffic(Section, frozen=True, kw_only=True):
     """One category of vehicles: what passed during the measurement, and the other traffic of 10.2."""
 
-    category: Name
-    count: Count
-    other_count: Count | None = None
-    LAE: Decibels | None = None
+    category: Name  # such as cars or lorries
+    count: Count  # how many passed during the report's span
+    other_count: Count | None = None  # how many would pass in the traffic to extrapolate to
+    LAE: Decibels | None = None  # of one pass-by, which weights the category
 
 
 class Dwelling(Section, frozen=True, kw_only=True):
     """`[report.dwelling]`: another place, to which the report extrapolates."""
 
-    distance_m: Distance
-    height_m: Height = 4.0
-    uncertainty_db: Margin = 3.0
+    distance_m: Distance  # from the source
+    height_m: Height = 4.0  # above the ground
+    uncertainty_db: Margin = 3.0  # the standard uncertainty of the propagation model
 
 
 class Report(Section, frozen=True, kw_only=True):
     """`[report]`: what only the user can tell a report."""
 
-    author: Text | None = None
-    address: Text | None = None
-    site: Text | None = None
-    instruments: Text | None = None
-    calibrator: Text | None = None
-    weather_sensors: Text | None = None
-    source_operation: Text | None = None
+    author: Text | None = None  # who answers for the measurement
+    address: Text | None = None  # the author's address
+    site: Text | None = None  # the site in words: ground, buildings and screens
+    instruments: Text | None = None  # the microphone and interface, with their serial numbers
+    calibrator: Text | None = None  # its type, serial number and last verification
+    weather_sensors: Text | None = None  # their types and places
+    source_operation: Text | None = None  # how the source was operating
     traffic: Annotated[tuple[Traffic, ...], Meta(max_length=50)] = ()
+    # the instrument's standard uncertainty, in place of the derived one
     instrument_uncertainty_db: Margin | None = None
+    # the standard uncertainty of the source's operation, in place of the derived one
     source_uncertainty_db: Margin | None = None
-    residual_db: Decibels | None = None
-    residual_uncertainty_db: Margin = 1.0
-    confidence: Literal[80, 90, 95] = 95
+    residual_db: Decibels | None = None  # the LAeq without the source, if you have measured it
+    residual_uncertainty_db: Margin = 1.0  # the standard uncertainty of that level
+    confidence: Literal[80, 90, 95] = 95  # of the stated ranges, in %
+    # time with these flags does not count
     leave_out: tuple[Literal["wind", "rain", "suspect"], ...] = ("wind", "rain", "suspect")
     exclude: Annotated[tuple[Exclusion, ...], Meta(max_length=1000)] = ()
+    # each verdict's long-term share, as in { favourable = 0.4, unfavourable = 0.6 }; left out, as counted
     occurrence: dict[Literal["favourable", "unfavourable", "unrestricted", "unknown"], Share] = {}
     dwelling: Dwelling | None = None
 
