@@ -12,6 +12,7 @@ from station.pipeline.stages.intervals import IntervalStage
 from station.pipeline.stages.limits import LimitStage
 from station.pipeline.stages.periods import PeriodStage
 from station.pipeline.stages.seconds import SecondStage
+from station.pipeline.stages.setup import SetupStage
 from station.pipeline.stages.sources import AttributionStage, SourceLevelStage
 from station.pipeline.stages.tagger import TaggerStage
 from station.pipeline.stages.tones import ToneStage
@@ -33,5 +34,6 @@ STAGES: tuple[type[Stage], ...] = (
     PeriodStage,  # counts the events
     SourceLevelStage,  # amends the intervals and periods that have just closed
     LimitStage,  # judges the `level` record and the events, as users get them
+    SetupStage,
     FaultStage,  # reads the closed minutes
 )
