@@ -9,11 +9,12 @@ from station.config.types import Name, Section, Text
 class Web(Section, frozen=True, kw_only=True):
     """`[web]`: the station's page."""
 
+    # the address and port; beyond this machine, the page needs a password or `public`
     listen: Name = "127.0.0.1:8080"
-    public: bool = False
-    password: Text | None = None
-    password_file: Text | None = None
-    password_env: Name | None = None
+    public: bool = False  # anyone may look at the page without the password
+    password: Text | None = None  # for the page, and always needed to hear clips or to change anything
+    password_file: Text | None = None  # a file that holds the password
+    password_env: Name | None = None  # an environment variable that holds the password
 
     def __post_init__(self) -> None:
         if not (self.is_loopback or self.public or self.password or self.password_file or self.password_env):

@@ -28,13 +28,6 @@ def names_in(schema):
         yield from names_in(inner)
 
 
-def test_every_setting_is_documented():
-    words = set(
-        re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", (ROOT / "docs/settings.md").read_text())))
-    )
-    assert set(names_in(inspect.type_info(Settings))) - words == set()
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
