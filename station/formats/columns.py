@@ -77,7 +77,7 @@ class ColumnMap:
             if len(seen) < _MAX_LISTED:
                 seen |= dict.fromkeys(filter(None, names))
             own = [row for row, name in enumerate(names) if not station or name.lower() == station.lower()]
-            if not station and len(seen) > 1:
+            if not station and len({name.lower() for name in seen}) > 1:
                 listed = ", ".join(list(seen)[:_MAX_LISTED])
                 raise StationError(f"{sheet}: it holds several stations ({listed}). Pick one with --station.")
             if own:

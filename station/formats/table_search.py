@@ -19,7 +19,7 @@ _DATES = ("date", "startdate", "datum", "fecha", "data")
 _CLOCKS = ("time", "starttime", "zeit", "uhrzeit", "heure", "hora", "ora", "tijd")
 _PARTS = ("year", "month", "day", "hour")
 _DATE_OR_CLOCK = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d")
-_DATE_AND_CLOCK = re.compile(r"\(?\d+[-/.]\d+[-/.]\d+[ T]+\d+:\d\d")
+_DATE_AND_CLOCK = re.compile(r"\(?\w+[-/. ]\w+,?[-/. ]\d+[ T]+\d+:\d\d")
 _MAX_ROWS_ABOVE, _MAX_ROWS_BELOW = 3, 8
 
 
@@ -157,7 +157,7 @@ def _tables(sheet: Sheet, top: list[str], time_column: str | None) -> Iterator[L
         if is_an_hour and any(re.search(r"[ T](?!0?0:00)\d\d?:\d\d", date) for date in dates):
             clocks = clocks[:1]  # the date holds the whole time, and the hour may be another zone's
         below = below[: is_row.index(True)]
-        above = _rows_above(top[:index], delimiter)
+        above = _rows_above(top[:index], delimiter, headings)
         width = max(len(row) for row in (headings, *above)) if sheet.name else len(headings)
         headings += [""] * (width - len(headings))
         columns = [
@@ -172,11 +172,18 @@ def _unnamed_time_column(headings: list[str], row: list[str]) -> list[int]:
     return [index for index, (heading, cell) in pairs if not heading and _DATE_AND_CLOCK.match(cell)][:1]
 
 
-def _rows_above(titles: list[str], delimiter: str) -> list[list[str]]:
+def _rows_above(titles: list[str], delimiter: str, headings: list[str]) -> list[list[str]]:
     """Those of the last titles that head columns. A title or a remark fills only the first cell."""
     rows: list[list[str]] = []
-    for line in reversed(titles[-_MAX_ROWS_ABOVE:] if delimiter != " " else []):
+    after_a_space = False
+    for line in reversed(titles if delimiter != " " else []):
         cells = split_line(line, delimiter)
+        if not any(cells):
+            after_a_space = True
+            continue
+        # Beyond an empty row, only a row as wide as the headings, or one that they need, is theirs.
+        if len(rows) == _MAX_ROWS_ABOVE or (after_a_space and all(headings) and len(cells) != len(headings)):
+            break
         is_remark = (
             line.startswith("#") or cells[0].upper() == "TOA5" or any(map(_DATE_AND_CLOCK.match, cells))
         )

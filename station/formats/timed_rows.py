@@ -1,6 +1,7 @@
 """The rows of a log with their times in UTC, through both clock changes."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
@@ -38,6 +39,11 @@ class TimeOptions:
     column: str | None = None
 
 
+def _as_digits(text: str) -> str:
+    """A whole number as it was before a spreadsheet formatted it."""
+    return re.sub(r"[.,]0+$|[.,\s](?=\d{3}\b)", "", unicodedata.normalize("NFKC", text).strip())
+
+
 def _joined(*cells: str) -> str:
     """One text from a date and a time of day, a date and an hour, or a year, month, day and hour."""
     parts = [cell.strip() for cell in cells]
@@ -70,7 +76,7 @@ class TimedRows:
         sample = self._texts(first, self._columns) if first else []
         # Ten digits are seconds since 1970, unless every row reads as YYYYMMDDHH.
         self._is_date_and_hour = bool(sample) and all(
-            _DATE_AND_HOUR.fullmatch(text.strip()) for text in sample
+            _DATE_AND_HOUR.fullmatch(_as_digits(text)) for text in sample
         )
         self._order = options.order or self._find_order()
         moments = [one.replace(tzinfo=None) for one in self._moments(first, self._columns)] if first else []
@@ -109,7 +115,7 @@ class TimedRows:
             return list(map(_joined, *(block.columns[index] for index in columns)))
         texts = block.columns[columns[0]]
         if self._is_date_and_hour:
-            return [_joined(text[:8], text[8:]) for text in map(str.strip, texts)]
+            return [_joined(text[:8], text[8:]) for text in map(_as_digits, texts)]
         return texts
 
     def _data_rows(self, block: Block) -> Block:

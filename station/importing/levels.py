@@ -61,11 +61,11 @@ def import_log(log: LevelLog, writer: ImportWriter) -> Imported:
         with writer.transaction():
             has_level = ~np.isnan(hour.columns["LAeq"])
             taken, there = _in_journal(hour, writer.journal)
-            extended = _extend(_rows(hour, taken), writer) if taken.any() else 0
-        with writer.transaction():
             fresh = _rows(hour, has_level & ~taken)
             records, packed = _records_of(fresh, writer.station)
             writer.append([*records, *numbered(aggregates(fresh), writer.journal)], packed)
+        with writer.transaction():
+            extended = _extend(_rows(hour, taken), writer) if taken.any() else 0
         if extended:
             there = _in_journal(hour, writer.journal)[1]
         result.added += len(fresh.times)

@@ -40,9 +40,10 @@ def find_import(journal: Journal, name: str) -> Import:
 def withdraw(journal: Journal, settings: Settings, target: Import, now: int) -> None:
     ids, end = ChunkIds.parse(target.chunk_ids), target.time + target.duration_s
     for later in journal.of(Withdrawal, target.time - SPAN_S, end):
-        if later.reason == "replaced" and ids.overlaps(ChunkIds.parse(later.chunk_ids)):
+        by = later.id.partition(".")[0]
+        if later.reason == "replaced" and by != target.id and ids.overlaps(ChunkIds.parse(later.chunk_ids)):
             raise StationError(
-                f"Import {later.id.partition('.')[0]} added its columns to import {target.id}. Withdraw that one first."
+                f"Import {by} added its columns to import {target.id}. Withdraw that one first."
             )
     for rows in journal.hours_of_chunks("import", target.time, target.time + 1):
         ids.update(ChunkIds(row[0] for row in rows if target in journal.unpack("import", *row[1:])))

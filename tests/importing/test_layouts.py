@@ -90,6 +90,8 @@ DAVIS = (
         ("dateTime,usUnits,outTemp,windSpeed,windDir\n1781686800,1,64.4,10,270\n", [], 4.47),
         ("dateTime,usUnits,outTemp,windSpeed,windDir\n1781686800,16,18,14.4,270\n", [], 4),
         (DAVIS, [], 4.03),
+        (";km/h;deg;C\n\ntime;wind_speed;wind_dir;temp\n2026-06-17 09:00;14,4;270;18\n", [], 4),
+        ("TT_TU;F;D;MESS_DATUM\n18;4;270;2026061709.0\n", [], 4),
         ("Date & Time,Temp - °F,Wind Speed - mph,Wind Direction\n6/17/26 9:00 AM,64.4,10,W\n", [], 4.47),
         (
             "when;v;from;t\n2026-06-17 09:00;8;270;180\n",

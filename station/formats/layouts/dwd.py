@@ -6,7 +6,7 @@ LAYOUTS = (
     Layout(
         "DWD archive",
         "weather",
-        r"^stations_id\|(.*\|)?(mess_datum|eor)",
+        r"(^|\|)mess.?datum(\||$)|^stations_id\|.*\|eor",
         columns={
             "f|ff|ff10": "wind_speed:m/s",
             "d|dd|dd10": "wind_direction:deg",

@@ -6,7 +6,7 @@ LAYOUTS = (
     Layout(
         "NVSPL",
         "levels",
-        r"^siteid\|stime\|",
+        r"(^|\|)s.?time(\||$)",
         columns={"dba": "LAeq", "dbc": "LCeq", "dbf": "LZeq"},
         time_columns=("STime",),
     ),
