@@ -63,6 +63,10 @@ class Settings(Section, frozen=True, kw_only=True):
                 raise ValueError(
                     f"[[limits]] {limit.name!r} is about events, so it needs an [events] section"
                 )
+            if limit.of == "source" and self.source is None:
+                raise ValueError(
+                    f'[[limits]] {limit.name!r} has of = "source", so it needs a [source] section'
+                )
             counted_db = limit.above_db if limit.quantity == "events" else None
             if self.events and counted_db is not None and not self.events.can_count(counted_db):
                 raise ValueError(
