@@ -157,7 +157,10 @@ class _EventSearch:
                 result.sources[event.source] += 1
                 before = unclaimed.pop(key_of(event), None)
                 if event != before:
-                    new.append(revisions.next(event, self._now) if key_of(event) in ever_stored else event)
+                    is_stored = key_of(event) in ever_stored
+                    new += [] if is_stored else [event]
+                    if is_stored or revisions.latest(event):  # that may be left from a withdrawn import
+                        new.append(revisions.next(event, self._now))
                     result.added, result.changed = result.added + (not before), result.changed + bool(before)
             for event in filter(self._was_searched_for, unclaimed.values()):
                 new.append(withdrawal := revisions.next(event, self._now))

@@ -1,6 +1,7 @@
 """The source's levels of any span, from the divisions that the intervals and periods state."""
 
 from collections.abc import Iterator
+from copy import copy
 
 from station.acoustics.decibels import energy
 from station.config.settings import Settings
@@ -81,8 +82,9 @@ class Divider:
                 events_touching(self._journal, start, end),
                 self._mark_reader.marks(start, end),
             )
+            self._events = [copy(event) for event in self._events]
             for event in self._events:
-                if event.source is None:
+                if event.source is None:  # it may be from before events had sources
                     attribute(event, self._marks, self._kind)
             self._owners = Owners(start, end, claims(self._events, self._marks))
         return self._owners

@@ -51,7 +51,7 @@ class Taught:
         wanted = zip(self.missing, (f"of {self.kind}", "of other sounds"), strict=True)
         more = " and ".join(f"{count} more {what}" for count, what in wanted if count)
         return [
-            f"Too few examples: the site model needs {more}. No model was made.",
+            f"Too few examples: the site model needs {more}. No new model was made.",
             "Examples come from `station mark`, from the page, and from an [aircraft] feed.",
         ]
 

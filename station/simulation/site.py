@@ -42,8 +42,8 @@ _SETTINGS = {
     "aircraft": {"source": "simulated"},
     "limits": [
         {"name": "loud minute", "over": "1min", "above_db": 72},
-        {"name": "night", "over": "night", "above_db": 55},
-        {"name": "Lden", "quantity": "Lden", "above_db": 70},
+        {"name": "night", "over": "night", "above_db": 55, "of": "source"},
+        {"name": "Lden", "quantity": "Lden", "above_db": 70, "of": "source"},
     ],
     "report": {
         "site": "Simulated: flat grassland, with a runway 400 m to the west, a road, birds and a dog.",

@@ -4,11 +4,14 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from copy import copy
 
+from msgspec.structs import replace
+
 from station.records import Event, Interval, IntervalSources, Level, Period, Record, Revision
-from station.sources.division import set_interval_sources
+from station.sources.division import PERIOD_FIELDS, set_interval_sources
 
 Revisable = Event | Interval | Period
 Key = tuple[str, str, int, int]
+_REVISED_IN_A_PERIOD = (*PERIOD_FIELDS, "events", "events_LAeq", "events_share", "counts")
 
 
 def _variant(record: Record) -> str:
@@ -48,7 +51,9 @@ def applied(revision: Revision, record: Record) -> Record | None:
         record = copy(record)
         set_interval_sources(record, revision.interval)
         return record
-    return copy(revision.period or revision.event)
+    if isinstance(record, Period) and revision.period:  # an import may since have restated its other fields
+        return replace(record, **{name: getattr(revision.period, name) for name in _REVISED_IN_A_PERIOD})
+    return copy(revision.event)
 
 
 def awaiting_revisions(records: Iterable[Record], wait_s: int) -> Iterator[Record]:

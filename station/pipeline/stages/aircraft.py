@@ -22,7 +22,8 @@ class AircraftStage(Stage):
         self._attach(records)
         if self._matcher:
             self.shared.aircraft_feed_is_live = self._matcher.is_live(second.time)
-            records += self._matcher.take_overflights()
+            overflights = self._matcher.take_overflights()
+            records += overflights if second.valid_sound else []  # a deaf station cannot have missed them
 
     def interrupt(self, now: int, records: list[Record]) -> None:
         self._attach(records)

@@ -1,0 +1,110 @@
+"""The source's own levels, and how the rest of the sound divides."""
+
+from collections import Counter
+from collections.abc import Iterator
+from copy import copy
+
+from station.acoustics.decibels import level
+from station.config.settings import Settings
+from station.journal.restating import corrected_events
+from station.records import Event
+from station.report.findings import Report
+from station.report.results import QUANTITIES
+from station.report.sections import Json
+from station.report.survey import Survey
+from station.sources.attribution import AIRCRAFT, UNKNOWN, UNNAMED, attribute
+from station.sources.division import (
+    EVENT_KINDS,
+    UNWATCHED,
+    Division,
+    of_parts,
+    own_owners,
+    source_sums,
+    weighted_level,
+)
+
+_MOST_OWNERS = 20
+
+
+def counted_events(survey: Survey, kind: str | None, start: int, end: int) -> Iterator[Event]:
+    """The events that peak in the part of [start, end) that the report counts."""
+    selection = survey.selection
+    start, end = max(start, selection.start), min(end, selection.end)
+    for event in corrected_events(selection.journal, selection.corrections, start, end):
+        if event.source is None:  # it may be from before events had sources
+            attribute(event := copy(event), [], kind)
+        if not survey.leaves_out(event.peak_time):
+            yield event
+
+
+def source_figures(report: Report) -> Json:
+    survey, settings, kind = report.survey, report.settings, report.settings.source_kind
+    selection, whole = survey.selection, of_parts(survey.source_parts)
+    levels = {
+        name: weighted_level(survey.source_parts, selection.calendar.weights[key], kind)
+        for name, key in QUANTITIES.items()
+    }
+    by_owner, by_basis, models = Counter[str](), Counter[str](), Counter[str]()
+    for event in counted_events(survey, kind, selection.start, selection.end):
+        by_owner[event.source or UNNAMED] += 1
+        if event.source == kind and event.source_basis:
+            by_basis[event.source_basis] += 1
+        if event.source_basis == "site_model" and event.source_model:
+            models[event.source_model] += 1
+    is_known = kind is not None and whole.has_evidence
+    has_events = bool(by_owner) or survey.unwatched_s < survey.valid_s
+    return {
+        "source": {
+            "kind": kind,
+            "comes_as_events": kind in EVENT_KINDS,
+            **{name: one.level for name, one in levels.items()},
+            "upper": {name: one.upper for name, one in levels.items()},
+            "events": sum(by_owner[one] for one in own_owners(kind))
+            if kind and is_known and has_events
+            else None,
+            "events_of_unknown_origin": by_owner[UNKNOWN] + by_owner[UNNAMED] * (kind in EVENT_KINDS),
+            "events_by_basis": dict(by_basis.most_common()),
+            "models": sorted(models),
+            "seconds": round(source_sums(whole, kind).seconds) if kind and is_known else None,
+            "division": _division(whole, by_owner, kind) if whole.has_evidence else [],
+            "advice": None if is_known else _how_to_get_a_level(settings, whole),
+        }
+    }
+
+
+def _division(whole: Division, events: Counter[str], kind: str | None) -> list[Json]:
+    """Each owner's part of the total, the loudest first."""
+    exposure, seconds = whole.of(whole.seconds)
+    return [
+        {
+            "source": owner,
+            "is_own": kind is not None and owner in own_owners(kind),
+            "LAeq": level(whole.exposure[owner] / seconds),
+            "share": round(whole.exposure[owner] / exposure, 4),
+            "seconds": round(whole.seconds[owner]),
+            "events": events[owner],
+        }
+        for owner in sorted(whole.seconds, key=lambda owner: -whole.exposure[owner])[:_MOST_OWNERS]
+    ]
+
+
+def _how_to_get_a_level(settings: Settings, whole: Division) -> str:
+    kind = settings.source_kind
+    if kind is None:
+        return "Say which source the station is there to measure: set kind under [source]."
+    if kind not in EVENT_KINDS:
+        return (
+            "Mark other sounds on the page or with `station mark`, or set up the [tagger], which marks them."
+        )
+    steps = []
+    if settings.events is None:
+        steps.append(
+            "Add an [events] section, and run `station reassess` to find the events in stored seconds."
+        )
+    elif UNWATCHED in whole.seconds:
+        steps.append("Run `station reassess` to find the events in stored seconds.")
+    steps.append("Name some events on the page or with `station mark`.")
+    steps.append("`station learn` and `station reassess` then name the rest.")
+    if kind == AIRCRAFT and settings.aircraft is None:
+        steps.append("An [aircraft] feed names them without any marks.")
+    return " ".join(steps)
