@@ -4,32 +4,33 @@ from collections import Counter
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import repeat
+from math import isnan
 
 import numpy as np
 
 from station.acoustics import meter
-from station.acoustics.meter import Measurement
+from station.acoustics.decibels import Floats
 from station.config.events import Events
 from station.config.settings import Settings
 from station.journal import chunks
-from station.journal.chunks import SPAN_S
+from station.journal.chunks import LEVEL_COLUMNS, SPAN_S, Seconds
 from station.journal.claims import MarkReader, hours_with
 from station.journal.model_file import read_model
 from station.journal.revising import Reviser
 from station.journal.revisions import Revisions, events_in
 from station.journal.store import EARLIEST, LATEST, Journal
-from station.levels.events import MAX_FLANK_S, EventFinder
-from station.levels.second import Second
-from station.records import BANDS, Event, Level, Record
+from station.journal.stored_seconds import single_passes, valid_levels
+from station.levels.events import MAX_FLANK_S, EventFinder, RecentSecond
+from station.records import Event, Level, Record
 from station.sources.attribution import attribute
 from station.sources.features import RecentSpectra
 from station.sources.revisions import key_of
+from station.weather.air import Air
 
 # What only the live station could know of an event.
 _FROM_LIVE = ("wind_speed", "wind_direction", "aircraft", "aircraft_match", "candidates", "clip")
 _MODEL_FIELDS = ("source_model", "model_source", "model_confidence")
-_NO_SAMPLES = np.zeros(0)
 
 
 @dataclass
@@ -74,14 +75,15 @@ def reassess(
     return result
 
 
-def _second(record: Level) -> Second:
-    if record.LAeq is None:
-        return Second(record.time, set(record.flags))
-    levels_db = [record.LAeq, record.LCeq, record.LZeq, *map(record.bands.get, BANDS), None]
-    squares = 10 ** (np.array([*levels_db, record.LAFmax, record.LASmax], np.float64) / 10)
-    fast_max, slow_max = squares[meter.QUANTITIES :].tolist()
-    sound = Measurement(squares[: meter.QUANTITIES], fast_max, np.nan, slow_max, np.nan, _NO_SAMPLES)
-    return Second(record.time, set(record.flags), sound)
+def _as_heard(seconds: Seconds) -> Iterator[tuple[RecentSecond, Floats]]:
+    """Each second as the event finder takes it, with its mean squares."""
+    names = [name for name in meter.MEAN_SQUARES if name in LEVEL_COLUMNS]
+    squares = np.full((len(seconds.times), meter.QUANTITIES), np.nan)
+    squares[:, [meter.PLACES[name] for name in names]] = 10 ** (seconds.levels(*names) / 10)
+    slow, fast = (10 ** (seconds.levels("LASmax", "LAFmax") / 10)).T.tolist()
+    levels_db = [None if isnan(one) else one for one in valid_levels(seconds).tolist()]
+    heard = map(RecentSecond, seconds.times.tolist(), levels_db, slow, fast, seconds.flags, repeat(Air()))
+    return zip(heard, squares, strict=True)
 
 
 def _is_same(stored: Event, found: Event) -> bool:
@@ -118,9 +120,6 @@ class _EventSearch:
 
     def _find(self, start: int, end: int) -> Iterator[Event]:
         finder, spectra = EventFinder(self._events), RecentSpectra(self._events)
-        stored = self._journal.of(
-            Level, start - self._events.background_s - self._reach_s, end + self._reach_s
-        )
         repeats: dict[int, int] = {}
 
         def judged(events: list[Event]) -> Iterator[Event]:
@@ -130,15 +129,16 @@ class _EventSearch:
                     self._model.judge(event, spectra.features(event))
                 yield event
 
-        time = None
-        for time, passes in groupby(stored, lambda record: record.time):
-            record = min(passes, key=lambda one: ("clock" in one.flags, -one.repeat))
-            second = _second(record)
-            yield from judged(finder.add(second))
-            if sound := second.valid_sound:
-                spectra.add(time, sound.mean_squares)
-            if record.repeat:
-                repeats[time] = record.repeat
+        time, first = None, start - self._events.background_s - self._reach_s
+        for hour in single_passes(self._journal, first, end + self._reach_s):
+            repeated = hour.repeats > 0
+            repeats |= zip(hour.times[repeated].tolist(), hour.repeats[repeated].tolist(), strict=True)
+            for second, squares in _as_heard(hour):
+                time = second.time
+                if events := finder.add_levels(second, squares):
+                    yield from judged(events)
+                if self._model and second.level is not None:
+                    spectra.add(time, squares)
         if time != self._last_live:
             yield from judged(finder.finish())
 

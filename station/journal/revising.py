@@ -1,8 +1,9 @@
 """Brings the stored events, intervals and periods of a span in line with its marks and events."""
 
-from bisect import bisect_left
 from collections.abc import Iterator
 from copy import copy
+
+import numpy as np
 
 from station.acoustics.decibels import energy
 from station.config.events import MAX_EVENT_S
@@ -13,9 +14,10 @@ from station.journal.claims import MarkReader, events_touching, finest_tiles, ho
 from station.journal.revisions import Revisions, events_in, revised
 from station.journal.source_levels import Divider, divide_span, tiles_within_periods
 from station.journal.store import Journal
+from station.journal.stored_seconds import exposure_by_second
 from station.levels.daytime import Calendar, Day
 from station.levels.periods import PeriodAccumulator
-from station.records import Interval, Level, Period, of_kind
+from station.records import Interval, Period, of_kind
 from station.sources.attribution import attribute, claims, exposure_span
 from station.sources.division import (
     Owners,
@@ -88,15 +90,21 @@ class Reviser:
         marks = self._mark_reader.marks(hour - MAX_EVENT_S, hour + 2 * SPAN_S + MAX_EVENT_S)
         changed = [event for event in events if attribute(event, marks, self._kind)]
         yield from (event for event in changed if hour <= event.time < hour + SPAN_S)
-        tiles = list(finest_tiles(journal, start, end))
-        exposure, valid_s = sound_by_second(tiles, events, start, end)
-        seconds = sorted(tile.start for tile in tiles if isinstance(tile.record, Level) and tile.valid_s)
+        exposure = exposure_by_second(journal, start, end)
+        is_stored = exposure > 0
+        valid_s = is_stored.astype(np.float64)
+
+        def stored_s(interval: Interval) -> int:
+            return int(is_stored[interval.time - start :][: interval.duration_s].sum())
+
+        if any(one.repeat or stored_s(one) < one.coverage * one.duration_s - 1 for one in intervals):
+            exposure, valid_s = sound_by_second(list(finest_tiles(journal, start, end)), events, start, end)
         owners = Owners(start, end, claims(events, marks))
         for stated in intervals:
             if stated.LAeq is None:
                 continue
             interval, own = copy(stated), slice(stated.time - start, stated.time + stated.duration_s - start)
-            with_seconds = bisect_left(seconds, start + own.stop) - bisect_left(seconds, stated.time)
+            with_seconds = stored_s(stated)
             is_searched = self._sought and with_seconds >= stated.coverage * stated.duration_s - 1
             if self._sought and not (with_seconds or changed or stated.source_shares is None):
                 continue  # it was divided while its seconds were there, which an estimate cannot better

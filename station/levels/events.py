@@ -1,8 +1,10 @@
 """Finds events in the 1 s LAeq, and their exposure level [8.4.3]."""
 
 from collections import deque
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import islice
 from math import inf, log10
 from statistics import median
 
@@ -29,14 +31,14 @@ class _Phase(Enum):
 
 
 @dataclass(slots=True)
-class _RecentSecond:
+class RecentSecond:
     """What the finder keeps of a second."""
 
     time: int
     level: float | None  # None for an invalid second
     slow_max: float
     fast_max: float
-    flags: set[str]
+    flags: Collection[str]
     air: Air
     taken: bool = False  # by an event, or by a sound too long to be one
 
@@ -47,7 +49,7 @@ class EventFinder:
     def __init__(self, settings: Events) -> None:
         self._settings = settings
         length = settings.background_s + settings.max_duration_s + 2 * MAX_FLANK_S + settings.merge_gap_s
-        self._recent: deque[_RecentSecond] = deque(maxlen=length)
+        self._recent: deque[RecentSecond] = deque(maxlen=length)
         self._threshold = inf
         self._until_update = 0
         self._quiet_db = -inf
@@ -62,19 +64,23 @@ class EventFinder:
 
     def add(self, second: Second) -> list[Event]:
         """Take the next second, and return the events that have ended with it."""
-        jumped = self._recent and second.time != self._recent[-1].time + 1
-        events = self.finish() if jumped else []
-        if self._phase is not _Phase.OPEN:
-            self._follow_background()
         sound = second.valid_sound if second.share == 1 else None
         level_db = level(sound.mean_squares[meter.A]) if sound else None
         maxima = (sound.slow_max, sound.fast_max) if sound else (0.0, 0.0)
-        latest = _RecentSecond(second.time, level_db, *maxima, second.flags, second.air)
-        if sound and level_db is not None and level_db >= self._threshold:
-            return events + self._add_loud(latest, level_db, sound.mean_squares)
+        latest = RecentSecond(second.time, level_db, *maxima, second.flags, second.air)
+        return self.add_levels(latest, sound.mean_squares if sound else None)
+
+    def add_levels(self, latest: RecentSecond, mean_squares: Floats | None) -> list[Event]:
+        """As `add`, for a second whose level is worked out already."""
+        jumped = self._recent and latest.time != self._recent[-1].time + 1
+        events = self.finish() if jumped else []
+        if self._phase is not _Phase.OPEN:
+            self._follow_background()
+        if mean_squares is not None and latest.level is not None and latest.level >= self._threshold:
+            return events + self._add_loud(latest, latest.level, mean_squares)
         return events + self._add_quiet(latest)
 
-    def _add_loud(self, latest: _RecentSecond, level_db: float, mean_squares: Floats) -> list[Event]:
+    def _add_loud(self, latest: RecentSecond, level_db: float, mean_squares: Floats) -> list[Event]:
         """A second at or above the threshold begins an event, or prolongs the one that is open."""
         dip_s = latest.time - self._last_above - 1
         events = self._end(cut_short=True) if dip_s > self._settings.merge_gap_s else []
@@ -90,7 +96,7 @@ class EventFinder:
         self._phase = _Phase.TOO_LONG if too_long else _Phase.OPEN
         return events
 
-    def _add_quiet(self, latest: _RecentSecond) -> list[Event]:
+    def _add_quiet(self, latest: RecentSecond) -> list[Event]:
         """A second below the threshold ends the event, once the dip is too long and the flank is over."""
         self._recent.append(latest)
         if self._phase is _Phase.IDLE or latest.time - self._last_above <= self._settings.merge_gap_s:
@@ -105,9 +111,9 @@ class EventFinder:
         self._until_update = 0
         return events
 
-    def _from(self, time: int) -> list[_RecentSecond]:
-        count = min(len(self._recent), self._recent[-1].time + 1 - time) if self._recent else 0
-        return [self._recent[index] for index in range(-count, 0)]
+    def _from(self, time: int) -> list[RecentSecond]:
+        count = self._recent[-1].time + 1 - time if self._recent else 0
+        return list(islice(reversed(self._recent), max(0, count)))[::-1]
 
     def _background(self, before: int) -> list[float]:
         return [
@@ -133,7 +139,7 @@ class EventFinder:
             self._phase is _Phase.OPEN and self._last_above + 1 - self._start >= self._settings.min_duration_s
         )
 
-    def _flank(self, outwards: list[_RecentSecond]) -> list[_RecentSecond]:
+    def _flank(self, outwards: list[RecentSecond]) -> list[RecentSecond]:
         """The seconds beside the part above the threshold that still belong to the event."""
         assert self._peak is not None
         down_10 = self._peak[0] - 10
@@ -169,10 +175,10 @@ class EventFinder:
             one.taken = True
             if one.level is not None:
                 wind.add(one.air)
-                flags |= one.flags
+                flags.update(one.flags)
         wind.fill(weather := Weather(time=start))
 
-        def fell(side: list[_RecentSecond], flank: list[_RecentSecond]) -> bool:
+        def fell(side: list[RecentSecond], flank: list[RecentSecond]) -> bool:
             return any(one.level is not None and one.level <= peak_db - 10 for one in side[: len(flank) + 1])
 
         return Event(
