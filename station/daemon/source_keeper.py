@@ -29,6 +29,7 @@ RETRAIN_EVERY_S = 6 * 3600
 RETRAIN_AFTER_START_S, RETRAIN_AFTER_MARK_S = 600, 60
 _MOST_TRAINING_S = 3600
 _POLL_S = 1
+_REOPEN_S = 60  # a corrupt journal is replaced by a new file
 log = logging.getLogger(__name__)
 
 
@@ -55,7 +56,9 @@ class SourceKeeper:
     def __init__(self, settings: Settings, deliver: Callable[[object], None]) -> None:
         self._settings, self._deliver = settings, deliver
         self._folder = Path(settings.station.data_dir)
-        self._revised: object = self  # the journal's note of its last revising; at first like no such note
+        self._journal: Journal | None = None
+        self._reopen_at = 0.0
+        self._revised: bytes | None = None  # the journal's note of its last revising, once it has been read
         self._model_stamp: int | None = None
         self._training: subprocess.Popen[bytes] | None = None
         self._training_began = 0.0
@@ -68,20 +71,36 @@ class SourceKeeper:
                 self._retrain()
                 worker.sleep(_POLL_S)
         finally:
+            self._close_journal()
             self._end_training()
 
     def look(self) -> None:
         self._look_for_model()
         try:
-            with Journal.for_reading(self._folder) as journal:
-                revised = journal.value("SELECT value FROM state WHERE key = ?", REVISED_STATE)
-                if revised != self._revised:
-                    self._deliver(stored_sources(journal, self._settings))
-                    if self._revised is not self:
-                        self._retrain_at = time.monotonic() + RETRAIN_AFTER_MARK_S
-                    self._revised = revised
+            if self._journal is None or time.monotonic() > self._reopen_at:
+                self._close_journal()
+                self._journal, self._reopen_at = (
+                    Journal.for_reading(self._folder),
+                    time.monotonic() + _REOPEN_S,
+                )
+            self._look_for_revisions(self._journal)
         except (StationError, sqlite3.Error, OSError) as error:
             log.debug("marks cannot be read now: %s", error)  # the journal's writer reports its faults
+            self._close_journal()
+
+    def _look_for_revisions(self, journal: Journal) -> None:
+        revised = journal.value("SELECT value FROM state WHERE key = ?", REVISED_STATE) or b""
+        if revised == self._revised:
+            return
+        self._deliver(stored_sources(journal, self._settings))
+        if self._revised is not None:
+            self._retrain_at = time.monotonic() + RETRAIN_AFTER_MARK_S
+        self._revised = revised
+
+    def _close_journal(self) -> None:
+        if journal := self._journal:
+            self._journal = None
+            journal.close()
 
     def _look_for_model(self) -> None:
         try:
