@@ -24,7 +24,8 @@ ROME = ZoneInfo("Europe/Rome")
             "cp1252",
         ),
         (
-            "Start (UTC)\tEnd (UTC)\tSource\tNote\n2026-06-01 12:00:00.4\t2026-06-01 12:00:29.5\tdog\tBär, again\nTotal\t1\n",
+            "Start (UTC)\tEnd (UTC)\tSource\tNote\n"
+            "2026-06-01 12:00:00.4\t2026-06-01 12:00:29.5\tdog\tBär, again\nTotal\t1\n",
             "utf-16",
         ),
     ],

@@ -70,8 +70,6 @@ class _Airport:
             self.types[(event.aircraft and event.aircraft.type) or "type unknown"].add(event)
             self.lacks_slow_maxima |= event.LASmax is None
         parts, sums = self._survey.source_days.get(start, {}), self._survey.days.days.get(start, Sums())
-        edges = (start, *selection.corrections.edges_within(start, end))
-        raised_db = max(0.0, *map(selection.corrections.offset_at, edges))
         return {
             "date": day.date.isoformat(),
             "availability": round(min(1.0, sums.total(NAMES)[1] / (end - start)), 4),
@@ -81,7 +79,6 @@ class _Airport:
                     [one for one in flights if day.parts_at(one.peak_time)[0] in names],
                     parts,
                     names,
-                    raised_db,
                 )
                 for period, names in _PERIODS.items()
             },
@@ -99,18 +96,15 @@ class _Airport:
             "total": {name: sums.level(self._calendar.weights[key]) for name, key in weights.items()},
         }
 
-    def _counts(self, flights: list[Event], parts: Parts, names: tuple[str, ...], raised_db: float) -> Json:
-        """A count is unknown, not 0, where events were not sought or nothing says whose they were.
-
-        So is one that reaches under the event threshold, which a correction may have raised.
-        """
+    def _counts(self, flights: list[Event], parts: Parts, names: tuple[str, ...]) -> Json:
+        """A count is unknown, not 0, where events were not sought or nothing says whose they were."""
         settings = self._report.settings.events
         was_watched = any(owner != UNWATCHED for owner in of_parts(parts, names).seconds)
         is_known = was_watched and of_parts(parts).has_evidence
         counts: Json = {"flights": len(flights) if is_known else None}
         for above_db in settings.count_above_db if settings else ():
             count = sum((maximum_of(event) or 0) > above_db for event in flights)
-            none_missed = settings and settings.can_count(above_db - raised_db)
+            none_missed = self._report.events.can_count(above_db)
             counts[f"N{above_db}"] = count if is_known and none_missed else None
         return counts
 
