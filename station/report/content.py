@@ -11,12 +11,15 @@ from station.report.compliance import limit_figures
 from station.report.findings import Report
 from station.report.results import Results
 from station.report.sections import Json
+from station.report.sections.airport import airport_figures
 from station.report.sections.calibration import calibration_summary
+from station.report.sections.diary import diary_figures
 from station.report.sections.events import EventLog
 from station.report.sections.extrapolation import extrapolation_figures
 from station.report.sections.gaps import time_figures
 from station.report.sections.levels import date_figures, level_figures
 from station.report.sections.site import site_figures
+from station.report.sections.source import source_figures
 from station.report.sections.tones import tone_summary
 from station.report.sections.warnings import warning_figures
 from station.report.sections.weather import weather_summary
@@ -41,6 +44,9 @@ def _calibration_figures(report: Report) -> Json:
 
 SECTIONS: tuple[Callable[[Report], Json], ...] = (
     level_figures,
+    source_figures,
+    airport_figures,
+    diary_figures,
     limit_figures,
     time_figures,
     _event_figures,
