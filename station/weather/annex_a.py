@@ -7,7 +7,7 @@ from station.weather.readings import Cover
 
 Situation = Literal["high", "low"]
 
-# Figures that were illegible or doubtful in our copy of the standard. docs/weather.md lists them.
+# Figures that were illegible or doubtful in our copy of the standard. docs/method.md lists them.
 ZONE_C_CLEAR_HIGH = 0.8
 NIGHT_SECTOR_DEG = 90.0
 SIGMA_SLOPE_M = 400.0
