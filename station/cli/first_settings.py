@@ -113,6 +113,8 @@ def _station(choices: Choices) -> str:
     return f"""\
 [station]
 id = {_quoted(choices.station_id)}
+# Alerts and reports show this name in place of the id.
+# name = "Our garden"
 timezone = {_quoted(_timezone())}
 data_dir = {_quoted(choices.data_dir)}
 {unset}latitude = {latitude}

@@ -39,5 +39,7 @@ class NotifyUrl(StringParamType):
         try:
             targets_of(Settings(notify=Notify(urls=(value,))))
         except StationError:
-            self.fail("alerts cannot be sent there. docs/alerts.md shows the forms of URL.", param, ctx)
+            self.fail(
+                "alerts cannot be sent there. docs/notifications.md shows the forms of URL.", param, ctx
+            )
         return value

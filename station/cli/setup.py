@@ -26,9 +26,11 @@ from station.errors import StationError
     metavar="FILE",
     help="The file to write.",
 )
-@click.option("--id", "station_id", help="Left out: the host name with a random ending.")
-@click.option("--device", help="Left out: the first card that can record.")
-@click.option("--data-dir", default="data", show_default=True, help="Relative to the settings file.")
+@click.option("--id", "station_id", help="The station's id. Left out: the host name with a random ending.")
+@click.option("--device", help="The microphone's ALSA name. Left out: the first card that can record.")
+@click.option(
+    "--data-dir", default="data", show_default=True, help="The data folder, relative to the settings file."
+)
 @click.option(
     "--source",
     type=click.Choice(SOURCE_KINDS, case_sensitive=False),
@@ -36,13 +38,18 @@ from station.errors import StationError
 )
 @click.option("--position", type=Position(), help="The microphone's latitude and longitude.")
 @click.option(
-    "--sensitivity-dbfs", type=options.Number(-80, 0), metavar="DB", help="From the microphone's data sheet."
+    "--sensitivity-dbfs",
+    type=options.Number(-80, 0),
+    metavar="DB",
+    help="The sensitivity in a digital microphone's data sheet.",
 )
-@click.option("--notify", "notify_url", type=NotifyUrl(), help="Where alerts go.")
+@click.option(
+    "--notify", "notify_url", type=NotifyUrl(), help="Where alerts go, as in ntfys://your-secret-topic."
+)
 @click.option(
     "--listen",
     metavar="HOST:PORT",
-    help="Of the page. Beyond this machine it gets a password. Left out: 127.0.0.1:8080.",
+    help="The page's address. Beyond this machine, the page gets a password. Left out: 127.0.0.1:8080.",
 )
 @click.option("--no-questions", is_flag=True, help="Ask nothing, even at a terminal.")
 @click.option("--require-microphone", is_flag=True, help="Write nothing if none is found.")
@@ -96,7 +103,7 @@ def init(
     type=click.Choice(["table", "csv", "jsonl", "json"], case_sensitive=False),
     default="table",
     show_default=True,
-    help="json is one list of objects with part, state and message.",
+    help="How to print the findings. With json, they are one list of objects with part, state and message.",
 )
 def doctor(config: Path, form: str) -> None:
     """Try the microphone, sensors, clock, disk and broker, and say how to mend each."""
