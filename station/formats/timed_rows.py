@@ -78,7 +78,8 @@ class TimedRows:
         self._is_date_and_hour = bool(sample) and all(
             _DATE_AND_HOUR.fullmatch(_as_digits(text)) for text in sample
         )
-        self._order = options.order or self._find_order()
+        is_in_doubt = not sample or re.match(r"\s*\d{1,2}[./-]", sample[0])
+        self._order = options.order or (self._find_order() if is_in_doubt else None)
         moments = [one.replace(tzinfo=None) for one in self._moments(first, self._columns)] if first else []
         self._backwards = sum((b < a) - (b > a) for a, b in pairwise(moments)) > 0
         self._last: tuple[float | None, float] = None, 0.0  # the row before: its time, and its step
