@@ -12,7 +12,7 @@ Recurrence = Literal["daily", "weekly", "monthly"]
 class Schedule(Section, frozen=True, kw_only=True):
     """`[schedule]`: reports that are made, kept and sent without being asked for."""
 
-    # Which reports to make. A week starts on Monday, and each day when its day period starts.
+    # Which reports to make. Days and weeks start with the day period, weeks on Monday, and months at midnight.
     reports: Annotated[tuple[Recurrence, ...], Meta(max_length=3)] = ()
     format: Literal["html", "pdf", "json"] = "html"  # without the pdf extra, a PDF report is made as HTML
     quota_mb: Annotated[float, Meta(gt=0, le=1e6)] = 200.0  # past it, the oldest reports go, daily ones first

@@ -8,7 +8,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import msgspec
@@ -23,6 +23,7 @@ from station.journal.kept_reports import KeptReport, done_until, keep_report, pa
 from station.journal.store import Journal
 from station.journal.tiles import Tiler
 from station.levels.daytime import Calendar
+from station.levels.months import month_span
 from station.runtime.workers import Worker
 
 DELAY_S = 900  # after a span's end, for its last events and intervals to reach the journal
@@ -31,32 +32,28 @@ _LOOK_EVERY_S = 10
 log = logging.getLogger(__name__)
 
 
-def _first_day(recurrence: Recurrence, day: date) -> date:
-    return day - timedelta(days={"daily": 0, "weekly": day.weekday(), "monthly": day.day - 1}[recurrence])
-
-
 def report_at(recurrence: Recurrence, moment: int, settings: Settings) -> KeptReport:
-    """The report whose span holds this moment, still unmade. Spans are whole days, so no night is cut."""
+    """The report whose span holds this moment, still unmade. Days and weeks cut no night in two."""
     site = settings.station
-    first = _first_day(recurrence, Calendar(settings.periods, site.zone).day_at(moment).date)
-    following = _first_day(
-        recurrence, first + timedelta({"daily": 1, "weekly": 7, "monthly": 31}[recurrence])
-    )
-    day_start = timedelta(minutes=settings.periods.starts[0])
-    start, end = (
-        datetime(one.year, one.month, one.day, tzinfo=site.zone) + day_start for one in (first, following)
-    )
-    span = {
-        "daily": f"{first:%A} {first.day} {first:%B %Y}",
-        "weekly": f"the week from {first.day} {first:%B %Y}",
-        "monthly": f"{first:%B %Y}",
-    }[recurrence]
+    if recurrence == "monthly":
+        first = datetime.fromtimestamp(moment, site.zone).date()
+        start, end = month_span(first.year, first.month, site.zone)
+        stamp, words = f"{first:%Y-%m}", f"{first:%B %Y}"
+    else:
+        first, days = Calendar(settings.periods, site.zone).day_at(moment).date, 1
+        if recurrence == "weekly":
+            first, days = first - timedelta(days=first.weekday()), 7
+        midnight = datetime(first.year, first.month, first.day, tzinfo=site.zone)
+        begins = midnight + timedelta(minutes=settings.periods.starts[0])
+        start, end = int(begins.timestamp()), int((begins + timedelta(days=days)).timestamp())
+        lead_in = "the week from" if recurrence == "weekly" else f"{first:%A}"
+        stamp, words = first.isoformat(), f"{lead_in} {first.day} {first:%B %Y}"
     return KeptReport(
-        name=f"{site.id}-{recurrence}-{first:{'%Y-%m' if recurrence == 'monthly' else '%Y-%m-%d'}}",
+        name=f"{site.id}-{recurrence}-{stamp}",
         recurrence=recurrence,
-        start=int(start.timestamp()),
-        end=int(end.timestamp()),
-        title=f"{' '.join(site.title.split())}: noise report for {span}",
+        start=start,
+        end=end,
+        title=f"{' '.join(site.title.split())}: noise report for {words}",
         summary="",
     )
 
@@ -96,9 +93,10 @@ class ReportScheduler:
         return True
 
     def _next_due(self, recurrence: Recurrence, now: int) -> KeptReport | None:
-        """A new schedule begins with the latest span that has ended."""
+        """A new schedule begins with the latest span that has ended. A month waits for its last night to end."""
         settings = self._settings()
-        running = report_at(recurrence, now - DELAY_S, settings)
+        today = Calendar(settings.periods, settings.station.zone).day_at(now - DELAY_S)
+        running = report_at(recurrence, today.edges[0], settings)
         done = done_until(self._folder).get(recurrence)
         # Half a day on, so that a change of the zone or the periods repeats no report.
         report = report_at(recurrence, running.start - 1 if done is None else done + 43_200, settings)

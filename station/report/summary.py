@@ -4,23 +4,42 @@ from station.report.sections import Json
 
 _MAX_LIMITS = 6
 _OUTCOME_ORDER = ("exceeded", "undecidable", "met")
+_BOUNDS = {"lower_bound": "at least ", "upper_bound": "at most "}
+_QUESTIONS = {"each": "day by day", "average": "on average", "long_term": "in the long term"}
 
 
-def _levels(figures: Json) -> str:
-    known = [name for name in ("Lden", "Lnight", "LAeq") if figures.get(name) is not None]
-    return ", ".join(f"{name} {figures[name]:.1f} dB" for name in known)
+def _levels(occurred: Json) -> str:
+    known = {name: occurred.get(name) or {} for name in ("Lden", "Lnight", "LAeq")}
+    return ", ".join(
+        f"{name} {_BOUNDS.get(one['kind'], '')}{one['value']:.1f} dB"
+        for name, one in known.items()
+        if one.get("value") is not None
+    )
+
+
+def _outcomes(limit: Json) -> dict[str, str]:
+    return {question: limit["answers"][question]["outcome"] for question in limit["shown"]}
+
+
+def _verdict(limit: Json) -> str:
+    outcomes = _outcomes(limit)
+    if len(set(outcomes.values())) == 1:
+        return str(limit["outcome"])
+    return ", ".join(f"{outcome} {_QUESTIONS[question]}" for question, outcome in outcomes.items())
 
 
 def summary_of(figures: Json) -> str:
     """From the JSON report's figures. It works nothing out itself."""
     lines = []
-    if source := _levels(figures.get("source") or {}):
+    if source := _levels(figures.get("occurred_source") or {}):
         lines.append(f"{figures['site']['source']['kind'].capitalize()}: {source}.")
-    lines.append(f"All sound: {_levels(figures) or 'no valid level'}.")
+    lines.append(f"All sound: {_levels(figures['occurred']) or 'no valid level'}.")
     # Rounded down, so that 100 % means all of it.
     lines.append(f"{int(1000 * figures['coverage']) / 10:g} % of the time counts.")
-    limits = sorted(figures["limits"], key=lambda one: _OUTCOME_ORDER.index(one["outcome"]))
-    lines += [f'Limit "{limit["name"]}": {limit["outcome"]}.' for limit in limits[:_MAX_LIMITS]]
+    limits = sorted(
+        figures["limits"], key=lambda one: min(map(_OUTCOME_ORDER.index, _outcomes(one).values()))
+    )
+    lines += [f'Limit "{limit["name"]}": {_verdict(limit)}.' for limit in limits[:_MAX_LIMITS]]
     if len(limits) > _MAX_LIMITS:
         lines.append(f"The report has {len(limits) - _MAX_LIMITS} more limits.")
     if count := len(figures["warnings"]):

@@ -19,6 +19,7 @@ from station.journal import chunks
 from station.journal.kept_reports import done_until, keep_report, kept_reports, report_path
 from station.journal.store import Journal
 from station.records import Alert, Interval
+from station.report.summary import summary_of
 from station.runtime.workers import Worker
 from tests.support.servers import HttpStub, wait_for
 from tests.support.sound import NOON, settings_of
@@ -103,14 +104,28 @@ def test_a_forecast_is_called_one_and_names_call_nobody():
     [
         ("daily", "2026-10-24", "2026-10-24T05", "2026-10-25T06"),
         ("weekly", "2026-10-19", "2026-10-19T05", "2026-10-26T06"),
-        ("monthly", "2026-10", "2026-10-01T05", "2026-11-01T06"),
+        ("monthly", "2026-10", "2026-09-30T22", "2026-10-31T23"),
     ],
 )
-def test_a_reports_span_is_whole_local_days(recurrence, name, start, end):
+def test_a_reports_span_is_whole_local_days_or_a_calendar_month(recurrence, name, start, end):
     settings = settings_of(station={"id": "test", "timezone": "Europe/Amsterdam"})
     report = report_at(recurrence, int(datetime(2026, 10, 25, 3, tzinfo=UTC).timestamp()), settings)
     edges = [f"{datetime.fromtimestamp(edge, UTC):%Y-%m-%dT%H}" for edge in (report.start, report.end)]
     assert (report.name, edges) == (f"test-{recurrence}-{name}", [start, end])
+
+
+def test_a_summary_marks_bounds_and_gives_both_answers_where_they_differ():
+    answers = {"average": {"outcome": "met"}, "each": {"outcome": "exceeded"}}
+    figures = {
+        "Lden": 58.0, "Lnight": 48.0, "LAeq": None, "coverage": 0.99999, "warnings": [], "source": None,
+        "occurred": {"Lden": {"value": 57.25, "kind": "lower_bound"}, "Lnight": {"value": 48.5, "kind": "estimate"}},
+        "limits": [{"name": "night", "outcome": "met", "shown": ["average", "each"], "answers": answers}],
+    }  # fmt: skip
+    assert summary_of(figures).splitlines() == [
+        "All sound: Lden at least 57.2 dB, Lnight 48.5 dB.",
+        "99.9 % of the time counts.",
+        'Limit "night": met on average, exceeded day by day.',
+    ]
 
 
 def test_the_quota_removes_daily_reports_first_and_only_kept_names_give_a_file(tmp_path):
