@@ -42,7 +42,7 @@ def find_settings() -> Path:
         return Path(named)
     for path in (INSTALLED_SETTINGS, LOCAL_SETTINGS):
         try:
-            path.stat()
+            path.open("rb").close()
         except FileNotFoundError:
             continue
         except PermissionError as error:
