@@ -4,14 +4,14 @@ from station.report.sections import Json
 
 _MAX_LIMITS = 6
 _OUTCOME_ORDER = ("exceeded", "undecidable", "met")
-_BOUNDS = {"lower_bound": "at least ", "upper_bound": "at most "}
+_QUALIFIERS = {"lower_bound": "at least ", "upper_bound": "at most ", "estimate": "about ", "range": "about "}
 _QUESTIONS = {"each": "day by day", "average": "on average", "long_term": "in the long term"}
 
 
 def _levels(occurred: Json) -> str:
     known = {name: occurred.get(name) or {} for name in ("Lden", "Lnight", "LAeq")}
     return ", ".join(
-        f"{name} {_BOUNDS.get(one['kind'], '')}{one['value']:.1f} dB"
+        f"{name} {_QUALIFIERS.get(one['kind'], '')}{one['value']:.1f} dB"
         for name, one in known.items()
         if one.get("value") is not None
     )

@@ -122,7 +122,7 @@ def test_a_summary_marks_bounds_and_gives_both_answers_where_they_differ():
         "limits": [{"name": "night", "outcome": "met", "shown": ["average", "each"], "answers": answers}],
     }  # fmt: skip
     assert summary_of(figures).splitlines() == [
-        "All sound: Lden at least 57.2 dB, Lnight 48.5 dB.",
+        "All sound: Lden at least 57.2 dB, Lnight about 48.5 dB.",
         "99.9 % of the time counts.",
         'Limit "night": met on average, exceeded day by day.',
     ]
