@@ -1,5 +1,6 @@
 """Each level of a report, corrected for residual sound and with its uncertainty term by term."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from math import hypot, inf, isfinite
@@ -32,7 +33,7 @@ QUANTITIES = {
 }
 Term = tuple[float | None, str]  # in dB, and where it comes from
 _SIGMA_M_HOLDS_S = 6 * HOUR_S  # figure A.1 is for ten minutes to a few hours
-_NO_WEATHER_TERM = "none: the level holds for the weather of this span alone"
+NO_WEATHER_TERM = "none: the level holds for the weather of this span alone"
 
 
 def instrument_term(settings: Settings) -> Term:
@@ -91,7 +92,7 @@ class Results:
 
     def result(self, name: str, favourable_only: bool = False) -> Json | None:
         """The level of the time that was measured and counts."""
-        sums = self._survey.by_verdict.get("favourable", Sums()) if favourable_only else self._survey.whole
+        sums = self._favourable_sums() if favourable_only else self._survey.whole
         measured = sums.level(self._weights[QUANTITIES[name]])
         if measured is None:
             return None
@@ -128,18 +129,17 @@ class Results:
             return figure
         residual = self._residual(name) if of == "all" else None
         source = self._stated_source_term(name) or (0.0, "in the figure's own range")
-        result = self._evaluated(name, figure.value, residual, source, (None, _NO_WEATHER_TERM))
-        figure = _less_residual(figure, result["corrected"], result["residual"], result["upper_bound"])
+        result = self._evaluated(name, figure.value, residual, source, (None, NO_WEATHER_TERM))
+        figure = _less_residual(figure, result["residual"], self._corrected)
         return figure.widened(result["expanded_db"])
 
     def of_one_occurrence(self, figure: Figure, with_residual: bool = False) -> Figure:
         """A maximum or a rolling level is no sample: only the instrument and a stated residual are in doubt."""
-        residual, residual_term = self._settings.report.residual_db, None
-        if figure.value is not None and with_residual and residual is not None:
-            corrected = uncertainty.correct_for_residual(figure.value, residual)
-            residual_term = self._residual_term(figure.value, residual)[0]
-            figure = _less_residual(figure, corrected.level, residual, corrected.upper_bound)
-        return figure.widened(self.factor * uncertainty.combined_db(self._instrument[0], residual_term))
+        if figure.value is None:
+            return figure
+        residual = self._settings.report.residual_db if with_residual else None
+        result = self._evaluated("LAeq", figure.value, residual, (None, "none"), (None, "none"))
+        return _less_residual(figure, residual, self._corrected).widened(result["expanded_db"])
 
     def evaluate(self, name: str, measured: float, residual: float | None, terms: dict[str, Term]) -> Json:
         """The corrected level and its uncertainty, from the terms of table 1."""
@@ -162,6 +162,15 @@ class Results:
             "sigma_db": rounded(sigma),
             "expanded_db": rounded(self.factor * sigma),
         }
+
+    def _corrected(self, measured: float, residual: float) -> uncertainty.Corrected:
+        return uncertainty.correct_for_residual(measured, residual)
+
+    def _meter_term(self) -> Term:
+        return instrument_term(self._settings)
+
+    def _favourable_sums(self) -> Sums:
+        return self._survey.by_verdict.get("favourable", Sums())
 
     def _evaluated(
         self, name: str, measured: float, residual: float | None, source: Term, weather: Term
@@ -202,7 +211,7 @@ class Results:
         return self._between_events.level(weights) if self._between_events else None
 
     def _instrument_term(self) -> Term:
-        sigma, origin = instrument_term(self._settings)
+        sigma, origin = self._meter_term()
         is_imported = self._survey.flagged_s.get("imported", 0.0) >= self._survey.valid_s - 0.5 > 0
         if not is_imported and (more := full_scale_uncertainty_db(self._survey.selection)):
             return hypot(
@@ -245,7 +254,7 @@ class Results:
         sigmas = [self._weather["sigma_m"].get(verdict) for verdict in verdicts]
         if sigmas and None not in sigmas and (favourable_only or self._is_short):
             return max(sigmas), "σm of figure A.1"
-        return None, _NO_WEATHER_TERM
+        return None, NO_WEATHER_TERM
 
     def _residual_term(self, measured: float, residual: float | None) -> Term:
         if residual is None:
@@ -258,15 +267,19 @@ class Results:
         ), f"from {spread:g} dB in the residual level"
 
 
-def _less_residual(figure: Figure, value: float, residual: float | None, is_upper_bound: bool) -> Figure:
-    """The figure with its corrected `value`. Each end of its range is corrected on its own [9.6]."""
-    if residual is None:
+def _less_residual(
+    figure: Figure, residual: float | None, correct: Callable[[float, float], uncertainty.Corrected]
+) -> Figure:
+    """The figure with its value corrected. Each end of its range is corrected on its own [9.6]."""
+    if residual is None or figure.value is None:
         return figure
+    exact, is_upper_bound = correct(figure.value, residual)
+    value = round(exact, 2)
 
     def corrected(end: float) -> float:
         if end == figure.value:
             return value
-        return uncertainty.correct_for_residual(end, residual).level if isfinite(end) else end
+        return correct(end, residual).level if isfinite(end) else end
 
     # Taking the residual away magnifies each error of the measured level.
     gain = energy((figure.value or 0.0) - value)
