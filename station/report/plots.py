@@ -277,7 +277,7 @@ def _tone(axes: Axes, report: Report) -> bool:
         spectrum["intercept_db"] + spectrum["slope_db_per_hz"] * frequency,
         "--",
         color=ORANGE,
-        label="regression line",
+        label="masking noise" if tone["method"] == "iso20065" else "regression line",
     )
     axes.set(xlabel="Hz", ylabel="dB", xlim=(frequency[0], frequency[-1]))
     _legend(axes)
