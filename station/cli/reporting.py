@@ -2,7 +2,6 @@
 
 import re
 import sys
-from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -10,6 +9,7 @@ import click
 
 from station.cli import options
 from station.config.load import load_settings
+from station.levels.months import month_span
 
 
 @click.command()
@@ -104,7 +104,4 @@ def _month_in_utc(text: str, zone: ZoneInfo) -> tuple[int, int]:
     found = re.fullmatch(r"(19[7-9]\d|2\d{3})[-/.](0?[1-9]|1[0-2])", text.strip())
     if not found:
         raise click.UsageError(f"--month has {text[:40]!r}, which is not a year and month such as 2026-11.")
-    year, month = int(found[1]), int(found[2])
-    first = datetime(year, month, 1, tzinfo=zone)
-    following = datetime(year + month // 12, month % 12 + 1, 1, tzinfo=zone)
-    return int(first.timestamp()), int(following.timestamp())
+    return month_span(int(found[1]), int(found[2]), zone)
