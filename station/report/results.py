@@ -57,7 +57,10 @@ def need_of_doubt(hours: Hours, of: str) -> str:
 
 
 def figure_json(figure: Figure) -> Json:
-    """`low` and `high` are the ends of the range, or null where it has none."""
+    """`low` and `high` are the ends of the range, or null where it has none.
+
+    A lower bound has no `uncertainty`, lest it be read as a range about its value.
+    """
     low, high = (rounded(end) if isfinite(end) else None for end in (figure.low, figure.high))
     value = figure.value
     sides = [abs(end - value) for end in (figure.low, figure.high) if value is not None and isfinite(end)]
@@ -66,7 +69,7 @@ def figure_json(figure: Figure) -> Json:
         "kind": figure.kind,
         "low": low,
         "high": high,
-        "uncertainty": rounded(max(sides, default=0)) or None,
+        "uncertainty": None if figure.most == inf else rounded(max(sides, default=0)) or None,
         "lower_bound": value is not None and figure.most == inf,
         "upper_bound": value is not None and figure.least == -inf,
     }

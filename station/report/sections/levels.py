@@ -25,6 +25,9 @@ def level_figures(report: Report) -> Json:
         if results.hours.has_evidence
         else None,
         "long_term_estimates": {name: _long_term(*results.long_term(name)) for name in QUANTITIES},
+        "long_term_estimates_source": {name: _long_term(*results.long_term(name, "source")) for name in QUANTITIES}
+        if results.hours.has_evidence
+        else None,
         "confidence": report.settings.report.confidence,
         "coverage_factor": results.factor,
         "residual_origin": results.residual_origin,
