@@ -83,6 +83,7 @@ class Compliance:
         return {
             "name": limit.name,
             "quantity": subject_of(limit, self._settings.source_kind),
+            "less_residual": self._is_less_residual(limit),
             "limit": bound_of(limit),
             "unit": "" if limit.quantity == "events" else "dB",
             "of": limit.of,
@@ -92,6 +93,14 @@ class Compliance:
             "answers": judged,
             "shown": shown,
         }
+
+    def _is_less_residual(self, limit: Limit) -> bool:
+        """Whether the correction of 9.6 applies. A rolling level takes only a residual that the user states."""
+        if limit.of == "source" or limit.quantity in ("LAE", "events"):
+            return False
+        if limit.period:
+            return self._results.residual_origin is not None
+        return limit.quantity.startswith("LA") and self._settings.report.residual_db is not None
 
     def _of_period(self, limit: Limit) -> dict[str, Answer]:
         hours = self._hours_without(frozenset(limit.ignore)) if limit.ignore else self._results.hours
@@ -113,7 +122,7 @@ class Compliance:
             name = next(name for name, own in QUANTITIES.items() if own == key)
 
             def finish(figure: Figure) -> Figure:
-                return self._results.finished(name, figure, limit.of)
+                return self._results.finished(name, figure, self._is_less_residual(limit))
 
         long_term = finish(figures.long_term())
         independent = round(figures.independent_days)
@@ -141,8 +150,7 @@ class Compliance:
             figure = figure.or_more(coverage.need)
         if limit.quantity.endswith("eq") and limit.span_s > selection.end - selection.start:
             figure = figure.or_more(f"a span of at least {limit.over}")
-        is_a_weighted = limit.quantity.startswith("LA") and limit.of == "all"
-        figure = self._results.of_one_occurrence(figure, with_residual=is_a_weighted)
+        figure = self._results.of_one_occurrence(figure, self._is_less_residual(limit))
         return _worst(figure, coverage, search.worst.time if search.worst.floor else None)
 
     def _searched(self, search: Search, selection: Selection, limit: Limit) -> Figure:

@@ -117,30 +117,30 @@ class Results:
         result = self._evaluated(name, measured, None, source, self._weather_term(False))
         return result | {"upper_bound": own is None, "upper": upper}
 
-    def occurred(self, name: str, of: str = "all") -> Figure:
+    def occurred(self, name: str, of: str = "all", less_residual: bool = True) -> Figure:
         """The level of the whole span, missing time included."""
-        return self.finished(name, self._occurred(name, of), of)
+        return self.finished(name, self._occurred(name, of), less_residual and of == "all")
 
     def long_term(self, name: str, of: str = "all") -> tuple[Figure, float]:
         """The estimate of the long-term level, and the number of independent days behind it."""
         figure, days = self._long_term(name, of)
-        return self.finished(name, figure, of), days
+        return self.finished(name, figure, of == "all"), days
 
-    def finished(self, name: str, figure: Figure, of: str) -> Figure:
-        """A period's level, corrected for residual sound and with the other terms of its uncertainty."""
+    def finished(self, name: str, figure: Figure, less_residual: bool) -> Figure:
+        """A period's level with the other terms of its uncertainty, and corrected for residual sound if asked."""
         if figure.value is None:
             return figure
-        residual = self._residual(name) if of == "all" else None
+        residual = self._residual(name) if less_residual else None
         source = self._stated_source_term(name) or (0.0, "in the figure's own range")
         result = self._evaluated(name, figure.value, residual, source, (None, NO_WEATHER_TERM))
         figure = _less_residual(figure, result["residual"], self._corrected)
         return figure.widened(result["expanded_db"])
 
-    def of_one_occurrence(self, figure: Figure, with_residual: bool = False) -> Figure:
+    def of_one_occurrence(self, figure: Figure, less_residual: bool = False) -> Figure:
         """A maximum or a rolling level is no sample: only the instrument and a stated residual are in doubt."""
         if figure.value is None:
             return figure
-        residual = self._settings.report.residual_db if with_residual else None
+        residual = self._settings.report.residual_db if less_residual else None
         result = self._evaluated("LAeq", figure.value, residual, (None, "none"), (None, "none"))
         return _less_residual(figure, residual, self._corrected).widened(result["expanded_db"])
 

@@ -35,7 +35,10 @@ def raised(records):
 
 
 def test_two_minutes_of_night_give_only_a_lower_bound_of_lden():
-    day, evening = Share(1e5 * 43_200, 43_200, 43_200, 12 / 24), Share(1e5 * 14_400, 14_400, 14_400, 4 / 24 * 10**0.5)
+    day, evening = (
+        Share(1e5 * 43_200, 43_200, 43_200, 12 / 24),
+        Share(1e5 * 14_400, 14_400, 14_400, 4 / 24 * 10**0.5),
+    )
     figure = mean_level([day, evening, Share(10**6.5 * 120, 120, 28_800, 80 / 24)])
     assert (figure.kind, figure.value) == ("lower_bound", approx(51.7, abs=0.05))
     assert (judge(figure, 60), judge(figure, 51)) == ("undecidable", "exceeded")
@@ -57,7 +60,9 @@ EVENING = {"over": "evening", "above_db": 60}
 
 def test_an_alert_says_which_question_it_answers_and_an_average_raises_none():
     def messages(**more):
-        return [one.message for one in raised(assess(watch(EVENING | more, **SHORT_EVENING), NOON, [70] * 610))]
+        return [
+            one.message for one in raised(assess(watch(EVENING | more, **SHORT_EVENING), NOON, [70] * 610))
+        ]
 
     each = "rule: LAeq over the evening was 70 dB, 10 dB above the limit of 60 dB."
     assert messages() == [f"{each} That is this one evening, not the average."]

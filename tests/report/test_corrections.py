@@ -13,7 +13,11 @@ from tests.support.commands import refusal, rows, settings_file, station
 from tests.support.journals import DAY, HOUR, MONDAY, intervals, report_of, store
 from tests.support.sound import NOON, assess, db, settings_of
 
-SITE = {"events": {"threshold_db": 60}, "periods": {"evening": "12:00", "night": "12:10"}, "source": {"kind": "aircraft"}}
+SITE = {
+    "events": {"threshold_db": 60},
+    "periods": {"evening": "12:00", "night": "12:10"},
+    "source": {"kind": "aircraft"},
+}
 
 
 @pytest.fixture
@@ -32,10 +36,14 @@ def config(tmp_path):
 def test_a_correction_reaches_exports_and_reports_until_it_is_withdrawn(config):
     def exported(*options):
         found = rows("export", "-c", config, *options)
-        return lambda kind, **fields: [one for one in found if one["kind"] == kind and fields.items() <= one.items()]
+        return lambda kind, **fields: [
+            one for one in found if one["kind"] == kind and fields.items() <= one.items()
+        ]
 
     before = exported()
-    done = station("correct", "-c", config, iso_time(NOON), iso_time(NOON + 270), "--db", "-6", "--reason", "<b>gain")
+    done = station(
+        "correct", "-c", config, iso_time(NOON), iso_time(NOON + 270), "--db", "-6", "--reason", "<b>gain"
+    )
     after, gain = exported(), 10**-0.6
     truth = db((gain * (260e5 + 10 * 10**7.2) + 320e5 + 10 * 10**7.2) / 600)
     assert [(one["LAeq"], one["flags"]) for one in after("level")[269:271]] == [(44, ["corrected"]), (50, [])]
@@ -60,7 +68,9 @@ def test_a_correction_reaches_exports_and_reports_until_it_is_withdrawn(config):
 
 def test_bad_corrections_are_refused(config):
     def refused(start, end, offset, reason="why"):
-        return refusal("correct", "-c", config, iso_time(start), iso_time(end), "--db", offset, "--reason", reason)
+        return refusal(
+            "correct", "-c", config, iso_time(start), iso_time(end), "--db", offset, "--reason", reason
+        )
 
     assert "later than FROM" in refused(NOON + 60, NOON, 1)
     assert "No levels in that span" in refused(NOON - DAY, NOON, 1)
@@ -81,15 +91,23 @@ def test_unknown_sound_sets_the_upper_bound_of_a_limit_of_the_source(config):
     report = report_of(config.parent / "data", *limits, report=traffic, **SITE)
     for found, (_, least, most) in zip(report["limits"], kinds, strict=True):
         assert found["outcome"] == "undecidable" and "marks" in found["note"]
-        assert (found["low"], found["high"]) == (least and approx(least - 2, abs=0.02), approx(most + 2, abs=0.02))
+        assert (found["low"], found["high"]) == (
+            least and approx(least - 2, abs=0.02),
+            approx(most + 2, abs=0.02),
+        )
     assert report["other_traffic"]["corrected"] == approx(72 + db(100 / 600), abs=0.02)
 
 
 def test_without_evidence_all_sound_is_the_upper_bound_of_the_source(tmp_path):
     folder = store(tmp_path, intervals(MONDAY, MONDAY + 2 * DAY, lambda time: 50))
-    limits = [{"over": over, "of": "source", "above_db": limit} for over in ("night", "24h") for limit in (40, 55)]
+    limits = [
+        {"over": over, "of": "source", "above_db": limit} for over in ("night", "24h") for limit in (40, 55)
+    ]
     found = report_of(folder, *limits, source={"kind": "road"})["limits"]
-    assert [(one["outcome"], one["kind"]) for one in found] == [("undecidable", "upper_bound"), ("met", "upper_bound")] * 2
+    assert [(one["outcome"], one["kind"]) for one in found] == [
+        ("undecidable", "upper_bound"),
+        ("met", "upper_bound"),
+    ] * 2
 
 
 def test_a_month_is_that_of_the_local_calendar(tmp_path):

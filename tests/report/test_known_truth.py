@@ -133,7 +133,9 @@ def test_a_twentieth_lost_at_random_leaves_a_margin_of_4_db_decided(cases):
 def test_the_report_of_a_journal_states_those_same_ranges(cases, tmp_path, seed):
     _, site, figures = cases[seed]
     records = [
-        Interval(time=START + n * HOUR, duration_s=HOUR, coverage=float(kept), LAeq=round(float(db(square)), 2))
+        Interval(
+            time=START + n * HOUR, duration_s=HOUR, coverage=float(kept), LAeq=round(float(db(square)), 2)
+        )
         for n, (kept, square) in enumerate(zip(site.kept.ravel(), site.squares.ravel(), strict=True))
         if kept
     ]
@@ -142,4 +144,6 @@ def test_the_report_of_a_journal_states_those_same_ranges(cases, tmp_path, seed)
     (found,) = report_of(store(tmp_path, records), limit | {"above_db": 50}, span=span)["limits"]
     for question, (figure, _) in figures.items():
         stated, figure = found["answers"][question], figure.widened(2)
-        assert (stated["low"] or -np.inf, stated["high"] or np.inf) == approx((figure.low, figure.high), abs=0.02)
+        assert (stated["low"] or -np.inf, stated["high"] or np.inf) == approx(
+            (figure.low, figure.high), abs=0.02
+        )

@@ -20,7 +20,10 @@ def loud_at_dawn(time):
 
 
 def nights(folder, is_lost, days=28):
-    return store(folder, intervals(SEVEN, SEVEN + days * DAY, lambda time: None if is_lost(time) else loud_at_dawn(time)))
+    return store(
+        folder,
+        intervals(SEVEN, SEVEN + days * DAY, lambda time: None if is_lost(time) else loud_at_dawn(time)),
+    )
 
 
 def test_hours_that_were_never_measured_are_named_and_not_guessed(tmp_path):
@@ -29,7 +32,11 @@ def test_hours_that_were_never_measured_are_named_and_not_guessed(tmp_path):
     unsure, low = report["limits"]
     assert {one["outcome"] for one in unsure["answers"].values()} == {"undecidable"}
     assert "05:00–07:00" in unsure["note"] and any("05:00–07:00" in text for text in report["warnings"])
-    assert (low["outcome"], low["kind"], low["value"]) == ("exceeded", "lower_bound", approx(47 + db(6 / 8), abs=0.01))
+    assert (low["outcome"], low["kind"], low["value"]) == (
+        "exceeded",
+        "lower_bound",
+        approx(47 + db(6 / 8), abs=0.01),
+    )
     assert report["Lnight"] == 47
     assert report["time"]["coverage_by_hour"]["tue"][4:8] == [1, 0, 0, 1]
 
@@ -42,7 +49,9 @@ def test_three_hours_are_not_a_night(tmp_path):
 
 
 def test_the_loudest_hour_does_not_stand_for_the_night(tmp_path):
-    (limit,) = report_of(nights(tmp_path, lambda time: hour_of(time) != 6), NIGHT | {"above_db": 56})["limits"]
+    (limit,) = report_of(nights(tmp_path, lambda time: hour_of(time) != 6), NIGHT | {"above_db": 56})[
+        "limits"
+    ]
     assert (limit["outcome"], limit["value"]) == ("undecidable", approx(59 - db(8), abs=0.01))
 
 
@@ -50,7 +59,11 @@ def test_hours_that_are_often_missing_come_from_the_days_that_have_them(tmp_path
     folder = nights(tmp_path, lambda time: hour_of(time) in (5, 6) and time // DAY % 4 > 0)
     report, truth = report_of(folder, NIGHT | {"above_db": 49}), db((6 * 10**4.7 + 2 * 10**5.9) / 8)
     (limit,) = report["limits"]
-    assert (limit["outcome"], limit["kind"], limit["value"]) == ("exceeded", "estimate", approx(truth, abs=0.01))
+    assert (limit["outcome"], limit["kind"], limit["value"]) == (
+        "exceeded",
+        "estimate",
+        approx(truth, abs=0.01),
+    )
     assert report["Lnight"] < truth - 3 < report["Lnight"] + report["results"]["Lnight"]["expanded_db"] - 3
 
 
@@ -74,7 +87,9 @@ def year(tmp_path_factory):
     folder = store(tmp_path_factory.mktemp("year"), intervals(SEVEN, SEVEN + 364 * DAY, level_at))
     weekdays = {"over": "day", "above_db": 55, "days": ["mon", "tue", "wed", "thu", "fri"]}
     night = NIGHT | {"above_db": 50}
-    return folder, report_of(folder, weekdays, night, night | {"applies_to": "each"}, night | {"applies_to": "average"})
+    return folder, report_of(
+        folder, weekdays, night, night | {"applies_to": "each"}, night | {"applies_to": "average"}
+    )
 
 
 def test_a_limit_for_weekdays_knows_nothing_of_weekends(year):
@@ -132,7 +147,12 @@ def test_a_night_that_the_span_cuts_is_counted_whole_or_as_a_lower_bound(tmp_pat
     )
     assert (month["outcome"], month["value"]) == ("exceeded", 10)
     assert (hour["outcome"], hour["value"], hour["kind"]) == ("undecidable", 5, "lower_bound")
-    whole = report_of(folder, COUNT | {"above_count": 10}, COUNT | {"above_count": 4, "applies_to": "average"}, events=EVENTS)
+    whole = report_of(
+        folder,
+        COUNT | {"above_count": 10},
+        COUNT | {"above_count": 4, "applies_to": "average"},
+        events=EVENTS,
+    )
     assert (whole["limits"][0]["outcome"], whole["limits"][1]["answers"]["average"]["value"]) == ("met", 3.33)
 
 
@@ -147,8 +167,15 @@ def measured(folder, start, *runs, **sections):
 
 def test_a_clipped_level_is_a_lower_bound(tmp_path):
     folder = measured(tmp_path, NOON, (50, 60), (113.2, 1, "overload"), (50, 59))
-    high, low = report_of(folder, *({"quantity": "LCpeak", "above_db": limit} for limit in (120, 110)))["limits"]
-    assert (high["outcome"], high["kind"], high["value"], low["outcome"]) == ("undecidable", "lower_bound", 113.2, "exceeded")
+    high, low = report_of(folder, *({"quantity": "LCpeak", "above_db": limit} for limit in (120, 110)))[
+        "limits"
+    ]
+    assert (high["outcome"], high["kind"], high["value"], low["outcome"]) == (
+        "undecidable",
+        "lower_bound",
+        113.2,
+        "exceeded",
+    )
     assert "overload" in high["note"] and high["time"] == "2026-06-01T12:01:00Z"
 
 
@@ -185,7 +212,9 @@ def test_coarse_records_bound_what_they_may_hide(tmp_path):
     folder = store(tmp_path, intervals(SEVEN, SEVEN + DAY, lambda time: 50))
     found = report_of(folder, *({"over": "1min", "above_db": limit} for limit in (45, 60, 75)))["limits"]
     assert [one["outcome"] for one in found] == ["exceeded", "undecidable", "met"]
-    assert found[0]["high"] - 2 == approx(50 + db(120), abs=0.01)  # two hours' sound, on either side of their edge
+    assert found[0]["high"] - 2 == approx(
+        50 + db(120), abs=0.01
+    )  # two hours' sound, on either side of their edge
 
 
 def test_a_rolling_level_near_the_residual_is_an_upper_bound(tmp_path):
@@ -195,7 +224,9 @@ def test_a_rolling_level_near_the_residual_is_an_upper_bound(tmp_path):
 
 
 def test_hours_within_an_hour_have_their_own_coverage(tmp_path):
-    folder = store(tmp_path, intervals(SEVEN, SEVEN + DAY, lambda time: 50 if 300 <= time % HOUR < 1500 else 70, 60))
+    folder = store(
+        tmp_path, intervals(SEVEN, SEVEN + DAY, lambda time: 50 if 300 <= time % HOUR < 1500 else 70, 60)
+    )
     (limit,) = report_of(folder, {"over": "5min", "above_db": 60, "hours": "22:05-22:25"})["limits"]
     assert (limit["outcome"], limit["coverage"], limit["value"]) == ("met", 1, 50)
 
@@ -203,7 +234,9 @@ def test_hours_within_an_hour_have_their_own_coverage(tmp_path):
 def test_rain_bounds_a_rolling_level_from_above(tmp_path):
     records = intervals(SEVEN, SEVEN + HOUR, lambda time: 45, 60)
     records += intervals(SEVEN + HOUR, SEVEN + 2 * HOUR, lambda time: 55, 60, flags=("rain",))
-    found = report_of(store(tmp_path, records), *({"over": "15min", "above_db": db} for db in (50, 60)))["limits"]
+    found = report_of(store(tmp_path, records), *({"over": "15min", "above_db": db} for db in (50, 60)))[
+        "limits"
+    ]
     assert [one["outcome"] for one in found] == ["undecidable", "met"]
 
 
@@ -221,7 +254,9 @@ def test_a_short_report_has_the_figures_of_a_long_one(tmp_path):
 def test_an_event_on_the_edge_of_a_period_leaves_no_residual_in_its_neighbour(tmp_path):
     sections = {"events": EVENTS, "source": {"kind": "aircraft"}}
     runs = (45, 590), (78, 12), (85, 1), (78, 12), (45, 585)
-    results = report_of(measured(tmp_path, utc("2026-06-01T22:50Z"), *runs, **sections), **sections)["results"]
+    results = report_of(measured(tmp_path, utc("2026-06-01T22:50Z"), *runs, **sections), **sections)[
+        "results"
+    ]
     assert (results["Levening"]["residual"], results["Lnight"]["residual"]) == approx((45, 45), abs=0.02)
 
 
@@ -230,7 +265,9 @@ def test_the_report_states_the_corrections_of_its_data_and_not_todays(tmp_path):
     measured(tmp_path, NOON + HOUR, (60, 60))
     today = {"microphone": {"position": "flush"}}
     whole, first = (report_of(tmp_path, span=(None, end), **today) for end in (None, NOON + 60))
-    assert [(one["from"][11:16], one["position_correction_db"]) for one in whole["corrections"]["while_measuring"]] == [
+    assert [
+        (one["from"][11:16], one["position_correction_db"]) for one in whole["corrections"]["while_measuring"]
+    ] == [
         ("12:00", -3),
         ("13:00", 0),
     ]
@@ -249,25 +286,38 @@ def test_a_failed_check_with_a_known_deviation_leaves_a_bound(tmp_path):
     limits = [span | {"above_db": limit} for span in (NIGHT, {"over": "24h"}) for limit in (47, 52, 55)]
     report = report_of(store(tmp_path, records), *limits)
     assert [one["outcome"] for one in report["limits"]] == ["exceeded", "undecidable", "met"] * 2
-    assert (report["Lnight"], report["occurred"]["Lnight"]["low"], report["occurred"]["Lnight"]["high"]) == (None, 48, 55)
+    assert (report["Lnight"], report["occurred"]["Lnight"]["low"], report["occurred"]["Lnight"]["high"]) == (
+        None,
+        48,
+        55,
+    )
     store(tmp_path, [Correction(time=SEVEN, duration_s=7 * DAY, offset_db=3, reason="diaphragm", id="1")])
     night = report_of(tmp_path)["occurred"]["Lnight"]
     assert (night["kind"], night["value"], night["uncertainty"]) == ("exact", 53, 2)
 
 
 def test_a_change_of_full_scale_is_warned_of_until_the_past_is_corrected(tmp_path):
-    change = Adjustment(time=SEVEN + HOUR, old_full_scale_db=126, full_scale_db=120, origin="settings", uncertainty_db=1.7)
+    change = Adjustment(
+        time=SEVEN + HOUR, old_full_scale_db=126, full_scale_db=120, origin="settings", uncertainty_db=1.7
+    )
     store(tmp_path, [*intervals(SEVEN, SEVEN + 2 * HOUR, lambda time: 66 if time == SEVEN else 60), change])
     report = report_of(tmp_path)
-    assert any("correct 2026-01-05T07:00:00Z 2026-01-05T08:00:00Z --db -6" in text for text in report["warnings"])
+    assert any(
+        "correct 2026-01-05T07:00:00Z 2026-01-05T08:00:00Z --db -6" in text for text in report["warnings"]
+    )
     assert report["occurred"]["LAeq"]["uncertainty"] == approx(2 * np.hypot(1, 1.7), abs=0.01)
-    report = report_of(store(tmp_path, [Correction(time=SEVEN, duration_s=HOUR, offset_db=-6, reason="typo", id="1")]))
+    report = report_of(
+        store(tmp_path, [Correction(time=SEVEN, duration_s=HOUR, offset_db=-6, reason="typo", id="1")])
+    )
     assert report["LAeq"] == 60 and not any("full scale" in text for text in report["warnings"])
 
 
 @pytest.mark.parametrize("count", [20, 50, 1000])
 def test_the_normality_test_agrees_with_scipy(count):
-    for sample in (np.random.default_rng(count).normal(size=count), np.random.default_rng(count).gamma(9, size=count)):
+    for sample in (
+        np.random.default_rng(count).normal(size=count),
+        np.random.default_rng(count).gamma(9, size=count),
+    ):
         assert normality_p_value(sample) == approx(stats.normaltest(sample).pvalue, rel=1e-6)
 
 

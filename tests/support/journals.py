@@ -13,7 +13,14 @@ MONDAY = utc("2026-01-05T00:00Z")
 def intervals(start, end, level_at, step_s=HOUR, **fields):
     """One record for each step at which `level_at` gives a level."""
     return [
-        Interval(time=time, duration_s=step_s, coverage=1.0, LAeq=round(float(level), 2), events_sought=True, **fields)
+        Interval(
+            time=time,
+            duration_s=step_s,
+            coverage=1.0,
+            LAeq=round(float(level), 2),
+            events_sought=True,
+            **fields,
+        )
         for time in range(start, end, step_s)
         if (level := level_at(time)) is not None
     ]

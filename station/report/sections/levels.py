@@ -21,11 +21,16 @@ def level_figures(report: Report) -> Json:
         "results": levels,
         "favourable": {name: results.result(name, favourable_only=True) for name in QUANTITIES},
         "occurred": {name: _stated(results.occurred(name)) for name in QUANTITIES},
+        "occurred_all_sound": {
+            name: _stated(results.occurred(name, less_residual=False)) for name in QUANTITIES
+        },
         "occurred_source": {name: _stated(results.occurred(name, "source")) for name in QUANTITIES}
         if results.hours.has_evidence
         else None,
         "long_term_estimates": {name: _long_term(*results.long_term(name)) for name in QUANTITIES},
-        "long_term_estimates_source": {name: _long_term(*results.long_term(name, "source")) for name in QUANTITIES}
+        "long_term_estimates_source": {
+            name: _long_term(*results.long_term(name, "source")) for name in QUANTITIES
+        }
         if results.hours.has_evidence
         else None,
         "confidence": report.settings.report.confidence,
