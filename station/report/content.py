@@ -10,14 +10,20 @@ from station.records import iso_time
 from station.report.compliance import limit_figures
 from station.report.findings import Report
 from station.report.results import Results
+from station.report.results_2017 import Results2017, position_offset_db
 from station.report.sections import Json
 from station.report.sections.airport import airport_figures
 from station.report.sections.calibration import calibration_summary
 from station.report.sections.diary import diary_figures
+from station.report.sections.effects import effect_figures
+from station.report.sections.epnl import EpnlLog
 from station.report.sections.events import EventLog
 from station.report.sections.extrapolation import extrapolation_figures
 from station.report.sections.gaps import time_figures
+from station.report.sections.impulses import ImpulseLog
+from station.report.sections.intermittency import SecondsHistogram
 from station.report.sections.levels import date_figures, level_figures
+from station.report.sections.newer_methods import character_figures, edition_figures
 from station.report.sections.site import site_figures
 from station.report.sections.source import source_figures
 from station.report.sections.tones import tone_summary
@@ -51,10 +57,13 @@ SECTIONS: tuple[Callable[[Report], Json], ...] = (
     time_figures,
     _event_figures,
     _tone_figures,
+    character_figures,
+    effect_figures,
     extrapolation_figures,
     _calibration_figures,
     site_figures,
     date_figures,
+    edition_figures,
     warning_figures,
 )
 
@@ -73,15 +82,20 @@ def build_report(
     if end - start > MAX_SPAN_S:
         raise StationError("A report covers at most 11 years. Narrow it with --from and --to.")
     selection = Selection(journal, settings, start, end)
+    if offset_db := position_offset_db(selection) if edition == 2017 else 0.0:
+        selection = Selection(journal, settings, start, end, offset_db)
     weather = weather_summary(selection)
-    survey = Survey(selection)
-    events = EventLog(survey, settings)
-    report = Report(settings, survey, events, Results(survey, events, weather, settings))
+    impulses, epnl, seconds = ImpulseLog(journal, settings), EpnlLog(), SecondsHistogram(journal)
+    survey = Survey(selection, [impulses.add, seconds.add])
+    events = EventLog(survey, settings, [epnl.add])
+    results = (Results2017 if edition == 2017 else Results)(survey, events, weather, settings)
+    report = Report(settings, survey, events, results, impulses, epnl, seconds)
     report.figures = {
         "station": settings.station.id,
         "from": iso_time(start),
         "to": iso_time(end),
         "edition": edition,
+        "position_offset_db": offset_db,
         "coverage": round(survey.valid_s / (end - start), 4),
         "simulated": "simulated" in survey.flagged_s,
         "warnings": [],

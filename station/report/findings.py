@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from station.config.settings import Settings
 from station.report.results import Results
 from station.report.sections import Json
+from station.report.sections.epnl import EpnlLog
 from station.report.sections.events import EventLog
+from station.report.sections.impulses import ImpulseLog
+from station.report.sections.intermittency import SecondsHistogram
 from station.report.survey import Survey
 
 
@@ -21,4 +24,7 @@ class Report:
     survey: Survey
     events: EventLog
     results: Results
+    impulses: ImpulseLog
+    epnl: EpnlLog
+    seconds: SecondsHistogram
     figures: Json = field(default_factory=dict)

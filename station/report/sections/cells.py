@@ -77,6 +77,19 @@ class Cells:
                 whole.merge(cell)
         return whole
 
+    def percentile_residuals(self) -> Sums:
+        """The residual sound from the percentiles of each part of the day. Empty unless all have them.
+
+        Day and night together are far from normally distributed, which the formula assumes.
+        """
+        sums = Sums()
+        for part in {part for parts, _ in self._cells for part in parts}:
+            cell = self.of([part])
+            if (residual_db := cell.percentile_residual_db) is None:
+                return Sums()
+            sums.add([part], energy(residual_db) * cell.valid_s, cell.valid_s)
+        return sums
+
     def sums(self, classes: Collection[str]) -> Sums:
         """All sound in these classes, by the parts of the day."""
         sums = Sums()

@@ -7,13 +7,19 @@ from station.report.selection import Selection
 
 def tone_summary(selection: Selection) -> Json:
     worst: Tone | None = None
-    minutes, greatest = 0, 0.0
+    minutes, greatest, methods = 0, 0.0, set[str]()
     for tone in selection.journal.of(Tone, selection.start - 59, selection.end):
         if not selection.cause(tone.time, tone.time + 60, tone.flags):
             minutes, greatest = minutes + (tone.Kt > 0), max(greatest, tone.Kt)
+            methods.add(tone.method)
             if worst is None or (tone.spectrum is not None, tone.audibility) > (
                 worst.spectrum is not None,
                 worst.audibility,
             ):
-                worst = tone
-    return {"minutes_with_adjustment": minutes, "greatest_Kt": greatest, "worst": worst and as_dict(worst)}
+                worst = selection.corrections.apply(tone, tone.time)
+    return {
+        "minutes_with_adjustment": minutes,
+        "greatest_Kt": greatest,
+        "methods": sorted(methods) or [selection.settings.tones.method],
+        "worst": worst and as_dict(worst),
+    }
