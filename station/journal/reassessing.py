@@ -20,7 +20,7 @@ from station.journal.model_file import read_model
 from station.journal.revising import Reviser
 from station.journal.revisions import Revisions, events_in
 from station.journal.store import EARLIEST, LATEST, Journal
-from station.journal.stored_seconds import single_passes, valid_levels
+from station.journal.stored_seconds import around_events, single_passes, valid_levels
 from station.levels.events import MAX_FLANK_S, EventFinder, RecentSecond
 from station.records import Event, Level, Record
 from station.sources.attribution import attribute
@@ -130,7 +130,7 @@ class _EventSearch:
                 yield event
 
         time, first = None, start - self._events.background_s - self._reach_s
-        for hour in single_passes(self._journal, first, end + self._reach_s):
+        for hour in around_events(single_passes(self._journal, first, end + self._reach_s), self._events):
             repeated = hour.repeats > 0
             repeats |= zip(hour.times[repeated].tolist(), hour.repeats[repeated].tolist(), strict=True)
             for second, squares in _as_heard(hour):

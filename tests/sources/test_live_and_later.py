@@ -1,6 +1,7 @@
 """The source's level as the station states it, and as marks and reassessment revise it."""
 
 import msgspec
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -179,3 +180,20 @@ def test_a_flood_of_marks_is_refused_for_a_minute(without_feed):
     with pytest.raises(marking.TooManyMarksError):
         note(NOW + 59)
     assert note(NOW + 60).source == ""
+
+
+def test_stored_seconds_give_the_events_that_the_live_station_found(tmp_path):
+    too_short, across_the_hour, too_long = (100, 3, 70), (997, 8, 75), (1500, 320, 70)
+    sounds = [too_short, (500, 9, 65), across_the_hour, (1040, 6, 63), too_long, (1850, 12, 66)]
+    scatter_db = np.random.default_rng(1).normal(size=2400)
+    run = Run(site_settings(tmp_path, events={"threshold_db": 60, "background_s": 100}), tmp_path)
+    live = only(
+        run.hear(NOON - 1000, (levels_with(2400, *sounds, background_db=50) + scatter_db).round(2)), "event"
+    )
+    run.journal.db.execute("DELETE FROM chunks WHERE series = 'event'")
+    reassess(run.journal, run.settings, None, None, NOW)
+    found, expected = (
+        [(one.time, one.duration_s, one.exposure_s, one.LAE, one.residual) for one in events]
+        for events in (run.read("event"), live)
+    )
+    assert (found, len(found)) == (expected, 4)
