@@ -250,6 +250,7 @@ def _counts_by_day(limit: Limit, hours: Hours, amounts: Amounts, figures: Period
     for day, (sure, most, watched_s, whole_s, inside_s) in zip(hours.days, totals, strict=True):
         if inside_s:
             need = f"a count of the whole {_period_name(limit)} that starts on {day.date}"
+            need += ", or a span without it" * (inside_s < whole_s)
             figure = count_in(round(sure), round(most - sure), watched_s, whole_s, need)
             is_fragment = not most and inside_s < whole_s and 2 * watched_s < whole_s
             found.append(

@@ -27,7 +27,7 @@ from station.sources.division import source_sums
 Side = Literal["measured", "least", "most"]  # how sound that is in doubt is taken
 _BLOCK_S = 86_400
 _ROUNDING = 1.001  # stored levels are good to 0.005 dB
-_FIRST_BATCH = 16
+_FIRST_BATCH = 4
 # With time weighting F, sound at the very end of a second shows partly in the next.
 _LAEQ_OVER_LAFMAX = 1.2
 
