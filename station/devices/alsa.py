@@ -38,7 +38,9 @@ def decode(data: bytes, sample_format: str, channels: int, channel: int) -> Floa
             return samples.astype(np.float64)
     if sample_format == "S24_LE":
         samples = samples << 8  # drivers fill the top byte with zero or with the sign
-    return np.asarray(samples / 2.0 ** (8 * samples.itemsize - 1), np.float64)
+    scaled = samples.astype(np.float64)
+    scaled *= 2.0 ** (1 - 8 * samples.itemsize)
+    return scaled
 
 
 def capture_devices() -> list[str]:
