@@ -159,7 +159,11 @@ class Iso20065Assessor:
 
     def _assess(self) -> None:
         spectrum = Spectrum(self._mean.energies, self._mean.step_hz)
-        rated = iso20065.with_groups(iso20065.audible_tones(spectrum))
+        # The method knows only masking, and would rate the faint lines at the top edge of compressed audio.
+        found = iso20065.audible_tones(spectrum)
+        rated = iso20065.with_groups(
+            [one for one in found if tones.is_above_hearing_threshold(one.frequency, one.LT)]
+        )
         self._decisive.append(rated[0] if rated else None)
         if rated and (self._greatest is None or rated[0].audibility > self._greatest[1][0].audibility):
             self._greatest = spectrum, rated

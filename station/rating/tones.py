@@ -92,12 +92,15 @@ def _find_tones(levels: Floats, step_hz: float, paused: NDArray[np.bool_]) -> li
     return sorted(sorted(tones, key=lambda tone: -tone.level)[:_MAX_TONES], key=lambda tone: tone.frequency)
 
 
-def _is_heard(band: TonalBand) -> bool:
+def is_above_hearing_threshold(frequency: float, a_weighted_db: float) -> bool:
     """Against Terhardt's approximation of the threshold of hearing."""
-    loudest = max(band.tones, key=lambda tone: tone.level)
-    khz = loudest.frequency / 1000
+    khz = frequency / 1000
     threshold_db = 3.64 * khz**-0.8 - 6.5 * exp(-0.6 * (khz - 3.3) ** 2) + 1e-3 * khz**4
-    return bool(band.Lpt - 10 * log10(a_weighting_gain(np.array([loudest.frequency]))[0]) >= threshold_db)
+    return bool(a_weighted_db - 10 * log10(a_weighting_gain(np.array([frequency]))[0]) >= threshold_db)
+
+
+def _is_heard(band: TonalBand) -> bool:
+    return is_above_hearing_threshold(max(band.tones, key=lambda tone: tone.level).frequency, band.Lpt)
 
 
 def regression_lines(centre_hz: float, step_hz: float, reach: float, count: int) -> NDArray[np.int64]:

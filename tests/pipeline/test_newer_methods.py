@@ -216,3 +216,8 @@ def test_ten_minutes_and_hours_count_their_seconds_across_a_restart():
     found = [one.second_distribution for one in only(records, "interval") if one.duration_s > 60]
     assert [(one.from_db, one.counts) for one in found] == [(50, [5]), (50, [3, 0, 0, 2]), (50, [8, 0, 0, 2])]
     assert [one.second_distribution for one in minutes(records)] == [None, None]
+
+
+def test_a_tone_under_the_threshold_of_hearing_earns_nothing_by_iso_20065():
+    (minute,) = minutes(analyze(sine(30, 3, 18_000) + noise(20, 3), tones=ISO_20065))
+    assert minute.Kt == 0
