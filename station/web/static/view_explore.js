@@ -42,6 +42,7 @@ function moveTo(from, to, delayMs = 150) {
 }
 
 function changed(delayMs = 150) {
+  latestRequest++; // the figures that are on their way are those of another span
   redraw();
   clearTimeout(timer);
   timer = setTimeout(load, delayMs);
