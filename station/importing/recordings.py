@@ -14,10 +14,10 @@ from station.journal.chunks import MAX_RECORDS
 from station.journal.store import Journal
 from station.journal.tiles import Tiler
 from station.pipeline.audio_pipeline import Pipeline
-from station.records import Check, Event, Interval, Level, Mark, Record, Tone, of_kind
+from station.records import Check, Event, Interval, Level, Mark, Record, Setup, Tone, of_kind
 
 # Weather comes from its own import, periods and revisions are worked out afterwards, and nobody is alerted.
-_KEPT = (Level, Interval, Event, Tone, Check, Mark)
+_KEPT = (Level, Interval, Event, Tone, Check, Mark, Setup)
 
 
 def import_takes(takes: list[Take], settings: Settings, writer: ImportWriter) -> tuple[Imported, list[str]]:
