@@ -24,7 +24,10 @@ _QUESTION_S = 600
 @click.option("--yes", "-y", is_flag=True, help="Adjust without asking.")
 @click.option("--electrical", is_flag=True, help="Check with the actuator, not with a calibrator.")
 @click.option(
-    "--level", type=options.Number(70, 130), metavar="DB", help="The calibrator's, if not as in the settings."
+    "--level",
+    type=options.Number(70, 130),
+    metavar="DB",
+    help="The calibrator's level, if not as in the settings.",
 )
 @click.option("--meter", is_flag=True, help="Compare with a sound level meter held beside the microphone.")
 @click.option(
