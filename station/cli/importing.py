@@ -47,9 +47,11 @@ def _log_options(command: Any) -> Any:
     "--full-scale", type=options.Number(40, 200), metavar="DB", help="The peak level of a sample of 1.0."
 )
 @click.option(
-    "--start", metavar="TIME", help="Of a recording's first sample. Left out, or `file`: each file's stamp."
+    "--start",
+    metavar="TIME",
+    help="The time of a recording's first sample. Left out, or `file`: each file's stamp.",
 )
-@click.option("--channel", type=click.IntRange(1, 1024), help="Of a recording, counted from 1.")
+@click.option("--channel", type=click.IntRange(1, 1024), help="The recording's channel, counted from 1.")
 @click.option("--list", "list_imports", is_flag=True, help="List the imports that are in force.")
 @click.option(
     "--withdraw",
@@ -123,7 +125,12 @@ def _withdraw(settings: Settings, dry_run: bool, given: dict[str, Any]) -> None:
 @click.command()
 @click.argument("positions", metavar="FILE...", nargs=-1, required=True, type=options.FILE)
 @options.config(required=False)
-@click.option("--full-scale", type=options.Number(40, 200), metavar="DB", help="For recordings.")
+@click.option(
+    "--full-scale",
+    type=options.Number(40, 200),
+    metavar="DB",
+    help="The peak level of a sample of 1.0, for recordings.",
+)
 @click.option("--empty-room", is_flag=True, help="Take off 3 dB for a room without furniture or absorbers.")
 @options.output_format
 @_log_options

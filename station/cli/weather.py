@@ -21,7 +21,7 @@ from station.errors import StationError
     required=True,
     help="What the sensor speaks.",
 )
-@click.option("--preset", type=click.Choice(list(PRESETS)), help="For modbus.")
+@click.option("--preset", type=click.Choice(list(PRESETS)), help="The Modbus device, for its registers.")
 @options.config(required=False)
 @options.output_format
 def decode(capture: Path, protocol: str, preset: Any, config: Path | None, form: str) -> None:
