@@ -56,9 +56,11 @@ def export(
     "--format",
     "form",
     type=click.Choice(["html", "pdf", "json"], case_sensitive=False),
-    help="Left out: by the output's name, else html.",
+    help="The report's form. Left out: by the output's name, else html.",
 )
-@click.option("-o", "--output", type=options.FILE, metavar="FILE", help="Left out: standard output.")
+@click.option(
+    "-o", "--output", type=options.FILE, metavar="FILE", help="The file to write. Left out: standard output."
+)
 @click.option("--exclude", nargs=3, multiple=True, metavar="FROM TO REASON", help="Leave a span out.")
 def report(
     config: Path,

@@ -48,13 +48,15 @@ class Limit(Section, frozen=True, kw_only=True):
         "LAeq", "LCeq", "LZeq", "LAFmax", "LASmax", "LCpeak", "LAE", "events", "Lden", "Ldn", "CNEL"
     ] = "LAeq"  # fmt: skip
     band: float | str | None = None  # a third-octave in Hz, for LZeq
-    over: str | None = None  # a rolling span such as "15min", or day, evening, night or 24h
+    # A rolling span from "1s" such as "15min", or the period day, evening, night or 24h. For a rolling 24
+    # hours, write "1440min".
+    over: str | None = None
     above_db: Decibels | None = None  # the limit; for a count, the LASmax above which an event counts
     above_count: Annotated[int, Meta(ge=0, le=10_000)] | None = None  # the most events allowed
     hours: str | None = None  # the local hours in which it holds, such as "23:00-07:00"
     days: tuple[Weekday, ...] = ()  # the weekdays on which its hours or its period start
     hysteresis_db: Margin = 1.0  # an alert clears this far below the limit
-    hold_off_s: Seconds = 10  # and after this long without an excess
+    hold_off_s: Seconds = 10  # an alert clears after this long without an excess
     ignore: tuple[Literal["wind", "rain", "suspect"], ...] = ()  # time with these flags does not count
     warn: bool = True  # warn during a period that its limit is likely or certain to be exceeded
     of: Literal["all", "source"] = "all"  # all sound, or that of the `[source]` alone

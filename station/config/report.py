@@ -24,7 +24,7 @@ class Exclusion(Section, frozen=True, kw_only=True):
 
     start: Any  # a date and time, local unless it has a zone
     end: Any  # up to, not including
-    reason: Text  # why; the report prints it
+    reason: Text  # the reason, which the report prints
 
     def __post_init__(self) -> None:
         for key in ("start", "end"):
@@ -53,7 +53,7 @@ class Report(Section, frozen=True, kw_only=True):
     """`[report]`: what only the user can tell a report."""
 
     author: Text | None = None  # who answers for the measurement
-    address: Text | None = None  # the author's address
+    address: Text | None = None  # of the place where the microphone stands
     site: Text | None = None  # the site in words: ground, buildings and screens
     instruments: Text | None = None  # the microphone and interface, with their serial numbers
     calibrator: Text | None = None  # its type, serial number and last verification
