@@ -32,9 +32,9 @@ _REVISIONS_WAIT_S = 600
 @click.option(
     "--start",
     metavar="TIME",
-    help="Of the first sample, or `file` for each file's own stamp. Left out, times count from 1970-01-01T00:00Z.",
+    help="The first sample's time, or `file` for the files' own stamps. Left out, times count from 1970-01-01T00:00Z.",
 )
-@click.option("--channel", type=click.IntRange(1, 1024), help="Counted from 1.")
+@click.option("--channel", type=click.IntRange(1, 1024), help="The channel to measure, counted from 1.")
 @options.kind
 @options.output_format
 @click.option("--weather", type=options.FILE, metavar="CSV", help="A weather log to join to the recording.")
@@ -42,7 +42,7 @@ _REVISIONS_WAIT_S = 600
 @options.log_times
 @options.log_table
 def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form: str, **given: Any) -> None:
-    """Run the pipeline on recordings, joined in the order given."""
+    """Measure recordings, joined in the order given."""
     from rich.console import Console
     from rich.progress import track
 

@@ -82,24 +82,27 @@ output_format = click.option(
 kind = click.option(
     "--kind",
     type=click.Choice(list(KINDS), case_sensitive=False),
-    help="Left out: all kinds in jsonl, else level.",
+    help="Which records to print. Left out: all kinds in jsonl, else level.",
 )
 wind_height = click.option(
     "--wind-height",
     type=Number(0.5, 200),
     default=10.0,
     show_default=True,
-    help="Of the log's anemometer, in m.",
+    help="The height of the log's anemometer, in m.",
 )
 
 
 def span(command: Callable[..., Any]) -> Callable[..., Any]:
-    command = click.option(
-        "--to", "end", metavar="TIME", help="Up to, not including. Local unless it has a zone."
-    )(command)
-    return click.option("--from", "start", metavar="TIME", help="As in 2026-06-01 or 2026-06-01T12:00Z.")(
+    command = click.option("--to", "end", metavar="TIME", help="The span's end, which is not included.")(
         command
     )
+    return click.option(
+        "--from",
+        "start",
+        metavar="TIME",
+        help="The span's start, as in 2026-06-01T12:00. Local unless it has a zone.",
+    )(command)
 
 
 def log_times(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -108,9 +111,11 @@ def log_times(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option(
             "--date-order",
             type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
-            help="Where the log leaves it open.",
+            help="The order of day, month and year, where the log leaves it open.",
         ),
-        click.option("--timezone", metavar="ZONE", help="Of the log's times. Left out: the station's."),
+        click.option(
+            "--timezone", metavar="ZONE", help="The zone of the log's times. Left out: the station's."
+        ),
     ):
         command = option(command)
     return command

@@ -28,7 +28,8 @@ class Events(Section, frozen=True, kw_only=True):
     """`[events]`: what counts as an event."""
 
     threshold_db: Decibels | None = None  # an event's 1 s LAeq reaches this level
-    margin_db: Margin | None = None  # or stands this far above the background; with both, the higher counts
+    # an event stands this far above the background; with `threshold_db` too, the higher counts
+    margin_db: Margin | None = None
     # the background is the L95 of this many past seconds
     background_s: Annotated[int, Meta(ge=10, le=3600)] = 600
     min_duration_s: Annotated[int, Meta(ge=1, le=600)] = 5  # a shorter sound is no event

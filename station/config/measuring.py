@@ -36,8 +36,10 @@ class Facade(Section, frozen=True, kw_only=True):
     distance_m: Distance | None = None  # d, from the microphone to the wall
     edge_horizontal_m: Length | None = None  # b, to the wall's nearest side edge
     edge_vertical_m: Length | None = None  # c, to the wall's nearest upper or lower edge
-    bisector_distance_m: Distance | None = None  # d′, to the wall along the bisector of the angle of view
-    source_distance_m: Distance | None = None  # a′, from the wall to the source along that bisector
+    # d′, to the wall along the bisector of the angle of view; left out, d
+    bisector_distance_m: Distance | None = None
+    # a′, from the wall to the source along that bisector; left out, the source's distance
+    source_distance_m: Distance | None = None
     view_angle_deg: Annotated[float, Meta(gt=0, le=180)] = 180.0  # the angle under which the source is seen
     unevenness_m: Length = 0.0  # how far the wall departs from a plane
 
@@ -45,13 +47,15 @@ class Facade(Section, frozen=True, kw_only=True):
 class Microphone(Section, frozen=True, kw_only=True):
     """`[microphone]`: the capture device, its sensitivity and its corrections."""
 
-    device: Text | None = None  # the ALSA name, such as hw:CARD=UMIK1,DEV=0
-    rate: Annotated[int, Meta(ge=16_000, le=192_000)] = 48_000  # samples per second
+    # the ALSA name, such as hw:CARD=UMIK1,DEV=0, which outlasts a change of the card's number
+    device: Text | None = None
+    # samples per second; if the device offers only another rate, that is used
+    rate: Annotated[int, Meta(ge=16_000, le=192_000)] = 48_000
     format: SampleFormat | None = None  # of the samples; left out, the best that the device offers
     # how many to open; left out, as many as `channel` needs
     channels: Annotated[int, Meta(ge=1, le=32)] | None = None
     channel: Annotated[int, Meta(ge=1, le=32)] = 1  # the one to measure, counted from 1
-    # samples per read; left out, a tenth of a second
+    # samples per read, at most a second's; left out, a tenth of a second's
     period_frames: Annotated[int, Meta(ge=64, le=96_000)] | None = None
     settle_s: Seconds = 1  # left unmeasured after the device is opened
     full_scale_db: Annotated[float, Meta(ge=40, le=200)] | None = None  # the peak level of a sample of 1.0
@@ -59,9 +63,11 @@ class Microphone(Section, frozen=True, kw_only=True):
     sensitivity_dbfs: Annotated[float, Meta(ge=-80, le=0)] | None = None
     height_m: Height = 4.0  # above the ground
     screened: bool = False  # a barrier or building stands between source and microphone
-    calibration_file: Text | None = None  # the maker's frequency response of this microphone
-    windscreen_file: Text | None = None  # the windscreen's frequency response
-    # the same, as pairs of Hz and dB
+    # the maker's frequency response, as rows of Hz and dB, up to 4 MB; it is subtracted
+    calibration_file: Text | None = None
+    # the windscreen's frequency response, in the same form; it is subtracted too
+    windscreen_file: Text | None = None
+    # the windscreen's response as pairs of Hz and dB, in place of that file
     windscreen: Annotated[tuple[tuple[Frequency, Correction], ...], Meta(max_length=1000)] = ()
     offset_db: Correction = 0.0  # added to every level
     # in the open, on a wall (-6 dB) or in front of one (-3 dB)
@@ -134,7 +140,7 @@ class Calibration(Section, frozen=True, kw_only=True):
     settle_s: Annotated[int, Meta(ge=1, le=120)] = 3  # from switching the tone on to measuring it
     measure_s: Annotated[int, Meta(ge=2, le=60)] = 5  # how long the tone is measured
     retry_s: Annotated[int, Meta(ge=1, le=3600)] = 120  # the wait after a disturbed check
-    # a fault after this long without a check; left out, it follows from `at`
+    # a fault after this long without a check, also by hand; left out, it follows from `at`
     overdue_h: Annotated[float, Meta(gt=0, le=20_000)] | None = None
 
     def __post_init__(self) -> None:

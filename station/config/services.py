@@ -73,7 +73,7 @@ class InfluxDb(Section, frozen=True, kw_only=True):
     password: Text | None = None  # its password
     password_file: Text | None = None  # a file that holds the password
     password_env: Name | None = None  # an environment variable that holds the password
-    bucket: Name | None = None  # for version 2
+    bucket: Name | None = None  # for version 2; on version 3 it may stand for `database`
     org: Name | None = None  # the organisation, for version 2
     token: Text | None = None  # the API token, for versions 2 and 3
     token_file: Text | None = None  # a file that holds the token
@@ -103,6 +103,7 @@ class BridgeSettings(Section, frozen=True, kw_only=True):
 class Notify(Section, frozen=True, kw_only=True):
     """`[notify]`: who gets the alerts and the scheduled reports."""
 
-    urls: Annotated[tuple[Text, ...], Meta(max_length=20)] = ()  # Apprise URLs
+    # Apprise URLs, such as ntfys://your-secret-topic
+    urls: Annotated[tuple[Text, ...], Meta(max_length=20)] = ()
     urls_file: Text | None = None  # a file with more of them, one on each line
-    urls_env: Name | None = None  # an environment variable with more of them, apart by spaces
+    urls_env: Name | None = None  # an environment variable with more of them, separated by spaces
