@@ -309,7 +309,12 @@ def _worst(figure: Figure, coverage: Coverage, time: int | None) -> Answer:
 
 def _judged(answer: Answer, bound: float) -> Json:
     figure, outcome = answer.figure, judge(answer.figure, bound)
-    needs = list(figure.needs or [_NEEDS_LESS_UNCERTAINTY]) if outcome == "undecidable" else []
+    needs = list(figure.needs) if outcome == "undecidable" else []
+    is_close = figure.value is not None and abs(figure.value - bound) < min(figure.below, figure.above)
+    if outcome == "undecidable" and (
+        not needs or (is_close and figure.kind in ("exact", "estimate", "range"))
+    ):
+        needs.append(_NEEDS_LESS_UNCERTAINTY)
     note = question = answer.question + "; none was heard" * (figure.kind == "none_heard")
     if needs:
         note += f". To decide, it takes {'; and '.join(needs)}"

@@ -3,10 +3,13 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from station.journal.store import Journal
 from station.pipeline.assessor import Assessor
 from station.rating.missing_time import student_factor
 from station.rating.normality import normality_p_value
 from station.records import Adjustment, Correction, Level, Suspect
+from station.report.content import build_report
+from station.report.document import render
 from tests.support.journals import DAY, HOUR, MONDAY, flight, hour_of, intervals, is_weekend, report_of, store
 from tests.support.sound import NOON, analyze, assess, db, noise, settings_of, sine, utc
 
@@ -114,6 +117,15 @@ def test_one_loud_night_breaks_a_limit_for_each_night_but_not_one_for_the_averag
     assert average["outcome"] == "met"
     assert [unsaid["answers"][name]["outcome"] for name in unsaid["shown"]] == ["met", "exceeded"]
     assert "Also exceeded for each night" in unsaid["note"]
+
+
+def test_the_first_page_names_both_answers_where_they_differ(tmp_path):
+    store(tmp_path, intervals(SEVEN, SEVEN + 7 * DAY, lambda time: 55 if time < SEVEN + DAY else 30))
+    settings = settings_of(limits=[NIGHT | {"name": "sleep", "above_db": 50}])
+    with Journal.for_reading(tmp_path) as journal:
+        page = render(build_report(journal, settings, None, None), "html").decode()
+    assert "Exceeded:</b> sleep (single periods)." in page and "Met:</b> sleep (on average)." in page
+    assert not any(heading in page for heading in ("Events (9.3)", "At the dwelling", "by weather class"))
 
 
 def ten_flights(folder, **fields):

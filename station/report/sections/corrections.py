@@ -2,9 +2,10 @@
 
 from itertools import groupby
 
-from station.records import Correction, Setup, as_dict, iso_time
+from station.journal.tiles import Tile
+from station.records import Correction, Import, Setup, as_dict, iso_time
 from station.report.sections import Json
-from station.report.selection import Selection
+from station.report.selection import HOUR_S, Selection
 from station.report.survey import Survey
 
 APPLIED = (
@@ -25,9 +26,23 @@ def setups_in_force(selection: Selection) -> list[Setup]:
 
 def correction_summary(survey: Survey) -> Json:
     selection = survey.selection
+    recordings = [
+        (one.time, one.time + one.duration_s)
+        for one in selection.journal.of(Import, end=selection.end)
+        if one.content == "recording" and selection.start < one.time + one.duration_s
+    ]
+
+    def is_from_a_log(tile: Tile) -> bool:
+        """An imported recording passes through the station's own meter, and gets its corrections."""
+        is_recorded = any(start < tile.end and tile.start < end for start, end in recordings)
+        return "imported" in tile.record.flags and not is_recorded
+
     imported_s = survey.flagged_s.get("imported", 0.0)
-    own_s = survey.valid_s - imported_s
-    setups = setups_in_force(selection) if own_s > 0.5 or not imported_s else []
+    if recordings:
+        tiles = selection.tiles(selection.start, selection.end, HOUR_S)
+        imported_s = sum(tile.valid_s for tile in tiles if is_from_a_log(tile))
+    only_logs = imported_s > 0 and survey.valid_s - imported_s <= 0.5 and not recordings
+    setups = [] if only_logs else setups_in_force(selection)
     applied = []
     for values, group in groupby(setups, lambda one: [getattr(one, name) for name in APPLIED]):
         start = max(selection.start, next(group).time)
@@ -35,8 +50,8 @@ def correction_summary(survey: Survey) -> Json:
     for one, following in zip(applied, [*applied[1:], {"from": iso_time(selection.end)}], strict=False):
         one["to"] = following["from"]
     first = max(selection.start, setups[0].time) if setups else selection.end
-    earlier = selection.tiles(selection.start, first, 3600)
-    unrecorded = any(tile.valid_s and "imported" not in tile.record.flags for tile in earlier)
+    earlier = selection.tiles(selection.start, first, HOUR_S)
+    unrecorded = any(tile.valid_s and not is_from_a_log(tile) for tile in earlier)
     in_force = selection.corrections.touching(selection.start, selection.end)
     made = [
         one
