@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -82,7 +83,11 @@ def report(
     if month is not None:
         if start is not None or end is not None:
             raise click.UsageError("Give either --month, or --from and --to.")
-        span: tuple[int | None, int | None] = _month_in_utc(month, settings.station.zone)
+        first, last = _month_in_utc(month, settings.station.zone)
+        if first < (now := int(time.time())) < last:
+            last = now
+            click.echo("The month is not over, so the report ends now.", err=True)
+        span: tuple[int | None, int | None] = first, last
     else:
         span = options.span_in_utc(settings, start, end)
     more = tuple(Exclusion(start=low, end=high, reason=reason) for low, high, reason in exclude)

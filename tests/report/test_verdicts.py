@@ -192,12 +192,12 @@ def test_a_clipped_level_is_a_lower_bound(tmp_path):
 
 
 def test_a_quarter_of_an_hour_is_found_in_a_week_of_louder_days(tmp_path):
-    loud = SEVEN + 3 * DAY + 19 * HOUR + 7 * 60
+    loud = SEVEN + 3 * DAY + 19 * HOUR + 5 * 60
 
     def level_at(time):
         return 63.5 if loud <= time < loud + 900 else 57 if 7 <= hour_of(time) < 23 else 40
 
-    folder = store(tmp_path, intervals(SEVEN, SEVEN + 7 * DAY, level_at, 60))
+    folder = store(tmp_path, intervals(SEVEN, SEVEN + 7 * DAY, level_at, 300))
     found = report_of(folder, *({"over": "15min", "above_db": limit} for limit in (60, 68)))["limits"]
     assert [(one["outcome"], one["value"]) for one in found] == [("exceeded", 63.5), ("met", 63.5)]
     assert utc(found[0]["time"]) == loud
@@ -336,3 +336,10 @@ def test_the_normality_test_agrees_with_scipy(count):
 @pytest.mark.parametrize("freedom", [2, 5, 30])
 def test_students_factor(freedom):
     assert student_factor(1.96, freedom) == approx(stats.t.isf(0.025, freedom), rel=0.04)
+
+
+def test_the_first_page_shows_no_bound_that_says_nothing(tmp_path):
+    store(tmp_path, intervals(SEVEN, SEVEN + 60, lambda time: 45, 60))
+    with Journal.for_reading(tmp_path) as journal:
+        page = render(build_report(journal, settings_of(), SEVEN, SEVEN + 20 * DAY), "html").decode()
+    assert "LAeq<b>(45.0)</b>measured part only" in page and "Lden<b>–</b>" in page
