@@ -19,11 +19,15 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("words", metavar="[FROM TO SOURCE]", nargs=-1)
 @options.config()
-@click.option("--note", metavar="TEXT", help="Your own words on it.")
+@click.option("--note", metavar="TEXT", help="Your own words, to keep with the mark.")
 @click.option(
     "--file", "path", type=options.FILE, help="A table with the columns start, end, source and note."
 )
-@click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="Where the file leaves it open.")
+@click.option(
+    "--date-order",
+    type=click.Choice(["dmy", "mdy", "ymd"]),
+    help="The order of day, month and year, where the file leaves it open.",
+)
 @click.option("--withdraw", metavar="ID", help="Take back the mark with this id.")
 @click.option("--diary", is_flag=True, help="Note that it was loud just now, without naming a source.")
 def mark(words: tuple[str, ...], config: Path, note: str | None, path: Path | None, **given: Any) -> None:
