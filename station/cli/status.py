@@ -16,7 +16,7 @@ def print_status(out: TextIO, status: dict[str, Any], form: str) -> None:
         "microphone": status["microphone"] or "opening",
         "full scale": status["sensitivity"],
         "level": _level(level) if level else "none yet",
-        "last check": f"{check['time']}: {check['message']}" if check else "none yet",
+        "last check": _check(check, status["suspect"]) if check else "none yet",
         "window": window and f"{window['time']}: {window['verdict']}: {window['reason']}",
         "clock": "synchronised" if status["clock_synchronised"] else "NOT synchronised",
         "broker": status["broker"] or "none: the journal alone keeps the records",
@@ -43,6 +43,11 @@ def _level(level: dict[str, Any]) -> str:
     else:
         reading = "not measured"
     return f"{reading} at {level['time']} {' '.join(level['flags'])}"
+
+
+def _check(check: dict[str, Any], in_doubt: bool) -> str:
+    is_mended = check["outcome"] == "failed" and not in_doubt
+    return f"{check['time']}: {check['message']}" + " The full scale has been set anew since." * is_mended
 
 
 def _sensor(name: str, age_s: float | None) -> str:
