@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-import numpy as np
 
 from station.cli import options
 from station.config.settings import Settings
 from station.errors import StationError
-from station.formats.level_log import LogOptions, read_level_log
-from station.formats.level_steps import LevelLog
+from station.formats.level_log import LogOptions, spool_level_log
+from station.formats.level_spool import SpooledLog
 from station.importing.file_kinds import kind_of
 from station.importing.levels import import_log, joined
 from station.importing.withdrawing import conclude
@@ -54,12 +53,12 @@ class LevelImport:
     """Level logs of the same times, ready to be written."""
 
     paths: list[Path]
-    log: LevelLog
+    log: SpooledLog
     settings: Settings
 
     @property
     def has_level(self) -> bool:
-        return "LAeq" in self.log.columns and not np.isnan(self.log.columns["LAeq"]).all()
+        return "LAeq" in self.log.names_with_levels
 
     @property
     def no_level(self) -> StationError:
@@ -69,11 +68,11 @@ class LevelImport:
         )
 
     def describe(self) -> str:
-        return f"{_span(int(self.log.times[0]), self.log.end)}, every {self.log.step_s} s"
+        return f"{_span(*self.log.extent)}, every {self.log.step_s} s"
 
     def write(self, journal: Journal) -> None:
         log, writer = self.log, _writer(journal, self.settings)
-        with writer.recorded("levels", self.paths, log.account + log.notes, int(log.times[0]), log.end):
+        with writer.recorded("levels", self.paths, log.account + log.notes, *log.extent):
             done = import_log(log, writer)
         if not (self.has_level or done.extended):
             raise self.no_level
@@ -89,7 +88,7 @@ class LevelImport:
                 err=True,
             )
         if writer.chunk_ids:
-            _conclude(journal, self.settings, int(log.times[0]), log.end)
+            _conclude(journal, self.settings, *log.extent)
 
 
 @dataclass
@@ -179,15 +178,15 @@ def read_files(
 
 
 def _read_levels(paths: list[Path], how: LogOptions, settings: Settings) -> list[LevelImport]:
-    logs = [(path, read_level_log(path, how)) for path in paths]
+    logs = [(path, spool_level_log(path, how)) for path in paths]
     for path, log in logs:
         _tell(path, log.account, log.notes)
-        if not len(log.times):
+        if not log.rows:
             raise StationError(f"{path}: it does not hold one whole second.")
     ready = [LevelImport(own, log, settings) for own, log in joined(logs)]
     has_journal = (Path(settings.station.data_dir) / FILE_NAME).exists()
     for one in ready:
-        is_blank = all(np.isnan(values).all() for values in one.log.columns.values())
+        is_blank = not one.log.names_with_levels
         if is_blank or not (has_journal or any(other.has_level for other in ready)):
             raise one.no_level
         if one.log.LAeq_is_from_bands:

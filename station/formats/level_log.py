@@ -1,6 +1,8 @@
 """Reads another meter's level log."""
 
 import re
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf, nan
@@ -15,7 +17,8 @@ from station.acoustics.weightings import a_weighting_gain
 from station.errors import StationError
 from station.formats.columns import ColumnMap, TableOptions
 from station.formats.level_columns import A_WEIGHTED, LEVELS, map_level_columns
-from station.formats.level_steps import LevelLog, put_on_whole_seconds
+from station.formats.level_spool import LevelLog, SpooledLog
+from station.formats.level_steps import SPAN_MS, put_on_whole_seconds
 from station.formats.table import Block, plain_name, to_number
 from station.formats.table_search import LogTable, find_table
 from station.formats.timed_rows import TimedRows, TimeOptions
@@ -50,6 +53,11 @@ def holds_levels(found: LogTable, options: TableOptions) -> bool:
 
 
 def read_level_log(path: Path, options: LogOptions) -> LevelLog:
+    """All of it in memory."""
+    return spool_level_log(path, options).whole()
+
+
+def spool_level_log(path: Path, options: LogOptions) -> SpooledLog:
     table = options.table
     found = find_table(path, options.times.column, table.sheet, lambda one: holds_levels(one, table))
     mapped = map_level_columns(found, table)
@@ -57,15 +65,19 @@ def read_level_log(path: Path, options: LogOptions) -> LevelLog:
     if not any(name in LEVELS for name in mapped.columns):
         raise StationError(f"{path}: which column is LAeq? Name one of {mapped.listed()} with --column.")
     rows = TimedRows(found, options.times)
-    log = _read_rows(mapped, rows, table.station)
+    log, bands, left_out = SpooledLog(), _Bands(mapped), Counter[str]()
+    log.fill(map(bands.apply, _read_rows(mapped, rows, table.station, left_out)), SPAN_MS)
+    log.notes += [f"{count} {what}" for what, count in left_out.items() if count]
     if rows.assumed_zone:
         log.notes.append(f"its times name no zone, and are read as {rows.assumed_zone} (--timezone)")
     if rows.passed_over:
         log.notes.append(f"{rows.passed_over} rows without a time, such as totals, were left out")
     if mapped.rivals:
         log.notes.append(f"several columns could be {', '.join(mapped.rivals)}, so none was taken (--column)")
-    _screen(log)
-    _use_bands(log, mapped)
+    log.notes += bands.notes
+    log.LAeq_is_from_bands = bands.give_LAeq
+    for band in bands.octaves:
+        del mapped.columns[band]
     log.account += [*mapped.account(), f"zone: {rows.zone_account}"]
     clock = plain_name(found.columns[found.time_columns[0]].heading)
     stamp = "end" if clock in found.layout.end_stamp_headings else found.layout.stamp
@@ -77,30 +89,24 @@ def _level(cell: str) -> float | None:
     return inf if _RANGE_MARK.fullmatch(cell) else to_number(cell)
 
 
-def _read_rows(mapped: ColumnMap, rows: TimedRows, station: str | None) -> LevelLog:
-    """With the stamps in milliseconds."""
+def _read_rows(
+    mapped: ColumnMap, rows: TimedRows, station: str | None, left_out: Counter[str]
+) -> Iterator[LevelLog]:
+    """Blocks of rows as they come, with their stamps in milliseconds. Counts what it leaves out."""
     table, names = mapped.log.table, [name for name in mapped.columns if name in LEVELS]
-    stamps, overloads, durations, count, unusable_count = [], [], [], 0, 0
-    parts: dict[str, list[Floats]] = {name: [] for name in names}
+    count = 0
     for times, block in mapped.rows_of_station(rows, station):
         if (count := count + len(times) * len(names)) > MAX_CELLS:
             raise table.error(block.lines[0], f"more than {MAX_CELLS} levels: split the log")
         unusable, overload = _marks(mapped, block)
-        unusable_count += int(unusable.sum())
-        for name in names:
-            values = table.numbers(block, mapped.columns[name].index, _level)
+        left_out["rows that are marked as paused or invalid count as empty"] += int(unusable.sum())
+        columns = {name: table.numbers(block, mapped.columns[name].index, _level) for name in names}
+        for values in columns.values():
             values[unusable | np.isin(values, mapped.log.layout.missing)] = nan
-            parts[name].append(values)
-        stamps.append(times)
-        overloads.append(overload)
-        if (own := _durations_s(mapped, rows, block)) is not None:
-            durations.append(own)
-    columns = {name: np.concatenate(parts.pop(name)) for name in names}
-    log = LevelLog(np.concatenate(stamps), 0, columns, np.concatenate(overloads))
-    log.durations_s = np.concatenate(durations) if durations else None
-    if unusable_count:
-        log.notes.append(f"{unusable_count} rows that are marked as paused or invalid count as empty")
-    return log
+        left_out["values that are no sound level, or out of the meter's range, were left out"] += _screen(
+            columns
+        )
+        yield LevelLog(times, 0, columns, overload, _durations_s(mapped, rows, block))
 
 
 def _marks(mapped: ColumnMap, block: Block) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -144,19 +150,16 @@ def _durations_s(mapped: ColumnMap, rows: TimedRows, block: Block) -> Floats | N
     return None
 
 
-def _screen(log: LevelLog) -> None:
-    """Meters write 0 or -99 for a missing level."""
+def _screen(columns: dict[str, Floats]) -> int:
+    """Blanks and counts what is no level. Meters write 0 or -99 for a missing one."""
     dropped = 0
-    for field, values in log.columns.items():
+    for field, values in columns.items():
         wrong = (
             (values < PLAUSIBLE_DB[0]) | (values > PLAUSIBLE_DB[1]) | ((values <= 0) & (field not in BANDS))
         )
         values[wrong] = nan
         dropped += int(wrong.sum())
-    if dropped:
-        log.notes.append(
-            f"{dropped} values that are no sound level, or out of the meter's range, were left out"
-        )
+    return dropped
 
 
 def a_weighted_sum(bands: dict[str, Floats]) -> Floats:
@@ -168,27 +171,35 @@ def a_weighted_sum(bands: dict[str, Floats]) -> Floats:
     return 10 * np.log10(np.where(total > 0, total, nan))
 
 
-def _use_bands(log: LevelLog, mapped: ColumnMap) -> None:
+class _Bands:
     """Takes off an A-weighting, finds LAeq where the log has none, and leaves out octaves."""
-    bands = {band: log.columns[band] for band in BANDS if band in log.columns}
-    if weighted := [band for band in bands if mapped.units.get(band) == A_WEIGHTED]:
-        log.notes.append("its bands are A-weighted, and are stored with that weighting taken off")
-    for band in weighted:
-        bands[band] -= _A_WEIGHTING_DB[band]
-    steps = {BANDS.index(high) - BANDS.index(low) for low, high in pairwise(bands)}
-    hertz = [float(band) for band in bands]
-    if (
-        "LAeq" not in log.columns
-        and steps in ({1}, {3})
-        and hertz[0] <= _NEEDED_HZ[0]
-        and hertz[-1] >= _NEEDED_HZ[1]
-    ):
-        log.columns["LAeq"], log.LAeq_is_from_bands = a_weighted_sum(bands), True
-    if steps == {3}:
-        log.notes.append("its bands are octaves, and only third-octaves are kept")
-        if "LAeq" not in log.columns:
+
+    def __init__(self, mapped: ColumnMap) -> None:
+        self._names = [band for band in BANDS if band in mapped.columns]
+        self._weighted = [band for band in self._names if mapped.units.get(band) == A_WEIGHTED]
+        steps = {BANDS.index(high) - BANDS.index(low) for low, high in pairwise(self._names)}
+        self.give_LAeq = (
+            "LAeq" not in mapped.columns
+            and steps in ({1}, {3})
+            and float(self._names[0]) <= _NEEDED_HZ[0]
+            and float(self._names[-1]) >= _NEEDED_HZ[1]
+        )
+        self.octaves = self._names if steps == {3} else []
+        if self.octaves and not (self.give_LAeq or "LAeq" in mapped.columns):
             raise StationError(
                 f"{mapped.log.table.sheet}: its few octaves give no LAeq. Name one with --column."
             )
-        for band in bands:
-            del log.columns[band], mapped.columns[band]
+        self.notes: list[str] = []
+        if self._weighted:
+            self.notes.append("its bands are A-weighted, and are stored with that weighting taken off")
+        if self.octaves:
+            self.notes.append("its bands are octaves, and only third-octaves are kept")
+
+    def apply(self, part: LevelLog) -> LevelLog:
+        for band in self._weighted:
+            part.columns[band] -= _A_WEIGHTING_DB[band]
+        if self.give_LAeq:
+            part.columns["LAeq"] = a_weighted_sum({band: part.columns[band] for band in self._names})
+        for band in self.octaves:
+            del part.columns[band]
+        return part

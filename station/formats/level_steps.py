@@ -1,189 +1,247 @@
-"""A level log as arrays, and how its rows are put on whole seconds."""
+"""Puts the rows of a level log on whole seconds. Each step goes through the log a part at once."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from station.acoustics.decibels import Floats
 from station.errors import StationError
+from station.formats.level_spool import LevelLog, SpooledLog
 from station.records import PERCENTILES, iso_time
 
 LEAST_STEP_MS, GREATEST_STEP_MS = 10, 3_600_000
 MAX_LENGTHS = 200  # different lengths of rows
+SPAN_MS = 600_000  # a log is cut into parts at multiples of this, and at whole hours once it is in seconds
+_HOUR_S, _HOUR_MS = 3600, 3_600_000
 _RUN = 10
 _FEW_REPEATS = 0.1  # as a share of the rows
 _LEAST_MID_STAMPED_MS = 10_000  # shorter rows fall midway between round times by chance
 
 
-@dataclass
-class LevelLog:
-    """Another meter's levels.
+class _Histogram(Counter[int]):
+    """How often each whole number occurs."""
 
-    Rows in order, each starting at its time. Steps under a second have been merged into seconds.
-    """
+    def add(self, numbers: NDArray[np.int64]) -> None:
+        values, counts = np.unique(numbers, return_counts=True)
+        self.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
 
-    times: NDArray[np.int64]
-    step_s: int
-    columns: dict[str, Floats]  # by field or band; NaN where empty
-    overload: NDArray[np.bool_]
-    durations_s: Floats | None = None  # where the log states them; else each row lasts `step_s`
-    LAeq_is_from_bands: bool = False
-    account: list[str] = field(default_factory=list)  # how the file was read
-    notes: list[str] = field(default_factory=list)  # what the user must not miss
-
-    @property
-    def end(self) -> int:
-        return int(self.times[-1] + (self.step_s if self.durations_s is None else self.durations_s[-1]))
-
-    def keep(self, rows: NDArray[np.int64] | NDArray[np.bool_]) -> None:
-        self.times, self.overload = self.times[rows], self.overload[rows]
-        self.durations_s = None if self.durations_s is None else self.durations_s[rows]
-        self.columns = {name: values[rows] for name, values in self.columns.items()}
+    def medians(self) -> tuple[int, int]:
+        """The lower and the higher one."""
+        values = sorted(self)
+        reached, total = np.cumsum([self[value] for value in values]), self.total()
+        lower, higher = np.searchsorted(reached, [(total - 1) // 2, total // 2], side="right")
+        return values[lower], values[higher]
 
 
-def put_on_whole_seconds(log: LevelLog, path: Path, stamp: str | None, stated_s: float | None) -> None:
+class _Spacing:
+    """How far apart a log's different times are, and how many rows each of them has."""
+
+    def __init__(self, log: SpooledLog) -> None:
+        self.gaps_ms, self.rows_per_time = _Histogram(), _Histogram()
+        before = np.zeros(0, np.int64)
+        for part in log.parts():
+            firsts = np.flatnonzero(_is_first_of_its_time(part))
+            self.gaps_ms.add(np.diff(part.times[firsts], prepend=before))
+            self.rows_per_time.add(np.diff(firsts, append=len(part.times)))
+            before = part.times[-1:]
+        self.repeats = log.rows - self.rows_per_time.total()
+
+
+def put_on_whole_seconds(log: SpooledLog, path: Path, stamp: str | None, stated_s: float | None) -> None:
     """Takes a log with its stamps in milliseconds."""
-    if (np.diff(log.times) < 0).any():
-        log.keep(np.argsort(log.times, kind="stable"))
-    _drop_empty_twins(log)
-    _check_durations(log, path, stated_s)
-    if log.durations_s is None:
-        step_ms = _step_ms(log, path, stated_s)
-    else:
-        step_ms = int(np.quantile(log.durations_s, 0.5, method="higher")) * 1000
-    _settle_repeats(log, path, step_ms)
-    may_be_mid_stamped = (
-        stamp is None and log.durations_s is None and _LEAST_MID_STAMPED_MS <= step_ms < 1_800_000
-    )
-    if may_be_mid_stamped and (log.times % step_ms == step_ms // 2).all():
+    if any(_is_empty_twin(part).any() for part in log.parts()):
+        _keep(log, lambda part: ~_is_empty_twin(part))
+    usual_s = _usual_duration_s(log, path, stated_s)
+    spacing = _Spacing(log)
+    step_ms = usual_s * 1000 if usual_s else _step_ms(log, spacing, path, stated_s)
+    _settle_repeats(log, spacing, path, step_ms)
+    may_be_mid_stamped = stamp is None and not usual_s and _LEAST_MID_STAMPED_MS <= step_ms < 1_800_000
+    if may_be_mid_stamped and all((part.times % step_ms == step_ms // 2).all() for part in log.parts()):
         stamp = "middle"
         log.notes.append(
             "its times fall midway between round ones, so they are taken as the middle of each row (--stamp)"
         )
-    lengths_ms = step_ms if log.durations_s is None else log.durations_s.astype(np.int64) * 1000
-    log.times -= lengths_ms * {"middle": 1, "end": 2}.get(stamp or "", 0) // 2
+    if halves := {"middle": 1, "end": 2}.get(stamp or ""):
+        log.fill((_moved_back(part, step_ms, halves) for part in log.parts()), SPAN_MS)
     log.step_s = max(1, round(step_ms / 1000))
-    log.times //= 1000
-    own = "" if log.durations_s is None else ", or as each row states"
+    own = ", or as each row states" if usual_s else ""
     log.account.append(f"step: {step_ms / 1000:g} s{own}; a row's time is its {stamp or 'start'}")
-    if step_ms < 1500 and log.durations_s is None:
+    if step_ms < 1500 and not usual_s and (step_ms <= 900 or _has_rows_in_one_second(log)):
         _merge_into_seconds(log, step_ms)
+    else:
+        log.fill(map(_in_seconds, log.parts()), _HOUR_S)
 
 
-def _drop_empty_twins(log: LevelLog) -> None:
+def _keep(log: SpooledLog, choose: Callable[[LevelLog], NDArray[np.bool_]]) -> None:
+    def chosen(part: LevelLog) -> LevelLog:
+        part.keep(choose(part))
+        return part
+
+    log.fill(map(chosen, log.parts()), SPAN_MS)
+
+
+def _is_first_of_its_time(part: LevelLog) -> NDArray[np.bool_]:
+    return np.append(True, np.diff(part.times) != 0)
+
+
+def _is_empty_twin(part: LevelLog) -> NDArray[np.bool_]:
     """Some meters note a start or a stop in a row of its own, at the time of a row with levels."""
-    empty = np.logical_and.reduce([np.isnan(values) for values in log.columns.values()])
-    if empty.any():
-        log.keep(~(empty & np.isin(log.times, log.times[~empty])))
+    empty: NDArray[np.bool_] = np.logical_and.reduce([np.isnan(values) for values in part.columns.values()])
+    return empty & np.isin(part.times, part.times[~empty]) if empty.any() else empty
 
 
-def _check_durations(log: LevelLog, path: Path, stated_s: float | None) -> None:
-    """A column of durations is believed only if the rows that it describes do not overlap."""
-    if log.durations_s is None:
-        return
-    durations, log.durations_s = np.rint(log.durations_s), None
-    if stated_s or not np.nanmax(np.append(durations, 0)) > 1:
-        return
-    room_s = np.diff(log.times) / 1000 + 1
-    if (np.minimum(durations[:-1], durations[1:]) > room_s).sum() > _FEW_REPEATS * len(durations):
+def _usual_duration_s(log: SpooledLog, path: Path, stated_s: float | None) -> int | None:
+    """A column of durations is believed only if the rows that it describes do not overlap. Else it goes."""
+    lengths_s, overlaps = _Histogram(), 0
+    times, durations = np.zeros(0, np.int64), np.zeros(0)
+    for part in log.parts() if log.has_durations and not stated_s else ():
+        assert part.durations_s is not None
+        own = np.rint(part.durations_s)
+        lengths_s.add(np.nan_to_num(own).clip(0, _HOUR_S + 2).astype(np.int64))
+        times, durations = np.append(times[-1:], part.times), np.append(durations[-1:], own)
+        overlaps += int((np.minimum(durations[:-1], durations[1:]) > np.diff(times) / 1000 + 1).sum())
+    log.has_durations = max(lengths_s, default=0) > 1
+    if log.has_durations and overlaps > _FEW_REPEATS * log.rows:
+        log.has_durations = False
         log.notes.append(
             "its rows are closer together than their stated durations, which were therefore not used"
         )
-        return
-    if np.nanmax(durations) * 1000 > GREATEST_STEP_MS + 1000 or len(np.unique(durations)) > MAX_LENGTHS:
+    if not log.has_durations:
+        return None
+    if max(lengths_s) * 1000 > GREATEST_STEP_MS + 1000 or len(lengths_s) > MAX_LENGTHS:
         raise StationError(
             f"{path}: rows may last up to 1 h, in up to {MAX_LENGTHS} different lengths. Export a time history."
         )
-    log.durations_s = durations.clip(max=GREATEST_STEP_MS // 1000)
-    if lacking := int((~(durations >= 1)).sum()):
+    if lacking := lengths_s.pop(0, 0):
         log.notes.append(f"{lacking} rows with no duration, or one under a second, were left out")
-        log.keep(durations >= 1)
+    log.fill(map(_with_whole_durations, log.parts()), SPAN_MS)
+    return min(lengths_s.medians()[1], GREATEST_STEP_MS // 1000)
 
 
-def _settle_repeats(log: LevelLog, path: Path, step_ms: int) -> None:
-    same = np.flatnonzero(np.diff(log.times) == 0) + 1
-    if not len(same):
+def _with_whole_durations(part: LevelLog) -> LevelLog:
+    assert part.durations_s is not None
+    part.durations_s = np.rint(part.durations_s).clip(max=GREATEST_STEP_MS // 1000)
+    part.keep(part.durations_s >= 1)
+    return part
+
+
+def _settle_repeats(log: SpooledLog, spacing: _Spacing, path: Path, step_ms: int) -> None:
+    if not spacing.repeats:
         return
-    spacing = np.diff(np.unique(log.times))
-    if len(same) > len(log.times) / 3 and (not len(spacing) or np.median(spacing) > 1.5 * step_ms):
-        log.times += (np.arange(len(log.times)) - np.searchsorted(log.times, log.times)) * step_ms
+    has_room = not spacing.gaps_ms or sum(spacing.gaps_ms.medians()) / 2 > 1.5 * step_ms
+    if spacing.repeats > log.rows / 3 and has_room:
+        log.fill((_spread_out(part, step_ms) for part in log.parts()), SPAN_MS)
         log.notes.append(
             f"rows that share a time are taken to follow each other, {step_ms / 1000:g} s apart (--step)"
         )
         return
-    differs = [
-        np.nan_to_num(values[same]) != np.nan_to_num(values[same - 1]) for values in log.columns.values()
-    ]
-    clashes = log.times[same[np.logical_or.reduce(differs)]]
-    within_an_hour = np.searchsorted(clashes, clashes + 3_600_000) - np.arange(len(clashes))
-    is_a_whole_hour = within_an_hour.max(initial=0) >= max(2, 0.9 * 3_600_000 / step_ms)
-    if len(clashes) > _FEW_REPEATS * len(log.times) or is_a_whole_hour:
+    clashes, most_in_an_hour, recent = 0, 0, np.zeros(0, np.int64)
+    for own in _clashes(log):
+        clashes += len(own)
+        recent = np.append(recent[recent > own[0] - _HOUR_MS], own)
+        within_an_hour = np.searchsorted(recent, recent + _HOUR_MS) - np.arange(len(recent))
+        most_in_an_hour = max(most_in_an_hour, int(within_an_hour.max()))
+    if clashes > _FEW_REPEATS * log.rows or most_in_an_hour >= max(2, 0.9 * _HOUR_MS / step_ms):
         raise StationError(
-            f"{path}: {iso_time(int(clashes[0]) // 1000)} comes twice, with different levels. If "
+            f"{path}: {iso_time(int(next(_clashes(log))[0]) // 1000)} comes twice, with different levels. If "
             "the clock went back there, name the log's zone with --timezone."
         )
+    first = next(int(time) for part in log.parts() for time in part.times[~_is_first_of_its_time(part)])
     log.notes.append(
-        f"{len(same)} rows repeat a time, first at {iso_time(int(log.times[same[0]]) // 1000)}, and "
-        f"{len(clashes)} of them with other levels. The first row of each time was kept"
+        f"{spacing.repeats} rows repeat a time, first at {iso_time(first // 1000)}, and "
+        f"{clashes} of them with other levels. The first row of each time was kept"
     )
-    log.keep(np.append(True, np.diff(log.times) != 0))
+    _keep(log, _is_first_of_its_time)
 
 
-def _step_ms(log: LevelLog, path: Path, stated_s: float | None) -> int:
+def _spread_out(part: LevelLog, step_ms: int) -> LevelLog:
+    part.times += (np.arange(len(part.times)) - np.searchsorted(part.times, part.times)) * step_ms
+    return part
+
+
+def _clashes(log: SpooledLog) -> Iterator[NDArray[np.int64]]:
+    """For each part that has some: the times of rows that repeat a time with other levels."""
+    for part in log.parts():
+        same = np.flatnonzero(~_is_first_of_its_time(part))
+        differs = [np.nan_to_num(one[same]) != np.nan_to_num(one[same - 1]) for one in part.columns.values()]
+        if len(times := part.times[same[np.logical_or.reduce(differs)]]):
+            yield times
+
+
+def _step_ms(log: SpooledLog, spacing: _Spacing, path: Path, stated_s: float | None) -> int:
     if stated_s:
         return round(stated_s * 1000)
-    firsts = np.flatnonzero(np.append(True, np.diff(log.times) != 0))
-    distinct, repeats = log.times[firsts], np.diff(firsts, append=len(log.times))
-    if len(distinct) < 2:
+    if not spacing.gaps_ms:
         raise StationError(
             f"{path}: one time does not show how long a row lasts. Give it with --step SECONDS."
         )
     # Rows that share a stamp divide its time, as when a spreadsheet has cut off the seconds.
-    step_ms = round(
-        float(np.quantile(np.diff(distinct), 0.5, method="lower") / np.quantile(repeats, 0.5, method="lower"))
-    )
+    sharing = spacing.rows_per_time.medians()[0]
+    step_ms = round(spacing.gaps_ms.medians()[0] / sharing)
     if not 0.95 * LEAST_STEP_MS <= step_ms <= 1.01 * GREATEST_STEP_MS:
         raise StationError(
             f"{path}: its rows are {step_ms / 1000:g} s apart, and 0.01 s to 1 h can be read. See --step."
         )
-    _refuse_another_step(distinct, step_ms * int(np.quantile(repeats, 0.5, method="lower")), path)
+    if len(spacing.gaps_ms) > 1:
+        _refuse_another_step(log, step_ms * sharing, path)
     return step_ms
 
 
-def _refuse_another_step(times: NDArray[np.int64], step_ms: int, path: Path) -> None:
+def _refuse_another_step(log: SpooledLog, step_ms: int, path: Path) -> None:
     """Holes are irregular. A run of rows that are evenly further apart, or nearer, is another step."""
-    steps = np.diff(times)
-    odd = (np.abs(steps - step_ms) > 0.4 * step_ms) & (np.abs(np.diff(steps, prepend=0)) <= 0.05 * steps)
-    runs = np.flatnonzero(np.convolve(odd, np.ones(_RUN, int)) == _RUN) - (_RUN - 1)
-    if len(runs):
-        raise StationError(
-            f"{path}: most rows are {step_ms / 1000:g} s apart, but from {iso_time(int(times[runs[0]]) // 1000)} they "
-            f"are {steps[runs[0]] / 1000:g} s apart. Split the log there, or say how long a row lasts with --step."
-        )
+    times = np.zeros(0, np.int64)
+    for part in log.parts():
+        times = np.append(times[-_RUN - 1 :], part.times[_is_first_of_its_time(part)])
+        if not len(steps := np.diff(times)):
+            continue
+        odd = (np.abs(steps - step_ms) > 0.4 * step_ms) & (np.abs(np.diff(steps, prepend=0)) <= 0.05 * steps)
+        runs = np.flatnonzero(np.convolve(odd, np.ones(_RUN, int)) == _RUN) - (_RUN - 1)
+        if len(runs):
+            raise StationError(
+                f"{path}: most rows are {step_ms / 1000:g} s apart, but from "
+                f"{iso_time(int(times[runs[0]]) // 1000)} they are {steps[runs[0]] / 1000:g} s apart. "
+                "Split the log there, or say how long a row lasts with --step."
+            )
 
 
-def _merge_into_seconds(log: LevelLog, step_ms: int) -> None:
+def _moved_back(part: LevelLog, step_ms: int, halves: int) -> LevelLog:
+    """By so many halves of each row's length."""
+    lengths_ms = step_ms if part.durations_s is None else part.durations_s.astype(np.int64) * 1000
+    part.times -= lengths_ms * halves // 2
+    return part
+
+
+def _in_seconds(part: LevelLog) -> LevelLog:
+    part.times //= 1000
+    return part
+
+
+def _has_rows_in_one_second(log: SpooledLog) -> bool:
+    return not all(np.diff(part.times // 1000).all() for part in log.parts())
+
+
+def _merge_into_seconds(log: SpooledLog, step_ms: int) -> None:
     """A second needs all of its rows. Percentiles cannot be merged."""
-    starts = np.flatnonzero(np.diff(log.times, prepend=-1))
-    if len(starts) == len(log.times) and step_ms > 900:
-        return
-    merged_from = set(log.columns)
-    counts, merged = np.diff(starts, append=len(log.times)), {}
-    for name, values in log.columns.items():
-        if name.endswith(("max", "peak", "min")):
-            merged[name] = (np.minimum if name.endswith("min") else np.maximum).reduceat(values, starts)
-        elif name not in PERCENTILES:
-            merged[name] = 10 * np.log10(np.add.reduceat(10 ** (values / 10), starts) / counts)
-    log.times, log.columns, log.overload = (
-        log.times[starts],
-        merged,
-        np.logical_or.reduceat(log.overload, starts),
-    )
-    whole = counts >= int(1000 / step_ms + 0.2)
-    if not whole.all():
-        log.notes.append(f"{(~whole).sum()} seconds lack some of their rows, and were left out")
-    if log.columns.keys() != merged_from:
+    lacking, merged_from = 0, log.names
+
+    def merged(part: LevelLog) -> LevelLog:
+        nonlocal lacking
+        starts = np.flatnonzero(_is_first_of_its_time(part))
+        counts, columns = np.diff(starts, append=len(part.times)), {}
+        for name, values in part.columns.items():
+            if name.endswith(("max", "peak", "min")):
+                columns[name] = (np.minimum if name.endswith("min") else np.maximum).reduceat(values, starts)
+            elif name not in PERCENTILES:
+                columns[name] = 10 * np.log10(np.add.reduceat(10 ** (values / 10), starts) / counts)
+        seconds = LevelLog(part.times[starts], 1, columns, np.logical_or.reduceat(part.overload, starts))
+        seconds.keep(counts >= int(1000 / step_ms + 0.2))
+        lacking += len(starts) - len(seconds.times)
+        return seconds
+
+    log.fill((merged(_in_seconds(part)) for part in log.parts()), _HOUR_S)
+    if lacking:
+        log.notes.append(f"{lacking} seconds lack some of their rows, and were left out")
+    if log.names != merged_from:
         log.notes.append("its percentiles were left out, as they cannot be merged into seconds")
-    log.keep(whole)

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from station.formats.level_log import a_weighted_sum
-from station.formats.level_steps import LevelLog
+from station.formats.level_spool import LevelLog, SpooledLog
 from station.importing.aggregates import aggregates, durations_over, flags_of, set_level
 from station.importing.writer import ImportWriter, imported_chunks
 from station.journal import chunks
@@ -33,13 +34,14 @@ class Imported:
     empty: int = 0
 
 
-def joined(logs: Sequence[tuple[Path, LevelLog]]) -> list[tuple[list[Path], LevelLog]]:
+def joined(logs: Sequence[tuple[Path, SpooledLog]]) -> list[tuple[list[Path], SpooledLog]]:
     """Logs of the very same times become one, as with an XL2's broadband and band logs. A measured LAeq leads."""
-    result: list[tuple[list[Path], LevelLog]] = []
-    for path, log in sorted(logs, key=lambda one: one[1].LAeq_is_from_bands or "LAeq" not in one[1].columns):
+    result: list[tuple[list[Path], SpooledLog]] = []
+    for path, log in sorted(logs, key=lambda one: not _has_measured_LAeq(one[1])):
         for paths, twin in result:
-            if twin.step_s == log.step_s and np.array_equal(twin.times, log.times) and _agree(twin, log):
-                twin.columns, twin.overload = log.columns | twin.columns, twin.overload | log.overload
+            is_alike = (twin.step_s, twin.rows, twin.extent) == (log.step_s, log.rows, log.extent)
+            if is_alike and all(map(_agree, twin.parts(), log.parts())):
+                twin.fill(map(_side_by_side, twin.parts(), log.parts()), SPAN_S)
                 twin.account += log.account
                 paths.append(path)
                 break
@@ -48,24 +50,37 @@ def joined(logs: Sequence[tuple[Path, LevelLog]]) -> list[tuple[list[Path], Leve
     return result
 
 
+def _has_measured_LAeq(log: SpooledLog) -> bool:
+    return "LAeq" in log.names and not log.LAeq_is_from_bands
+
+
 def _agree(first: LevelLog, second: LevelLog) -> bool:
+    if not np.array_equal(first.times, second.times):
+        return False
     if second.LAeq_is_from_bands or "LAeq" not in second.columns:
         return True
     return np.allclose(first.columns["LAeq"], second.columns["LAeq"], rtol=0, atol=_SAME_DB, equal_nan=True)
 
 
-def import_log(log: LevelLog, writer: ImportWriter) -> Imported:
+def _side_by_side(first: LevelLog, second: LevelLog) -> LevelLog:
+    first.columns, first.overload = second.columns | first.columns, first.overload | second.overload
+    return first
+
+
+def import_log(log: SpooledLog, writer: ImportWriter) -> Imported:
     """A measured level in the journal is never replaced, so importing twice, or after a crash, adds nothing twice."""
     result = Imported()
-    for hour in _hours(log):
+    for hour in chain.from_iterable(map(_hours, log.parts())):
         with writer.transaction():
             has_level = ~np.isnan(hour.columns["LAeq"])
             taken, there = _in_journal(hour, writer.journal)
             fresh = _rows(hour, has_level & ~taken)
             records, packed = _records_of(fresh, writer.station)
             writer.append([*records, *numbered(aggregates(fresh), writer.journal)], packed)
-        with writer.transaction():
-            extended = _extend(_rows(hour, taken), writer) if taken.any() else 0
+        extended = 0
+        if taken.any():
+            with writer.transaction():
+                extended = _extend(_rows(hour, taken), writer)
         if extended:
             there = _in_journal(hour, writer.journal)[1]
         result.added += len(fresh.times)
