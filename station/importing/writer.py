@@ -43,7 +43,7 @@ class ImportWriter:
     def append(self, records: Sequence[Record], packed: Iterable[Chunk] = ()) -> None:
         for record in records:
             record.station = self.station
-        new = [*packed, *chunks.pack(records)]
+        new = [*packed, *chunks.pack(records, chunks.BULK_EFFORT)]
         with self.transaction():
             first = self.journal.last_id + 1
             self.journal.append(new, self._now)

@@ -6,10 +6,11 @@ levels, a newline, and the levels as a matrix of hundredths of a decibel. Both a
 must open for ever, so a change is a new layout.
 """
 
+import re
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import msgspec
@@ -25,7 +26,7 @@ SPAN_S = 3600
 
 _JSON, _LEVELS = 1, 2
 _NULL = -32768
-_BULK_EFFORT = 2  # of zlib, for an import, where time counts for more than size
+BULK_EFFORT = 2  # of zlib, for an import, where time counts for more than size
 # The columns of layout 2. A quantity that is added to `level` later stays in the JSON part.
 _BROADBAND = (
     "LAeq", "LCeq", "LZeq", "LAFmax", "LAFmin", "LASmax", "LCpeak",
@@ -83,6 +84,9 @@ class Seconds(NamedTuple):
         stored = self.hundredths[:, [LEVEL_COLUMNS.index(name) for name in names]]
         return np.where(stored == _NULL, np.nan, stored / 100)
 
+    def names_with_levels(self) -> list[str]:
+        return list(compress(LEVEL_COLUMNS, self.hundredths.max(axis=0) != _NULL))
+
     def select(self, rows: NDArray[np.int64]) -> "Seconds":
         flags = [self.flags[row] for row in rows.tolist()]
         return Seconds(self.times[rows], self.repeats[rows], flags, self.hundredths[rows])
@@ -97,6 +101,7 @@ class _SecondHead(msgspec.Struct, gc=False):
 
 
 _heads = msgspec.json.Decoder(list[_SecondHead])
+_TIME = re.compile(rb'"time":(\d{1,15}),')
 
 
 def series_of(record: Record) -> str:
@@ -108,7 +113,7 @@ def series_of(record: Record) -> str:
     return f"interval/{record.duration_s}" if isinstance(record, Interval) else record.kind
 
 
-def pack(records: Iterable[Record]) -> list[Chunk]:
+def pack(records: Iterable[Record], effort: int = zlib.Z_DEFAULT_COMPRESSION) -> list[Chunk]:
     groups: dict[tuple[str, int], list[Record]] = defaultdict(list)
     for record in records:
         groups[series_of(record), record.time // SPAN_S].append(record)
@@ -118,17 +123,17 @@ def pack(records: Iterable[Record]) -> list[Chunk]:
         for start in range(0, len(group), most):
             part = group[start : start + most]
             times = [record.time for record in part]
-            chunks.append(Chunk(series, min(times), max(times), len(part), _encode(part)))
+            chunks.append(Chunk(series, min(times), max(times), len(part), _encode(part, effort)))
     return chunks
 
 
-def _encode(records: Sequence[Record]) -> bytes:
+def _encode(records: Sequence[Record], effort: int = zlib.Z_DEFAULT_COMPRESSION) -> bytes:
     if not isinstance(records[0], Level):
-        packer = zlib.compressobj(zdict=_DICTIONARY)
+        packer = zlib.compressobj(effort, zdict=_DICTIONARY)
         return bytes([_JSON]) + packer.compress(msgspec.json.encode(records)) + packer.flush()
     rests: list[dict[str, Any]] = msgspec.to_builtins(records)
     rows = [[*map(rest.pop, _BROADBAND), *map(rest.pop("bands").get, FORMAT_1_BANDS)] for rest in rests]
-    return _encode_levels(msgspec.json.encode(rests), _hundredths(np.array(rows, np.float64)))
+    return _encode_levels(msgspec.json.encode(rests), _hundredths(np.array(rows, np.float64)), effort)
 
 
 def pack_seconds(
@@ -153,7 +158,7 @@ def pack_seconds(
             part = slice(start, min(start + MAX_RECORDS, high))
             own_times = tuple(times[part].tolist())
             text = b"[%b]" % (b",".join(map(forms.__getitem__, flags[part])) % own_times)
-            data = _encode_levels(text, matrix[part], effort=_BULK_EFFORT)
+            data = _encode_levels(text, matrix[part], effort=BULK_EFFORT)
             chunks.append(Chunk("level", own_times[0], own_times[-1], len(own_times), data))
     return chunks
 
@@ -163,7 +168,7 @@ def _hundredths(levels: NDArray[np.float64]) -> NDArray[np.int16]:
     return np.asarray(np.nan_to_num(hundredths, nan=_NULL), np.int16)
 
 
-def _encode_levels(text: bytes, matrix: NDArray[np.int16], effort: int = zlib.Z_DEFAULT_COMPRESSION) -> bytes:
+def _encode_levels(text: bytes, matrix: NDArray[np.int16], effort: int) -> bytes:
     packer = zlib.compressobj(effort, zdict=_DICTIONARY)
     # Small differences, with the sign in the lowest bit and the high bytes apart, compress best.
     steps = np.diff(matrix, axis=0, prepend=np.int16(0))
@@ -211,6 +216,9 @@ def unpack_seconds(data: bytes) -> Seconds:
         if plain[0] != _LEVELS:
             plain = expand(_encode(parse(plain)))
         text, matrix = _split_levels(plain[1:])
+        if alike := _alike_but_for_time(text, len(matrix)):
+            times, head = alike
+            return Seconds(times, np.full(len(times), head.repeat), [head.flags] * len(times), matrix)
         heads = _heads.decode(text)
     except (ValueError, IndexError, RecursionError) as error:
         raise BadChunkError(str(error)[:200]) from error
@@ -218,15 +226,35 @@ def unpack_seconds(data: bytes) -> Seconds:
     return Seconds(times, repeats, [one.flags for one in heads], matrix)
 
 
+def _alike_but_for_time(text: bytes, count: int) -> tuple[NDArray[np.int64], _SecondHead] | None:
+    """The quick way, for records that differ in the digits of their time alone, as an import's do."""
+    digits = _TIME.search(text)
+    if not digits or (len(text) - 1) % count:
+        return None
+    letters = np.frombuffer(text[1:-1] + b",", np.uint8).reshape(count, -1).copy()
+    own = letters[:, digits.start(1) - 1 : digits.end(1) - 1]
+    values = own - ord("0")
+    own[:] = own[0]
+    first = letters[0].tobytes()
+    if letters.tobytes() != first * count or values.max(initial=0) > 9:
+        return None
+    return values @ 10 ** np.arange(values.shape[1])[::-1], _heads.decode(b"[%b]" % first[:-1])[0]
+
+
 def _split_levels(plain: bytes) -> tuple[bytes, NDArray[np.int16]]:
     text, _, numbers = plain.partition(b"\n")
     if text.count(b'"time":') != len(numbers) / (2 * _COLUMNS) or not numbers:
         raise ValueError("its levels and its times differ in number")
-    low, high = np.frombuffer(numbers, np.uint8).astype(np.uint16).reshape(2, -1, _COLUMNS)
-    folded = low | high << 8
-    steps = ((folded >> 1) ^ (0 - (folded & 1))).astype(np.int16)
-    steps[0] = np.cumsum(steps[0], dtype=np.int16)
-    return text, np.cumsum(steps, axis=0, dtype=np.int16)
+    low, high = np.frombuffer(numbers, np.uint8).reshape(2, -1, _COLUMNS)
+    matrix = np.tile(_summed_steps(low[0], high[0]), (len(low), 1))
+    varying = np.flatnonzero((low[1:] | high[1:]).any(axis=0))  # most columns of an import are blank
+    matrix[1:, varying] += _summed_steps(low[1:, varying], high[1:, varying])
+    return text, matrix
+
+
+def _summed_steps(low: NDArray[np.uint8], high: NDArray[np.uint8]) -> NDArray[np.int16]:
+    folded = low | high.astype(np.uint16) << 8
+    return np.cumsum(((folded >> 1) ^ (0 - (folded & 1))).astype(np.int16), axis=0, dtype=np.int16)
 
 
 def _parse_levels(plain: bytes) -> list[Level]:

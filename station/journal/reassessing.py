@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, field
 from itertools import repeat
-from math import isnan
 
 import numpy as np
 
@@ -14,14 +13,15 @@ from station.acoustics.decibels import Floats
 from station.config.events import Events
 from station.config.settings import Settings
 from station.journal import chunks
-from station.journal.chunks import LEVEL_COLUMNS, SPAN_S, Seconds
+from station.journal.chunks import SPAN_S, Seconds
 from station.journal.claims import MarkReader, hours_with
 from station.journal.model_file import read_model
 from station.journal.revising import Reviser
 from station.journal.revisions import Revisions, events_in
 from station.journal.store import EARLIEST, LATEST, Journal
-from station.journal.stored_seconds import around_events, single_passes, valid_levels
-from station.levels.events import MAX_FLANK_S, EventFinder, RecentSecond
+from station.journal.stored_seconds import single_passes, valid_levels
+from station.levels.events import MAX_FLANK_S, RecentSecond
+from station.levels.stored_events import StoredEventFinder
 from station.records import Event, Level, Record
 from station.sources.attribution import attribute
 from station.sources.features import RecentSpectra
@@ -75,15 +75,21 @@ def reassess(
     return result
 
 
-def _as_heard(seconds: Seconds) -> Iterator[tuple[RecentSecond, Floats]]:
-    """Each second as the event finder takes it, with its mean squares."""
-    names = [name for name in meter.MEAN_SQUARES if name in LEVEL_COLUMNS]
+def _mean_squares(seconds: Seconds) -> Floats:
+    """A row for each second, as the meter gives it."""
+    names = [name for name in seconds.names_with_levels() if name in meter.MEAN_SQUARES]
     squares = np.full((len(seconds.times), meter.QUANTITIES), np.nan)
     squares[:, [meter.PLACES[name] for name in names]] = 10 ** (seconds.levels(*names) / 10)
+    return squares
+
+
+def _as_heard(seconds: Seconds, levels_db: Floats) -> list[RecentSecond]:
+    """Each second as the event finder takes it."""
     slow, fast = (10 ** (seconds.levels("LASmax", "LAFmax") / 10)).T.tolist()
-    levels_db = [None if isnan(one) else one for one in valid_levels(seconds).tolist()]
-    heard = map(RecentSecond, seconds.times.tolist(), levels_db, slow, fast, seconds.flags, repeat(Air()))
-    return zip(heard, squares, strict=True)
+    levels = levels_db.tolist()
+    for row in np.flatnonzero(np.isnan(levels_db)).tolist():
+        levels[row] = None
+    return list(map(RecentSecond, seconds.times.tolist(), levels, slow, fast, seconds.flags, repeat(Air())))
 
 
 def _is_same(stored: Event, found: Event) -> bool:
@@ -119,7 +125,7 @@ class _EventSearch:
         return self._result
 
     def _find(self, start: int, end: int) -> Iterator[Event]:
-        finder, spectra = EventFinder(self._events), RecentSpectra(self._events)
+        finder, spectra = StoredEventFinder(self._events), RecentSpectra(self._events)
         repeats: dict[int, int] = {}
 
         def judged(events: list[Event]) -> Iterator[Event]:
@@ -130,15 +136,17 @@ class _EventSearch:
                 yield event
 
         time, first = None, start - self._events.background_s - self._reach_s
-        for hour in around_events(single_passes(self._journal, first, end + self._reach_s), self._events):
+        for hour in single_passes(self._journal, first, end + self._reach_s):
             repeated = hour.repeats > 0
             repeats |= zip(hour.times[repeated].tolist(), hour.repeats[repeated].tolist(), strict=True)
-            for second, squares in _as_heard(hour):
-                time = second.time
-                if events := finder.add_levels(second, squares):
+            levels_db, squares = valid_levels(hour), _mean_squares(hour)
+            heard = _as_heard(hour, levels_db)
+            for row in finder.skip_quiet(heard, hour.times, levels_db):
+                if events := finder.add_levels(heard[row], squares[row]):
                     yield from judged(events)
-                if self._model and second.level is not None:
-                    spectra.add(time, squares)
+                if self._model and heard[row].level is not None:
+                    spectra.add(heard[row].time, squares[row])
+            time = heard[-1].time
         if time != self._last_live:
             yield from judged(finder.finish())
 

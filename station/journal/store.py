@@ -6,6 +6,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
@@ -165,10 +166,12 @@ class Journal:
         return state
 
     def series(self, kind: str | None = None) -> list[str]:
-        names = [""]
-        while name := self.value("SELECT min(series) FROM chunks WHERE series > ?", names[-1]):
+        names, query = [], "SELECT min(series) FROM chunks WHERE series {} ?"
+        name = self.value(query.format(">="), kind or "")
+        while name and name.startswith(kind or ""):
             names.append(name)
-        return [name for name in names[1:] if kind in (None, name, name.partition("/")[0])]
+            name = self.value(query.format(">"), name)
+        return [name for name in names if kind in (None, name, name.partition("/")[0])]
 
     def extent(self, series: Iterable[str]) -> tuple[int, int] | None:
         """The times of the first and the last record of these series."""
@@ -213,9 +216,12 @@ class Journal:
             hour = Seconds(
                 np.concatenate([part.times for part in parts]),
                 np.concatenate([part.repeats for part in parts]),
-                [flags for part in parts for flags in part.flags],
+                list(chain.from_iterable(part.flags for part in parts)),
                 np.concatenate([part.hundredths for part in parts]),
             )
+            if start <= hour.times[0] and hour.times[-1] < end and (np.diff(hour.times) >= 0).all():
+                yield hour
+                continue
             order = np.argsort(hour.times, kind="stable")
             if len(order := order[(start <= hour.times[order]) & (hour.times[order] < end)]):
                 yield hour.select(order)

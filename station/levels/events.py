@@ -2,11 +2,12 @@
 
 from collections import deque
 from collections.abc import Collection
-from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import islice
 from math import inf, log10
 from statistics import median
+
+from msgspec import Struct
 
 from station.acoustics import meter
 from station.acoustics.decibels import Floats, band_levels, energy_mean, level
@@ -30,8 +31,7 @@ class _Phase(Enum):
     TOO_LONG = auto()  # that sound has outlasted `max_duration_s`, and is no event
 
 
-@dataclass(slots=True)
-class RecentSecond:
+class RecentSecond(Struct, gc=False):
     """What the finder keeps of a second."""
 
     time: int
@@ -41,6 +41,11 @@ class RecentSecond:
     flags: Collection[str]
     air: Air
     taken: bool = False  # by an event, or by a sound too long to be one
+
+
+def update_step_s(known_s: int) -> int:
+    """How long a background of that many valid seconds holds."""
+    return 10 if known_s > 60 else 1
 
 
 class EventFinder:
@@ -61,6 +66,10 @@ class EventFinder:
     @property
     def open_since(self) -> int | None:
         return self._start if self._phase is _Phase.OPEN else None
+
+    @property
+    def _is_idle(self) -> bool:
+        return self._phase is _Phase.IDLE
 
     def add(self, second: Second) -> list[Event]:
         """Take the next second, and return the events that have ended with it."""
@@ -116,11 +125,9 @@ class EventFinder:
         return list(islice(reversed(self._recent), max(0, count)))[::-1]
 
     def _background(self, before: int) -> list[float]:
-        return [
-            one.level
-            for one in self._from(before - self._settings.background_s)
-            if one.level is not None and one.time < before and not one.taken
-        ]
+        recent = self._from(before - self._settings.background_s)
+        del recent[max(0, before - recent[0].time) :]
+        return [one.level for one in recent if one.level is not None and not one.taken]
 
     def _follow_background(self) -> None:
         fixed, margin = self._settings.threshold_db, self._settings.margin_db
@@ -130,9 +137,14 @@ class EventFinder:
         elif self._until_update <= 0 and self._recent:
             recent = self._from(self._recent[-1].time + 1 - self._settings.background_s)
             levels = sorted(one.level for one in recent if one.level is not None)
-            known = len(levels) >= _LEAST_BACKGROUND_S
-            self._threshold = max(levels[len(levels) // 20] + margin, fixed or -inf) if known else inf
-            self._until_update = 10 if len(levels) > 60 else 1
+            self._threshold, self._until_update = self._threshold_over(levels), update_step_s(len(levels))
+
+    def _threshold_over(self, ordered_db: list[float] | Floats) -> float:
+        """By `margin_db`, over the L95 of a background whose levels are in rising order."""
+        fixed, margin = self._settings.threshold_db, self._settings.margin_db
+        if margin is None or len(ordered_db) < _LEAST_BACKGROUND_S:
+            return inf
+        return max(float(ordered_db[len(ordered_db) // 20]) + margin, fixed or -inf)
 
     def _qualifies(self) -> bool:
         return (

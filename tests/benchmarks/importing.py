@@ -1,14 +1,15 @@
 """CPU for `import` and a JSON report of 1 s levels, beside noisemonitor's load and Lden, and for ten times the log."""
 
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 
+import station
 from tests.benchmarks.measuring import timed
 from tests.support.commands import STATION, settings_file
 
@@ -19,6 +20,11 @@ if __name__ == "__main__":
     print(noisemonitor.summary.lden(noisemonitor.load(sys.argv[1], datetimeindex=0, valueindexes=1)))
 """
 ROUNDS = int(os.environ.get("ROUNDS", "3"))
+CASES = {
+    "without events": {},
+    "events by threshold_db": {"events": {"threshold_db": 60}},
+    "events by margin_db": {"events": {"margin_db": 10}},
+}
 
 
 def write_log(path, days):
@@ -62,25 +68,25 @@ def peer_python(folder):
 
 
 def main():
+    compileall.compile_dir(Path(station.__file__).parent, quiet=1)  # as pip does, and has done for the peer
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name:
         folder = Path(name)
         log, python = write_log(folder / "4.csv", 4), peer_python(folder)
         rounds = [
-            (
+            [
                 cost([python, "-c", PEER_PROGRAM, log]),
-                own_cost(folder, log),
-                own_cost(folder, log, events={"threshold_db": 60}),
-            )
+                *(own_cost(folder, log, **one) for one in CASES.values()),
+            ]
             for _ in range(ROUNDS)
         ]
-        peer, plain, with_events = (
-            median(cpu_s for cpu_s, _ in column) for column in zip(*rounds, strict=True)
-        )
-        print(f"4 days, {PEER}: {peer:.1f} s of CPU")
-        print(f"4 days, station: {plain:.1f} s, {peer / plain:.1f} times less, {rounds[0][1][1]:.0f} MB")
-        print(f"4 days, station with events: {with_events:.1f} s, {peer / with_events:.1f} times less")
-        long_s, long_mb = own_cost(folder, write_log(folder / "40.csv", 40))
-        print(f"40 days, station: {long_s:.1f} s, {long_s / plain:.1f} times 4 days, {long_mb:.0f} MB")
+        peer, *own = np.median(rounds, axis=0).tolist()
+        print(f"4 days, {PEER}: {peer[0]:.1f} s of CPU")
+        for name, (cpu_s, peak_mb) in zip(CASES, own, strict=True):
+            print(f"4 days, {name}: {cpu_s:.1f} s, {peer[0] / cpu_s:.1f} times less, {peak_mb:.0f} MB")
+        long_log = write_log(folder / "40.csv", 40)
+        for name, (cpu_s, _) in zip(list(CASES)[:2], own, strict=False):
+            long_s, long_mb = own_cost(folder, long_log, **CASES[name])
+            print(f"40 days, {name}: {long_s:.1f} s, {long_s / cpu_s:.1f} times 4 days, {long_mb:.0f} MB")
 
 
 if __name__ == "__main__":
