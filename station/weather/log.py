@@ -15,7 +15,7 @@ from station.weather.mast import SCREEN_HEIGHT_M, describe_air
 from station.weather.readings import PLAUSIBLE, TEMPERATURES, Cover, Values
 from station.weather.window import WINDOW_S, judge
 
-COLUMNS = (*PLAUSIBLE, "cloud_oktas", "cloud_thick")
+COLUMNS = (*PLAUSIBLE, "cloud_oktas", "cloud_oktas_most", "cloud_thick")
 # A longer hole in a log is passed over, not filled with unknown windows.
 MAX_HOLE_S = 86_400
 _THERMOMETERS = {
@@ -92,6 +92,7 @@ class WeatherLog:
         values = {name: value for name, value in zip(COLUMNS, cells, strict=True) if not isnan(value)}
         cloud = self._settings.weather.cloud
         oktas, thick = values.pop("cloud_oktas", cloud.oktas), values.pop("cloud_thick", cloud.thick)
+        most = values.pop("cloud_oktas_most", oktas)  # a METAR gives a range
         thermometers = [
             (height, values.pop(name)) for name, height in _THERMOMETERS.items() if name in values
         ]
@@ -102,7 +103,7 @@ class WeatherLog:
         described = describe_air(found, thermometers, self._settings)
         if "temperature" in values:
             described["temperature"] = values["temperature"]
-        cover = None if oktas is None else Cover(round(oktas), round(oktas), bool(thick) and oktas == 8)
+        cover = None if oktas is None else Cover(round(oktas), round(max(oktas, most or 0)), bool(thick) and oktas == 8)
         return Air(described, cover, self._wind_fault_at(self._times[row]))
 
     def air(self, time: int) -> Air:
