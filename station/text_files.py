@@ -3,14 +3,18 @@
 import codecs
 import gzip
 import io
+import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, cast
 
 from station.errors import StationError
 
 MAX_LINE = 1 << 16
 MAX_EXPANSION = 200  # of a packed file or a workbook
+MAX_ARCHIVE_BYTES = 200 << 20
 _PIECE = 1 << 18
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,14 +56,45 @@ def refuse_unless_readable(path: Path, max_bytes: int) -> None:
         raise StationError(f"{path}: larger than the {max_bytes / 2**20:g} MB that such a file may have.")
 
 
+@contextmanager
+def _unpacked(path: Path) -> Iterator[IO[bytes]]:
+    with path.open("rb") as raw:
+        head = raw.read(4)
+        raw.seek(0)
+        if head.startswith(b"\x1f\x8b"):
+            with gzip.open(raw) as packed:
+                yield cast(IO[bytes], packed)
+        elif head == b"PK\x03\x04" and (member := _text_in_archive(path)):
+            with zipfile.ZipFile(raw) as archive, archive.open(member) as packed:
+                yield packed
+        else:
+            yield raw
+
+
+def _text_in_archive(path: Path) -> str | None:
+    """The only text file of a zip archive, apart from the DWD's descriptions of its station."""
+    if path.stat().st_size > MAX_ARCHIVE_BYTES or not zipfile.is_zipfile(path):
+        return None
+    with zipfile.ZipFile(path) as archive:
+        texts = [
+            part
+            for part in archive.infolist()
+            if part.filename.lower().endswith((".txt", ".csv", ".dat"))
+            and not part.filename.startswith(("Metadaten_", "__MACOSX/"))
+        ]
+    if len(texts) != 1:
+        return None
+    is_encrypted = texts[0].flag_bits & 1
+    is_usual = texts[0].compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+    return texts[0].filename if is_usual and not is_encrypted else None
+
+
 def _texts(path: Path, max_bytes: int) -> Iterator[str]:
-    """The file's text in pieces. A file that was packed with gzip is unpacked."""
+    """The file's text in pieces. A file that was packed with gzip or zip is unpacked."""
     try:
         refuse_unless_readable(path, max_bytes)
-        with path.open("rb") as raw:
-            is_packed = raw.read(2) == b"\x1f\x8b"
         room = min(max_bytes, MAX_EXPANSION * path.stat().st_size + _PIECE)
-        with gzip.open(path) if is_packed else path.open("rb") as raw:
+        with _unpacked(path) as raw:
             encoding = _encoding(raw.read(1024), path)
             raw.seek(0)
             with io.TextIOWrapper(raw, encoding, "station_1252") as file:
@@ -70,7 +105,7 @@ def _texts(path: Path, max_bytes: int) -> Iterator[str]:
                             f"or over {max_bytes / 2**20:g} MB."
                         )
                     yield text
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+    except (gzip.BadGzipFile, zipfile.BadZipFile, EOFError, zlib.error) as error:
         raise StationError(f"{path}: the packed file is damaged: {error}.") from error
     except OSError as error:
         raise StationError(f"{path}: {error.strerror}.") from error

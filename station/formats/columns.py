@@ -123,11 +123,13 @@ def map_columns(
             meaning = recognise(column)
         if meaning and meaning[0] in (*quantities, "station") and meaning[0] not in result.columns:
             found.setdefault(meaning[0], []).append((rank, column, meaning[1]))
-    for quantity, candidates in found.items():
+    for quantity, ranked in found.items():
+        best_rank = min(rank for rank, _, _ in ranked)
+        candidates = [one for one in ranked if one[0] == best_rank]
         if len(candidates) > 1 and not (layout.first_of_rivals or quantity == "station"):
             result.rivals[quantity] = [column for _, column, _ in candidates]
             continue
-        _, result.columns[quantity], unit = min(candidates, key=lambda one: one[0])
+        _, result.columns[quantity], unit = candidates[0]
         if unit:
             result.units[quantity] = unit
     return result

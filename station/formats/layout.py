@@ -24,13 +24,14 @@ class Layout:
     columns: Mapping[str, str] = field(default_factory=dict)  # pattern: QUANTITY[:UNIT], or `ignore`
     only_these_columns: bool = False
     column_suffix: str = ""  # that broadband levels must have
-    first_of_rivals: bool = False  # of several columns for one quantity
+    first_of_rivals: bool = False  # of several columns for one quantity; else only an earlier pattern wins
     bare_bands: bool = False  # a heading that is just a number is a band
+    heading_rows: Literal[1, 2] | None = None  # where the lines above the headings do not show it
     headings: tuple[str, ...] = ()  # for files without any
     time_columns: tuple[str, ...] = ()  # the choices, each as for --time-column
     zone: str | None = None  # of times that name none
     zone_pattern: str | None = None  # finds the zone in the titles
-    stamp: Stamp | None = None
+    stamp: Stamp | None = None  # a weather log that stamps its ends only gets a notice
     end_stamp_headings: tuple[str, ...] = ()  # time columns that hold the end of each row
     missing: tuple[float, ...] = ()  # numbers that stand for no value
     has_sections: bool = False  # a line that begins with # ends the table

@@ -18,7 +18,7 @@ _LEVELS = {
     "LAFmin": rf"lafmin{_TAIL}a?",
     "LASmax": rf"lasmax{_TAIL}a?",
     "LCpeak": rf"lc(peak|pk)(max)?{_TAIL}c?",
-    **{name: rf"l(af?)?{name[3:]}" + r"(db|dba)?(dt)?" for name in PERCENTILES},
+    **{name: rf"l(af?)?{name[3:]}" + r"(db)?a?(dt)?" for name in PERCENTILES},
 }
 _OTHERS = {
     "duration": r"duration(s|ms|min)?|measure(ment)?time|elapsedtime|dauer",
@@ -30,11 +30,14 @@ _OTHERS = {
 _VAGUE = r"(dba?|spl|(noise|sound)?level|pegel)(dba?)?"
 _BAND = re.compile(
     r"(?i)(?P<before>bands_|h|(1/[13] ?(oct\w*)?)? ?(l[azf]?eq)?)[ _.]*(?P<number>\d+([.,p]\d+)?)[ _]?(?P<kilo>k?)"
-    r"(?P<hz>hz)?( ?(?P<after>l[azf]?eq))?( ?[(\[]db ?(?P<weighting>[az]?)[)\]])?"
+    r"(?P<hz>hz)?( ?(?P<after>l[azf]?eq))?( *\(1/[13]\))?"
+    r"( ?[(\[]db ?(?P<weighting>[az]?)[)\]])?"
 )
 _BAND_QUANTITY = re.compile(r"(?i)\bL([ACZF]?)[FSI]?(eq|max|min|peak|pk|E\b|\d)")
+_BAND_TOLERANCE = 0.02  # some logs name a band by its exact centre, such as 15.8 Hz
 LEVELS = (*_LEVELS, *BANDS)
 A_WEIGHTED = "dB(A)"
+_ASSUMED_A = "dB, assumed to be A-weighted"
 
 
 def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
@@ -46,14 +49,21 @@ def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
             one for one in log.columns if one not in used and re.fullmatch(_VAGUE, _name(one.heading, one))
         ]
         if len(vague) == 1:
-            mapped.columns["LAeq"], mapped.units["LAeq"] = vague[0], "dB, assumed to be A-weighted"
+            mapped.columns["LAeq"], mapped.units["LAeq"] = vague[0], _ASSUMED_A
         elif vague:
             mapped.rivals["LAeq"] = vague
+    if (column := mapped.columns.get("LAeq")) and not options.columns and _names_no_weighting(column):
+        mapped.units.setdefault("LAeq", _ASSUMED_A)
     for name in mapped.columns.keys() & _LEVELS.keys():
         unit = mapped.units.setdefault(name, "dB")
         if not unit.lower().startswith("db"):
             raise StationError(f"--column: {name} must be in dB, not in {unit!r}.")
     return mapped
+
+
+def _names_no_weighting(column: Column) -> bool:
+    texts = " ".join((*column.above, column.heading, *column.below))
+    return not re.search(r"(?i)laeq|(\b|_|db|eq)a(\b|_)", texts)
 
 
 def _with_spanning_headings(columns: list[Column]) -> list[Column]:
@@ -68,7 +78,7 @@ def _with_spanning_headings(columns: list[Column]) -> list[Column]:
 def _name(text: str, column: Column) -> str:
     """The plain name, with a C or Z added where the unit or the heading above shows that weighting."""
     if "." in text and plain_name(text)[-1:].isdigit():
-        text = re.sub(r"\.0\b", "", text).replace(".", "p")  # LAF1.0% is not LAF10
+        text = re.sub(r"\.0+\b", "", text).replace(".", "p")  # LAF1.0% is not LAF10
     name = plain_name(text)
     weighting = re.search(
         r"(?i)(?:[(\[]|\bdb)[ (]*([cz])(?:[)\],]|$)", "\n".join((text, *column.above, *column.below)), re.M
@@ -103,7 +113,7 @@ def _band(match: re.Match[str], column: Column, log: LogTable) -> Meaning | None
     own = f"{match['before']} {match['after'] or ''}"
     suffix, title = log.layout.column_suffix, log.table.titles[-1:] if log.layout.has_sections else []
     said = next((text for text in (own, *reversed(column.above), *title) if _BAND_QUANTITY.search(text)), "")
-    if "1/1" in own:
+    if "1/1" in column.heading and any("1/3" in other.heading for other in log.columns):
         return None  # octaves, beside the third-octaves of the same meter
     if not (match["before"] or match["hz"] or said or log.layout.bare_bands):
         return None
@@ -114,4 +124,5 @@ def _band(match: re.Match[str], column: Column, log: LogTable) -> Meaning | None
         return None
     hertz = float(re.sub("[,pP]", ".", match["number"])) * (1000 if match["kilo"] else 1)
     weighting = (quantity and quantity[1]) or match["weighting"] or ""
-    return f"{hertz:g}", A_WEIGHTED if weighting.upper() == "A" else None
+    nominal = next((band for band in BANDS if abs(hertz / float(band) - 1) < _BAND_TOLERANCE), f"{hertz:g}")
+    return nominal, A_WEIGHTED if weighting.upper() == "A" else None

@@ -12,8 +12,9 @@ from station.formats.times import parse_time, zone_named
 
 MAX_CHUNKS, MAX_CHUNK_BYTES = 1000, 1 << 16
 _AUDIOMOTH = re.compile(
-    r"Recorded at (\d\d:\d\d:\d\d(?:\.\d+)?) (\d\d/\d\d/\d{4}) \(UTC([-+]\d\d?(?::\d\d)?)?\)"
+    r"Recorded at (\d\d:\d\d:\d\d(?:\.\d+)?) (\d\d/\d\d/\d{4}) (?:\(UTC([-+]\d\d?(?::\d\d)?)?\)|by AudioMoth)"
 )
+_BEXT_ZONE = re.compile(r"Time Zone: *(UTC([-+]\d\d:\d\d)?)")  # an NTi XL2 puts it in the description
 _BEXT_DATE = 320  # after the description, the originator and its reference (EBU Tech 3285)
 
 
@@ -56,6 +57,8 @@ def read_stamp(path: Path, rate: int, zone: tzinfo) -> Stamp:
 def _broadcast_start(bext: bytes, rate: int) -> datetime:
     day, clock, samples = struct.unpack_from("<10s8sQ", bext, _BEXT_DATE)
     moment = parse_time(f"{re.sub(r'[^0-9]', '-', day.decode())} {re.sub(r'[^0-9]', ':', clock.decode())}")
+    if named := _BEXT_ZONE.search(bext[:_BEXT_DATE].decode(errors="replace")):
+        moment = moment.replace(tzinfo=zone_named(named[1]))
     # The count of samples since midnight is finer, but may be a time code that has nothing to do with the clock.
     with suppress(OverflowError):
         exact = moment.replace(hour=0, minute=0, second=0) + timedelta(seconds=samples / rate)

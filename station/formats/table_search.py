@@ -13,7 +13,7 @@ from station.formats.table import Sheet, Table, plain_name, split_line
 _WHOLE = (
     "startdatetime", "datetime", "timestamp", "dateandtime", "datetimeutc", "timeutc", "utc", "timestamputc",
     "localtime", "start", "datumzeit", "zeitstempel", "dateheure", "fechahora", "dataora", "epoch", "unixtime",
-    "lastchanged", "timehour",
+    "lastchanged", "timehour", "periodstart", "startdateandtime",
 )  # fmt: skip
 _DATES = ("date", "startdate", "datum", "fecha", "data")
 _CLOCKS = ("time", "starttime", "zeit", "uhrzeit", "heure", "hora", "ora", "tijd")
@@ -157,7 +157,12 @@ def _tables(sheet: Sheet, top: list[str], time_column: str | None) -> Iterator[L
         if is_an_hour and any(re.search(r"[ T](?!0?0:00)\d\d?:\d\d", date) for date in dates):
             clocks = clocks[:1]  # the date holds the whole time, and the hour may be another zone's
         below = below[: is_row.index(True)]
-        above = _rows_above(top[:index], delimiter, headings)
+        if _only_groups_headings(headings, below, clocks[0]):
+            continue
+        if delimiter == " " and layout.heading_rows == 2:
+            above = [_words_over(top[index], top[index - 1] if index else "")]
+        else:
+            above = [] if layout.heading_rows == 1 else _rows_above(top[:index], delimiter, headings)
         width = max(len(row) for row in (headings, *above)) if sheet.name else len(headings)
         headings += [""] * (width - len(headings))
         columns = [
@@ -165,6 +170,21 @@ def _tables(sheet: Sheet, top: list[str], time_column: str | None) -> Iterator[L
         ]
         table = Table(sheet, top[:index], headings, delimiter, index + 1 + len(below), layout.has_sections)
         yield LogTable(table, layout, columns, clocks)
+
+
+def _only_groups_headings(headings: list[str], below: list[list[str]], clock: int) -> bool:
+    """Whether this is a row with "Start" over the true headings "Date" and "Time"."""
+    under = plain_name("".join(_cells_at(below[:1], clock)))
+    return plain_name(headings[clock]) == "start" and under in (*_DATES, *_CLOCKS)
+
+
+def _words_over(headings: str, upper: str) -> list[str]:
+    """In text that is lined up with spaces, what stands over each heading."""
+    words = list(re.finditer(r"\S+", upper))
+    return [
+        " ".join(word[0] for word in words if word.start() < heading.end() and heading.start() < word.end())
+        for heading in re.finditer(r"\S+", headings)
+    ]
 
 
 def _unnamed_time_column(headings: list[str], row: list[str]) -> list[int]:

@@ -18,6 +18,7 @@ from station.formats.times import (
     AmbiguousDateError,
     Order,
     order_shown_by,
+    order_shown_by_midnight,
     parse_time,
     zone_named,
 )
@@ -37,6 +38,7 @@ class TimeOptions:
     zone_is_stated: bool = False  # else a zone that the file names comes first
     order: Order | None = None
     column: str | None = None
+    stamp: str | None = None  # for weather: whether a row's time is its start, middle or end
 
 
 def _as_digits(text: str) -> str:
@@ -68,7 +70,7 @@ class TimedRows:
     def __init__(self, log: LogTable, options: TimeOptions, first_year: int = FIRST_YEAR) -> None:
         self._table, self._columns, self._first_year = log.table, log.time_columns, first_year
         self._zone, self._zone_origin = _zone_of(log, options)
-        self._used_zone = False
+        self._used_zone = self._order_is_from_midnight = False
         self.passed_over = 0  # rows with numbers but without a time
         first = next(self._table.blocks(), None)
         first = first and self._data_rows(first.select(range(min(_SAMPLE_ROWS, len(first.lines)))))
@@ -87,7 +89,9 @@ class TimedRows:
 
     @property
     def zone_account(self) -> str:
-        return f"{self._zone} ({self._zone_origin})" if self._used_zone else "as each time states it"
+        zone = f"{self._zone} ({self._zone_origin})" if self._used_zone else "as each time states it"
+        order = f"; dates: {self._order}, as the rows run on through midnight (--date-order)"
+        return zone + order * self._order_is_from_midnight
 
     @property
     def assumed_zone(self) -> tzinfo | None:
@@ -134,13 +138,19 @@ class TimedRows:
         return block if len(kept) == len(block.lines) else block.select(kept)
 
     def _find_order(self) -> Order | None:
+        """From a date that reads only one way, or else from the rows that run on through midnight."""
+        previous, at_midnight = "", set[Order]()
         for block in self._table.blocks():
             for text in map(str.strip, self._texts(self._data_rows(block), self._columns)):
                 if order := order_shown_by(text):
                     return order
                 if not re.match(r"\d{1,2}[./-]", text):
                     return None
-        return None
+                if text[:5] != previous[:5] and (order := order_shown_by_midnight(previous, text)):
+                    at_midnight.add(order)
+                previous = text
+        self._order_is_from_midnight = len(at_midnight) == 1
+        return at_midnight.pop() if self._order_is_from_midnight else None
 
     def _moments(self, block: Block, columns: list[int]) -> Iterator[datetime]:
         for number, text in zip(block.lines, self._texts(block, columns), strict=True):

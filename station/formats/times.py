@@ -1,8 +1,9 @@
 """Dates and times in the spellings that people use."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from typing import Literal
+from typing import Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from dateutil import parser
@@ -13,7 +14,7 @@ Order = Literal["dmy", "mdy", "ymd"]
 FIRST_YEAR, LAST_YEAR = 1970, 2200
 _NUMERIC = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:[\sT,_]+(.*))?")
 _CLOCK = re.compile(
-    r"(\d{1,2})[:.h](\d\d)(?:[:.](\d\d)(?:[.,:](\d+))?)?\s*(?:([ap])\.? ?m\.?)?\s*(?:uhr)?\s*"
+    r"(\d{1,2})[:.h](\d\d)(?:[:.](\d\d)(?:[.,:](\d+))?)?\s*(?:([ap])(?:\.? ?m\.?)?)?\s*(?:uhr)?\s*"
     r"(z|utc|gmt)?\s*(?:([-+]\d{1,2}):?(\d\d)?)?",
     re.I,
 )
@@ -44,6 +45,17 @@ def order_shown_by(text: str) -> Order | None:
     if first > 12 or (match[2] == "." and second <= 12):
         return "dmy"
     return "mdy" if second > 12 else None
+
+
+def order_shown_by_midnight(earlier: str, later: str) -> Order | None:
+    """The one order in which two neighbouring rows of different dates lie within an hour of each other."""
+    fitting: list[Order] = []
+    for order in get_args(Order):
+        with suppress(ValueError, TypeError):
+            first, second = parse_time(earlier, order), parse_time(later, order)
+            if first.date() != second.date() and abs(second - first) <= timedelta(hours=1):
+                fitting.append(order)
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def parse_time(text: str, order: Order | None = None, first_year: int = FIRST_YEAR) -> datetime:

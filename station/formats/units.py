@@ -24,7 +24,7 @@ _SPEED = {
 }
 _DEGREES = r"(°|º|deg(rees?)?|grad)?"
 _TEMPERATURE = {
-    rf"{_DEGREES}(c|celsius)|℃": Unit(),
+    rf"{_DEGREES}(c|cel[sc]ius)|℃": Unit(),
     rf"{_DEGREES}(f|fahrenheit)|℉": Unit(5 / 9, -160 / 9),
     r"k|kelvin": Unit(1, -273.15),
 }
@@ -37,7 +37,7 @@ _BY_QUANTITY: dict[str, dict[str, Unit]] = {
     "temperature_high": _TEMPERATURE,
     "humidity": {r"%(rh)?|percent|pct": Unit()},
     "pressure": {
-        r"hpa|mb|mbar": Unit(), "kpa": Unit(10),
+        r"hpa|mb|mbar|millibars?": Unit(), "kpa": Unit(10),
         "pa": Unit(0.01), "in(hg)?": Unit(33.8639), "mmhg": Unit(1.33322),
     },
     "rain": {

@@ -22,12 +22,13 @@ _HEADINGS = {
     "cloud_oktas": r"cloud(oktas|cover)",
     "cloud_thick": "cloudthick",
 }
+SKY_LAYERS = ("sky_1", "sky_2", "sky_3", "sky_4")  # the amounts of a METAR's cloud layers
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 _NO_UNIT = re.compile(r"(?i)avg|mean|smp|max|min|tot|wvc|-*|(at )?[\d.]+ ?(m|min)|\w+ \w+ \w+.*")
 
 
 def map_weather_columns(log: LogTable, options: TableOptions) -> ColumnMap:
-    mapped = map_columns(log, options, (*COLUMNS, "unit_system"), _meaning)
+    mapped = map_columns(log, options, (*COLUMNS, *SKY_LAYERS, "unit_system"), _meaning)
     by_user = " ".join(options.columns)
     for quantity, column in mapped.columns.items():
         if quantity not in STATION_UNITS:
@@ -57,7 +58,21 @@ def _name_and_suffix(heading: str) -> tuple[str, str | None] | None:
 
 def _meaning(column: Column) -> Meaning | None:
     upper = [text for text in column.above if text]
-    return _name_and_suffix(column.heading or "".join(upper[-1:]))
+    return _name_and_suffix(column.heading or "".join(upper[-1:])) or _wind_by_unit(column)
+
+
+def _wind_by_unit(column: Column) -> Meaning | None:
+    """A logger's own name, such as Spd80mN, counts where the row of units bears it out."""
+    name, unit = column.heading.lower(), "".join(column.below[:1])
+    if re.search(r"max|min|std|sd|sig|gust|dev", name):
+        return None
+    for quantity, pattern in (
+        ("wind_speed", r"^(ws|spd|w(i?nd)?_?sp)"),
+        ("wind_direction", r"^(wd|dir|w(i?nd)?_?dir)"),
+    ):
+        if re.search(pattern, name) and unit_of(quantity, unit):
+            return quantity, None
+    return None
 
 
 def _stated_unit(quantity: str, column: Column, log: LogTable) -> str | None:

@@ -16,7 +16,7 @@ from station.formats.table import to_number
 from station.formats.table_search import LogTable, find_table
 from station.formats.timed_rows import TimedRows, TimeOptions, Times
 from station.formats.units import STATION_UNITS, unit_of
-from station.formats.weather_columns import map_weather_columns
+from station.formats.weather_columns import SKY_LAYERS, map_weather_columns
 from station.records import iso_time
 from station.weather.log import WeatherLog
 from station.weather.readings import PLAUSIBLE
@@ -26,6 +26,12 @@ MAX_ROWS = 5_000_000
 FIRST_YEAR = 1900
 _NEEDED = ("wind_speed", "wind_direction")
 _FEW_REPEATS = 0.1  # as a share of the rows
+_DAILY_S = 23 * 3600
+# Each amount of a cloud layer, with its least and most oktas. NSC says nothing of high cloud.
+_SKY = {
+    "clr": (0, 0), "skc": (0, 0), "ncd": (0, 0), "few": (1, 2), "sct": (3, 4), "bkn": (5, 7), "ovc": (8, 8),
+    "vv": (8, 8), "nsc": (0, 8), "///": (0, 8),
+}  # fmt: skip
 _COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split()  # noqa: SIM905
 _WORDS: dict[str, dict[str, float | None]] = {
     "cloud_thick": dict.fromkeys(("true", "yes", "y", "x", "ja", "wahr", "oui", "vrai", "thick"), 1.0)
@@ -33,6 +39,7 @@ _WORDS: dict[str, dict[str, float | None]] = {
     "wind_direction": {point: 22.5 * index for index, point in enumerate(_COMPASS)}
     | dict.fromkeys(("vrb", "var", "calm"), None),
     "rain": {"t": 0.0001},  # a trace
+    **{layer: {amount: index for index, amount in enumerate(_SKY)} for layer in SKY_LAYERS},
 }
 log = logging.getLogger(__name__)
 
@@ -86,7 +93,18 @@ def read_weather_file(
     rows = TimedRows(found, options, FIRST_YEAR)
     times, columns = _first_of_each_time(*_read_rows(mapped, rows, table.station), path, notes)
     step_s = int(np.quantile(np.diff(times), 0.5, method="lower")) if len(times) > 1 else WINDOW_S
+    if step_s >= _DAILY_S and len(times) > 2:
+        raise StationError(
+            f"{path}: it has one row a day, which says nothing of any ten minutes. Get hourly data."
+        )
+    times = times - min(step_s, WINDOW_S) * {"middle": 1, "end": 2}.get(options.stamp or "", 0) // 2
+    if found.layout.stamp == "end" and options.stamp is None:
+        notes.append(
+            "this layout stamps a mean at its end, but a row is taken to hold from its time on. "
+            "To put it before its time, use --stamp end"
+        )
     _convert(columns, mapped, step_s, notes)
+    _merge_sky_layers(columns)
     _screen(columns, notes)
     weather = WeatherLog(settings, wind_height_m)
     for row, time in enumerate(times.tolist()):
@@ -96,7 +114,10 @@ def read_weather_file(
     notes += weather.notices
     if weather.spacing_s > 1.5 * WINDOW_S:
         notes.append("a row speaks for ten minutes only, so the windows between its rows are unknown")
-    timing = [f"zone: {rows.zone_account}", f"step: {step_s} s; a row holds from its time on"]
+    timing = [
+        f"zone: {rows.zone_account}",
+        f"step: {step_s} s; a row's time is its {options.stamp or 'start'}",
+    ]
     return WeatherFile(
         weather, times, [*mapped.account(), *timing, f"wind height: {wind_height_m:g} m"], notes
     )
@@ -168,6 +189,20 @@ def _convert(columns: dict[str, Floats], mapped: ColumnMap, step_s: int, notes: 
         if name == "rain":
             columns[name][columns[name] == -1] = 0.25 if unit.factor < 1 else nan  # in tenths, -1 is a trace
         columns[name] = columns[name] * unit.factor * (3600 / step_s if unit.per_row else 1) + unit.offset
+
+
+def _merge_sky_layers(columns: dict[str, Floats]) -> None:
+    """A METAR's layers each include those below, so the greatest is the whole cover."""
+    layers = np.array([columns.pop(name) for name in SKY_LAYERS if name in columns])
+    if not len(layers) or "cloud_oktas" in columns:
+        return
+    bounds = np.full((*layers.shape, 2), nan)
+    for index, oktas in enumerate(_SKY.values()):
+        bounds[layers == index] = oktas
+    least, most = np.fmax.reduce(bounds).T
+    is_known = most - least < 8
+    columns["cloud_oktas"] = np.where(is_known, least, nan)
+    columns["cloud_oktas_most"] = np.where(is_known, most, nan)
 
 
 def _screen(columns: dict[str, Floats], notes: list[str]) -> None:

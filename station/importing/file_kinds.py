@@ -5,6 +5,7 @@ from typing import Literal
 
 from station.formats.level_log import LogOptions, holds_levels
 from station.formats.table_search import LogTable, find_table
+from station.formats.units import unit_of
 
 FileKind = Literal["levels", "weather", "recording"]
 _AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".bwf", ".rf64")
@@ -24,7 +25,8 @@ def kind_of(path: Path, options: LogOptions) -> FileKind:
         if found.layout.content:
             return found.layout.content == "weather"
         words = [*table.columns, *(column.label for column in found.columns)]
-        return any("wind" in word.lower() for word in words) and not holds_levels(found, table)
+        has_speed = any(unit_of("wind_speed", text) for column in found.columns for text in column.below)
+        return (has_speed or any("wind" in word.lower() for word in words)) and not holds_levels(found, table)
 
     found = find_table(
         path, options.times.column, table.sheet, lambda one: holds_levels(one, table) or is_weather(one)

@@ -45,6 +45,8 @@ LAYOUTS = (
             "bar": "pressure",
             "rainrate": "rain",
         },
+        heading_rows=2,
+        stamp="end",
         only_these_columns=True,
         find_units=_find_units,
     ),

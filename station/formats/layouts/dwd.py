@@ -18,6 +18,7 @@ LAYOUTS = (
         },
         time_columns=("MESS_DATUM",),
         zone="UTC",
+        stamp="end",
         missing=(-999, 990),
     ),
     Layout(
@@ -33,6 +34,7 @@ LAYOUTS = (
             "precipitationamountlasthour": "rain:mm/h",
             "cloudcovertotal": "cloud_oktas",
         },
+        stamp="end",
         only_these_columns=True,
         zone="UTC",
     ),

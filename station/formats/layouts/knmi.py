@@ -18,7 +18,7 @@ LAYOUTS = (
             "n": "cloud_oktas:oktas",
         },
         only_these_columns=True,
-        first_of_rivals=True,
+        stamp="end",
         time_columns=("YYYYMMDD+HH", "YYYYMMDD+H"),
         zone="UTC",
         missing=(990,),  # a variable direction

@@ -6,8 +6,13 @@ LAYOUTS = (
     Layout(
         "Larson Davis",
         "levels",
-        r"^record #\|",
-        columns={"ovld": "overload", "runduration": "duration", "(run|pause)time": "ignore"},
+        r"^record (#|type)\|",
+        columns={
+            "ovld": "overload",
+            "invalid": "pause",
+            "runduration": "duration",
+            "(run|pause)time": "ignore",
+        },
         stamp="start",
         missing=(-99.9, -99.94),
         sheet="time history",

@@ -2,4 +2,7 @@
 
 from station.formats.layout import Layout
 
-LAYOUTS = (Layout("Norsonic", "levels", r"\|markers\|+l[acz]|^period:?\|time:?\|", sheet="profile"),)
+LAYOUTS = (
+    Layout("Norsonic", "levels", r"\|markers\|+l[acz]", heading_rows=1, sheet="profile"),
+    Layout("Norsonic", "levels", r"^period:?\|time:?\|", sheet="profile"),
+)

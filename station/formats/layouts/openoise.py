@@ -7,7 +7,8 @@ LAYOUTS = (
         "openoise app",
         "levels",
         r"laeq ?\(t\)\|laeq ?\(1 ?s\)",
-        columns={"laeqt": "ignore", "laeq1s": "LAeq"},
+        columns={"l[az]eqt|timems": "ignore", "laeq1s": "LAeq", "lzeq1s": "LZeq"},
+        heading_rows=1,
     ),
-    Layout("openoise", "levels", r"\|lzeq\.\d"),
+    Layout("openoise", "levels", r"\|lz(eq|fmin)\.\d"),
 )

@@ -2,19 +2,28 @@
 
 from station.formats.layout import Layout
 
+_SPEED = "(ws|windspeed|windspd)(ms|mph|kph|kmh|knots)?"
+
 LAYOUTS = (
     Layout(
         "Campbell TOA5",
         None,
         r"^toa5\|",
         columns={
-            "ws(ms|mph|kph)?(avg|swvt|wvc1)?|windspeed(ms)?(avg|swvt|wvc1)": "wind_speed",
-            "(wd|winddir)(avg|d1wvt|duwvt)?|ws(ms)?wvc2": "wind_direction",
-            "(ws|windspeed)(ms|mph|kph)?max": "wind_gust",
-            "(airt[cf]?|airtemp[cf]?)(avg)?": "temperature",
-            "rh(avg)?": "humidity",
+            # A wind vector's means come first, then plain means, then samples.
+            f"{_SPEED}(swvt|wvc1)": "wind_speed",
+            f"{_SPEED}avg": "wind_speed",
+            _SPEED: "wind_speed",
+            f"(wd|winddir)(d1wvt|duwvt)|{_SPEED}wvc2": "wind_direction",
+            "(wd|winddir)(avg)?": "wind_direction",
+            f"{_SPEED}max": "wind_gust",
+            "air(t|temp)[cf]?avg": "temperature",
+            "air(t|temp)[cf]?": "temperature",
+            "rhavg": "humidity",
+            "rh": "humidity",
             "rain(mm|in)?tot": "rain",
         },
+        stamp="end",
         missing=(-7999, 7999, -6999),
     ),
 )

@@ -35,6 +35,7 @@ LAYOUTS = (
             "pressure": "pressure",
             "rainrate": "rain",
         },
+        stamp="end",
         only_these_columns=True,
         find_units=_find_units,
     ),
