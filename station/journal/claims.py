@@ -1,5 +1,6 @@
 """Reads what the journal says on who made the sound of a span: its marks and its events."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,8 @@ from station.journal.store import EARLIEST, LATEST, Journal
 from station.journal.tiles import Tile, Tiler
 from station.levels.events import MAX_FLANK_S
 from station.records import Event, Mark, of_kind
-from station.sources.attribution import exposure_span, in_force
+from station.sources.attribution import UNKNOWN, Claim, exposure_span, in_force
+from station.sources.division import EVENT_KINDS
 
 MAX_MARK_S = 31 * 86_400  # of a person's mark
 _MAX_MACHINE_MARK_S = 600
@@ -71,6 +73,34 @@ def events_touching(journal: Journal, start: int, end: int) -> list[Event]:
 
 def finest_tiles(journal: Journal, start: int, end: int) -> Iterator[Tile]:
     return Tiler(journal, lambda interval: True).tiles(start, end)
+
+
+def claims_of_doubt(
+    tiles: list[Tile], events: list[Event], marks: list[Mark], kind: str | None
+) -> list[Claim]:
+    """The weakest claims, for a continuous source: on records that another source's mark covers in part.
+
+    Without seconds or an event, nothing says how much of such a record's sound lies under the mark. Giving
+    the rest to the source would leave most of a bark in the road's level, so it is of unknown origin.
+    """
+    if kind is None or kind in EVENT_KINDS:
+        return []
+    spans = [exposure_span(event) for event in events]
+    edges = sorted(
+        edge
+        for mark in marks
+        if mark.source not in ("", kind)
+        for edge in (mark.time, mark.time + mark.duration_s)
+        if not any(
+            low < mark.time + mark.duration_s and mark.time < high and low - 60 < edge < high + 60
+            for low, high in spans
+        )
+    )
+    return [
+        Claim(tile.start, tile.end, UNKNOWN)
+        for tile in tiles
+        if bisect_right(edges, tile.start) < bisect_left(edges, tile.end)
+    ]
 
 
 def sound_by_second(tiles: list[Tile], events: list[Event], start: int, end: int) -> tuple[Floats, Floats]:

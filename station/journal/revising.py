@@ -10,13 +10,21 @@ from station.config.events import MAX_EVENT_S
 from station.config.settings import Settings
 from station.journal import chunks
 from station.journal.chunks import SPAN_S
-from station.journal.claims import MarkReader, events_touching, finest_tiles, hours_with, sound_by_second
+from station.journal.claims import (
+    MarkReader,
+    claims_of_doubt,
+    events_touching,
+    finest_tiles,
+    hours_with,
+    sound_by_second,
+)
 from station.journal.revisions import Revisions, events_in, revised
 from station.journal.source_levels import Divider, divide_span, tiles_within_periods
 from station.journal.store import Journal
 from station.journal.stored_seconds import exposure_by_second
 from station.levels.daytime import Calendar, Day
 from station.levels.periods import PeriodAccumulator
+from station.pipeline.source_kind import SOURCE_KIND
 from station.records import Interval, Period, of_kind
 from station.sources.attribution import attribute, claims, exposure_span
 from station.sources.division import (
@@ -35,7 +43,7 @@ class Reviser:
     """Appends a `revision` for each record that no longer holds. A second run appends nothing.
 
     `sought` says that events have just been sought in the stored seconds, and `judged` that a site model
-    was at hand for them.
+    was at hand for them. Settings without a `[source]` go on with the one that the journal's levels are of.
     """
 
     def __init__(
@@ -43,7 +51,7 @@ class Reviser:
     ) -> None:
         self._journal, self._settings, self._now = journal, settings, now
         self._sought, self._judged = sought, judged
-        self._kind = settings.source_kind
+        self._kind = settings.source_kind or SOURCE_KIND.load(journal.state())
         self._calendar = Calendar(settings.periods, settings.station.zone)
         self._mark_reader = MarkReader(journal)
         self._span = 0, 0
@@ -67,7 +75,8 @@ class Reviser:
                 day = self._calendar.day_at(day.edges[-1])
         if day:
             self._revise_day(day)
-        journal.append([], self._now, {REVISED_STATE: str(journal.last_id).encode()})
+        kind = SOURCE_KIND.save(self._kind) if self._kind else {}
+        journal.append([], self._now, {REVISED_STATE: str(journal.last_id).encode(), **kind})
 
     def _append(self, changed: Iterator[Revisable]) -> None:
         """Reads and writes in one transaction, so that two who mark at once do not undo each other."""
@@ -97,9 +106,12 @@ class Reviser:
         def stored_s(interval: Interval) -> int:
             return int(is_stored[interval.time - start :][: interval.duration_s].sum())
 
+        doubts = []
         if any(one.repeat or stored_s(one) < one.coverage * one.duration_s - 1 for one in intervals):
-            exposure, valid_s = sound_by_second(list(finest_tiles(journal, start, end)), events, start, end)
-        owners = Owners(start, end, claims(events, marks))
+            tiles = list(finest_tiles(journal, start, end))
+            exposure, valid_s = sound_by_second(tiles, events, start, end)
+            doubts = claims_of_doubt(tiles, events, marks, self._kind)
+        owners = Owners(start, end, doubts + claims(events, marks))
         for stated in intervals:
             if stated.LAeq is None:
                 continue

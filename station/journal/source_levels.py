@@ -6,7 +6,7 @@ from copy import copy
 from station.acoustics.decibels import energy
 from station.config.settings import Settings
 from station.journal.chunks import SPAN_S
-from station.journal.claims import MarkReader, events_touching, finest_tiles, sound_by_second
+from station.journal.claims import MarkReader, claims_of_doubt, events_touching, finest_tiles, sound_by_second
 from station.journal.revisions import Revisions
 from station.journal.store import Journal
 from station.journal.tiles import Tile, Tiler
@@ -96,6 +96,8 @@ class Divider:
             return Division({owner: exposure}, {owner: tile.valid_s})
         is_marked = any(one.time < tile.end and tile.start < one.time + one.duration_s for one in self._marks)
         tiles = list(finest_tiles(self._journal, tile.start, tile.end)) if is_marked else [tile]
+        if doubts := claims_of_doubt(tiles, self._events, self._marks, self._kind):
+            owners = Owners(tile.start, tile.end, doubts + claims(self._events, self._marks))
         by_second, valid_s = sound_by_second(tiles, self._events, tile.start, tile.end)
         by_second *= exposure / (by_second.sum() or 1)
         return owners.divide(

@@ -102,7 +102,8 @@ class Owners:
 class SourceLevel(NamedTuple):
     """A source's level, and what it would be if all sound of unknown origin were the source's.
 
-    Both are None without evidence. `level` is also None where nothing of the source was heard.
+    Both are None without evidence. `level` is also None where nothing of the source was heard, or where
+    all of a continuous source's time is of unknown origin.
     """
 
     level: float | None = None
@@ -137,6 +138,16 @@ def source_sums(division: Division, kind: str) -> SourceSums:
     return SourceSums(exposure, exposure + unknown + unwatched, all_s)
 
 
+def possible_sums(division: Division, kind: str) -> tuple[float, float]:
+    """The source's exposure and seconds if all sound of unknown origin is its own.
+
+    Unlike `upper_exposure`, these add up over spans of which some hold unknown sound alone.
+    """
+    if kind in EVENT_KINDS:
+        return source_sums(division, kind)[1:]
+    return division.of((*own_owners(kind), UNKNOWN))
+
+
 def source_level(division: Division, kind: str | None) -> SourceLevel:
     return weighted_level({"all": division}, {("all",): 1.0}, kind)
 
@@ -148,13 +159,19 @@ def weighted_level(parts: Mapping[str, Division], weights: Weights, kind: str | 
     """
     if kind is None or not any(part.has_evidence for part in parts.values()):
         return SourceLevel()
-    sums = [(source_sums(of_parts(parts, names), kind), weight) for names, weight in weights.items()]
-    if not all(one.seconds > 1e-3 for one, _ in sums):
-        return SourceLevel()
-    return SourceLevel(
-        level(sum(weight * one.exposure / one.seconds for one, weight in sums)),
-        level(sum(weight * one.upper_exposure / one.seconds for one, weight in sums)),
-    )
+    own, upper, has_own_time = 0.0, 0.0, True
+    for names, weight in weights.items():
+        division = of_parts(parts, names)
+        sums, (possible, possible_s) = source_sums(division, kind), possible_sums(division, kind)
+        if sums.seconds > 1e-3:
+            own += weight * sums.exposure / sums.seconds
+            upper += weight * sums.upper_exposure / sums.seconds
+        elif possible_s > 1e-3:
+            has_own_time = False
+            upper += weight * possible / possible_s
+        else:
+            return SourceLevel()
+    return SourceLevel(level(own) if has_own_time else None, level(upper))
 
 
 def _shares(division: Division, kind: str | None) -> tuple[dict[str, float], dict[str, float]]:
@@ -201,10 +218,12 @@ def set_interval_sources(interval: Interval, sources: IntervalSources) -> None:
 
 
 def set_period_sources(period: Period, parts: Parts, calendar: Calendar, kind: str | None) -> None:
-    """Fill in a period from the parts of its day. Parts that miss some of its sound give no level."""
-    names = NAMES if period.name == "24h" else (period.name,)
-    own: Parts = {name: parts[name] for name in names if name in parts}
-    division = of_parts(own)
+    """Fill in a period from the parts of its day. Parts that miss some of its sound give no level.
+
+    Evidence anywhere in the day holds for each of its periods, as it does for the day's Lden.
+    """
+    own: Parts = {name: parts[name] for name in NAMES if name in parts}
+    division = of_parts(own, NAMES if period.name == "24h" else (period.name,))
     is_whole = sum(division.seconds.values()) >= 0.95 * period.coverage * period.duration_s - 60
     kind = kind if is_whole else None
     period.source_shares = _shares(division, kind)[0] if is_whole else None

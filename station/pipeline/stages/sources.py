@@ -3,6 +3,7 @@
 from station.acoustics import meter
 from station.levels.second import Second
 from station.pipeline.saved_state import State, StatePart
+from station.pipeline.source_kind import SOURCE_KIND
 from station.pipeline.stage import Closing, Shared, Stage
 from station.records import Event, Interval, Mark, Period, Record, of_kind
 from station.sources.division import Division, Parts
@@ -72,7 +73,8 @@ class SourceLevelStage(Stage):
         saved = self.shared.sources.saved()
         latest = {start: saved.minutes.pop(start) for start in sorted(saved.minutes)[-1:]}
         calendar = self.shared.periods.calendar.name
-        return _EARLIER_MINUTES.save(saved.minutes) | _LATEST.save((latest, saved.days, calendar))
+        kind = SOURCE_KIND.save(self.settings.source_kind) if self.settings.source_kind else {}
+        return _EARLIER_MINUTES.save(saved.minutes) | _LATEST.save((latest, saved.days, calendar)) | kind
 
     def restore(self, state: State) -> None:
         latest, days, calendar = _LATEST.load(state) or ({}, {}, "")

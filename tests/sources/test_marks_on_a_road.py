@@ -1,0 +1,63 @@
+"""A road's level under marks, on a log of minutes."""
+
+import pytest
+from pytest import approx
+
+from station.journal.marking import NewMark, add_mark
+from station.journal.revisions import revised
+from station.journal.source_levels import divide_span
+from station.journal.store import Journal
+from station.records import Interval, Period
+from station.sources.division import Division, of_parts, possible_sums, source_level
+from tests.support.journals import DAY, HOUR, MONDAY, intervals, store
+from tests.support.sound import db, settings_of
+
+ROAD = {"kind": "road", "bearing_deg": 270, "distance_m": 50}
+START = MONDAY + 7 * HOUR
+BARK = START + 5 * HOUR  # the start of a minute of 70 dB, in a day of 50 dB
+SPANS = {"day": (0, 12), "evening": (12, 4), "night": (16, 8), "24h": (0, 24)}
+
+
+@pytest.fixture
+def journal(tmp_path):
+    minutes = intervals(START, START + DAY, lambda time: 70 if time == BARK else 50, 60)
+    periods = [
+        Period(time=START + first * HOUR, name=name, duration_s=hours * HOUR, coverage=1.0)
+        for name, (first, hours) in SPANS.items()
+    ]
+    with Journal.for_writing(store(tmp_path, minutes + periods)) as opened:
+        yield opened
+
+
+def mark(journal, start, end, name, **sections):
+    add_mark(journal, settings_of(**sections), NewMark(start, end, name), START + DAY)
+
+
+def period_levels(journal):
+    return {one.name: one.LAeq_source for one in revised(journal, journal.of(Period))}
+
+
+def test_a_mark_gives_each_period_of_its_day_the_level_that_the_days_lden_rests_on(journal):
+    mark(journal, BARK, BARK + 60, "dog", source=ROAD)
+    assert period_levels(journal) == dict.fromkeys(SPANS, 50.0)
+
+
+def test_settings_without_a_source_do_not_wipe_its_levels(journal):
+    mark(journal, BARK + 60, BARK + 120, "birds", source=ROAD)
+    mark(journal, BARK, BARK + 60, "dog")
+    assert period_levels(journal) == dict.fromkeys(SPANS, 50.0)
+
+
+def test_a_bark_within_a_minute_is_not_left_in_the_roads_level(journal):
+    mark(journal, BARK + 20, BARK + 26, "dog", source=ROAD)
+    own = source_level(of_parts(divide_span(journal, settings_of(source=ROAD), BARK, BARK + 600)), "road")
+    assert own == approx((50, db((54 * 1e7 + 540 * 1e5) / 594)), abs=0.02)
+    (minute,) = revised(journal, journal.of(Interval, BARK, BARK + 60))
+    assert (minute.LAeq_source, minute.LAeq_source_max) == (None, 70.0)
+
+
+def test_time_that_is_all_unknown_still_counts_for_the_most_that_a_road_can_be():
+    assert possible_sums(Division({"unknown": 6e8, "dog": 1e9}, {"unknown": 50, "dog": 10}), "road") == (
+        6e8,
+        50,
+    )
