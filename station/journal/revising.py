@@ -151,7 +151,7 @@ class Reviser:
                 period.events_LAeq, period.events_share = new.events_LAeq, new.events_share
             same_events = (stated.events, stated.counts) == (period.events, period.counts)
             says_nothing = (
-                stated.source_shares is None and not period.source_shares and not period.LAeq_source
+                stated.source_shares is None and not period.source_shares and period.LAeq_source_max is None
             )
             if not (same_events and (says_nothing or same_sources(stated, period))):
                 yield period

@@ -13,7 +13,7 @@ from station.report.findings import Report
 from station.report.sections import Json
 from station.report.sections.source import counted_events
 from station.sources.attribution import AIRCRAFT
-from station.sources.division import UNWATCHED, Parts, of_parts, weighted_level
+from station.sources.division import BACKGROUND, Parts, of_parts, weighted_level
 
 _DISTANCES_M = (500, 1000, 2000, 5000, inf)
 _SAME_PASS_S = 300
@@ -99,7 +99,7 @@ class _Airport:
     def _counts(self, flights: list[Event], parts: Parts, names: tuple[str, ...]) -> Json:
         """A count is unknown, not 0, where events were not sought or nothing says whose they were."""
         settings = self._report.settings.events
-        was_watched = any(owner != UNWATCHED for owner in of_parts(parts, names).seconds)
+        was_watched = bool(flights) or BACKGROUND in of_parts(parts, names).seconds
         is_known = was_watched and of_parts(parts).has_evidence
         counts: Json = {"flights": len(flights) if is_known else None}
         for above_db in settings.count_above_db if settings else ():
@@ -140,12 +140,14 @@ def airport_figures(report: Report) -> Json:
         days.append(airport.day(day))
         time = day.edges[-1]
     types = sorted(airport.types.items(), key=lambda pair: -pair[1].flights)[:_MOST_TYPES]
+    counts = {period: _summed([one[period] for one in days]) for period in _PERIODS}
+    flights = [one["flights"] for one in counts.values() if one["flights"] is not None]
     return {
         "airport": {
             **airport.levels(survey.source_parts, survey.whole),
             "availability": report.figures["coverage"],
-            "flights": sum(one.flights for one in airport.types.values()),
-            **{period: _summed([one[period] for one in days]) for period in _PERIODS},
+            "flights": sum(flights) if flights else None,
+            **counts,
             "maximum": "LASmax, or else the highest 1 s LAeq" if airport.lacks_slow_maxima else "LASmax",
             "days": days,
             "types": {name: maxima.figures() for name, maxima in types},

@@ -1,6 +1,7 @@
-"""A road's level under marks, on a log of minutes."""
+"""The source's figures under marks, on a log of minutes."""
 
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 
 from station.journal.marking import NewMark, add_mark
@@ -9,7 +10,7 @@ from station.journal.source_levels import divide_span
 from station.journal.store import Journal
 from station.records import Interval, Period
 from station.sources.division import Division, of_parts, possible_sums, source_level
-from tests.support.journals import DAY, HOUR, MONDAY, intervals, store
+from tests.support.journals import DAY, HOUR, MONDAY, intervals, report_of, store
 from tests.support.sound import db, settings_of
 
 ROAD = {"kind": "road", "bearing_deg": 270, "distance_m": 50}
@@ -61,3 +62,15 @@ def test_time_that_is_all_unknown_still_counts_for_the_most_that_a_road_can_be()
         6e8,
         50,
     )
+
+
+def test_a_mark_on_a_log_of_minutes_makes_no_count_of_flights(tmp_path):
+    minutes = [
+        replace(one, events_sought=False) for one in intervals(START, START + HOUR, lambda time: 60, 60)
+    ]
+    sections = {"source": {"kind": "aircraft"}, "events": {"threshold_db": 55}}
+    with Journal.for_writing(store(tmp_path, minutes)) as journal:
+        mark(journal, START, START + 120, "aircraft", **sections)
+    airport = report_of(tmp_path, **sections)["airport"]
+    assert (airport["flights"], set(airport["day"].values())) == (None, {None})
+    assert airport["aircraft"]["LAeq"] == approx(db(1e6 * 2 / 60), abs=0.01)
