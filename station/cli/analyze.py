@@ -40,6 +40,7 @@ _REVISIONS_WAIT_S = 600
 @click.option("--weather", type=options.FILE, metavar="CSV", help="A weather log to join to the recording.")
 @options.wind_height
 @options.log_times
+@options.stamp
 @options.log_table
 def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form: str, **given: Any) -> None:
     """Measure recordings, joined in the order given."""

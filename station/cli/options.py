@@ -105,6 +105,14 @@ def span(command: Callable[..., Any]) -> Callable[..., Any]:
     )(command)
 
 
+def stamp(command: Callable[..., Any]) -> Callable[..., Any]:
+    return click.option(
+        "--stamp",
+        type=click.Choice(["start", "middle", "end"]),
+        help="Which moment of a log's row its time is.",
+    )(command)
+
+
 def log_times(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in (
         click.option("--time-column", metavar="NAME", help="The log's time column, or DATE+TIME for two."),
@@ -156,7 +164,9 @@ def time_options(settings: Settings, given: dict[str, Any]) -> "TimeOptions":
     from station.formats.times import zone_named
 
     zone = zone_named(given["timezone"]) if given["timezone"] else settings.station.zone
-    return TimeOptions(zone, bool(given["timezone"]), given["date_order"], given["time_column"])
+    return TimeOptions(
+        zone, bool(given["timezone"]), given["date_order"], given["time_column"], given.get("stamp")
+    )
 
 
 def span_in_utc(settings: Settings, start: str | None, end: str | None) -> tuple[int | None, int | None]:
