@@ -103,7 +103,11 @@ class WeatherLog:
         described = describe_air(found, thermometers, self._settings)
         if "temperature" in values:
             described["temperature"] = values["temperature"]
-        cover = None if oktas is None else Cover(round(oktas), round(max(oktas, most or 0)), bool(thick) and oktas == 8)
+        cover = (
+            None
+            if oktas is None
+            else Cover(round(oktas), round(max(oktas, most or 0)), bool(thick) and oktas == 8)
+        )
         return Air(described, cover, self._wind_fault_at(self._times[row]))
 
     def air(self, time: int) -> Air:

@@ -191,7 +191,10 @@ class Views:
                     "date": day,
                     "from": iso_time(period.time),
                     "to": iso_time(period.time + period.duration_s),
-                    **{name: getattr(period, name) for name in ("Lden", "Lden_source", "coverage", "flags")},
+                    **{
+                        name: getattr(period, name)
+                        for name in ("Lden", "Lden_source", "Lden_source_max", "coverage", "flags")
+                    },
                 }
         return days
 

@@ -70,7 +70,11 @@ def test_from_the_calendar_to_an_event_whose_mark_changes_the_sources_lden_and_t
             page.get_by_role("button", name="The year before").click()  # in the first days of January
         day = page.locator("a.day:not(.partial)").first
         expect(day).to_contain_text(LEVEL)
-        calendar, date, lden = page.url, day.get_attribute("data-date"), day.locator("span").text_content()
+        calendar, date, lden = (
+            page.url,
+            day.get_attribute("data-date"),
+            day.locator("span").text_content().rstrip("*"),
+        )
         assert_accessible(page)
 
         day.click()

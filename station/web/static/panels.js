@@ -1,6 +1,7 @@
 // The panels of the first view.
 import { drawCompass, drawSpectrum, gauge } from "./charts.js";
-import { $, facts, figure, html, percent } from "./dom.js";
+import { $, facts, figure, fill, html, percent } from "./dom.js";
+import { sourceLabel } from "./sources.js";
 import { CLOCK, DAY, local, stamp } from "./time.js";
 
 const INVALID = ["calibration", "settling", "gap", "no_signal", "uncalibrated"];
@@ -38,20 +39,26 @@ function periodRow(period, { limits, raised, source }) {
     ...own.map((limit) => `${limit.of === "source" ? `${source} ` : ""}limit ${limit.limit}`),
   ];
   const words = html("span", {}, `${name} `, html("span", { class: "quiet" }, details.filter(Boolean).join(" · ")));
-  const ofSource = period[`${quantity}_source`];
+  const ofSource = period[`${quantity}_source`], atMost = period[`${quantity}_source_max`];
+  const bound = atMost - ofSource >= 0.1 ? `, at most ${figure(atMost)}` : "";
   return html(
     "div",
     {},
     html("div", { class: "bar" }, words, html("b", { class: own.some(isRaised) ? "bad" : "" }, figure(level, " dB"))),
     gauge(level, own.filter((limit) => limit.of !== "source").map((limit) => limit.limit), own.some(isRaised)),
     ofSource != null &&
-      html("div", { class: "bar quiet" }, html("span", {}, `${source} alone`), figure(ofSource, " dB")),
+      html("div", { class: "bar quiet" }, html("span", {}, `${source} alone`), figure(ofSource, " dB") + bound),
   );
 }
 
 function showPeriods(status) {
   const rows = status.periods.map((period) => periodRow(period, status));
   $("periods").replaceChildren(...orNone(rows, "p", "Nothing measured yet."));
+  const shares = Object.entries(status.periods.find((period) => period.name === "24h")?.source_shares ?? {});
+  const rest = 1 - shares.reduce((sum, [, share]) => sum + share, 0);
+  const shown = shares.length ? [...shares, ["background", rest]].filter(([, share]) => share >= 0.005) : [];
+  fill("shares", shown.map(([name, share]) => html("span", {}, sourceLabel(name), ` ${percent(share)}`)));
+  $("shares-title").hidden = !shown.length;
 }
 
 function showWeather({ latest: { weather, window }, source_bearing_deg: bearing }) {

@@ -47,6 +47,9 @@ function dayOf(date, day, quantity) {
   if (!day) return html("span", { class: "day" }, number);
   const level = day[quantity], isPartial = day.coverage < 0.9;
   const caveats = day.flags.filter((flag) => ["corrected", "suspect"].includes(flag));
+  if (quantity === "Lden_source" && day.Lden_source_max - level >= 0.1) {
+    caveats.push(`at most ${figure(day.Lden_source_max, " dB")} with the sound of unknown origin`);
+  }
   const words = [`Lden ${figure(level, " dB")}`, `${percent(day.coverage)} measured`, ...caveats];
   const title = `${named(date, { dateStyle: "full" })}: ${words.join(", ")}`;
   const attributes = {
