@@ -48,6 +48,8 @@ proves_itself() {
 }
 
 try_service() {
+    local began
+    began=$(date +%s)
     status_before[$1]=
     if systemctl --quiet is-active "$1"; then status_before[$1]=$(property "$1" StatusText); fi
     tried+=("$1")
@@ -56,7 +58,7 @@ try_service() {
     sed "s|/opt/noise-station/current|$release|g" "$repo/deploy/systemd/$1" >"$trial_units/$1"
     systemctl daemon-reload
     if systemctl restart "$1" && proves_itself "$1"; then return; fi
-    journalctl --unit "$1" --lines 30 --output cat --no-pager >&2
+    journalctl --unit "$1" --since "@$began" --lines 30 --output cat --no-pager >&2
     return 1
 }
 
