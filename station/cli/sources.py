@@ -79,6 +79,8 @@ def _add(journal: "Journal", settings: Settings, new: list["NewMark"], now: int)
     from station.journal.marking import add_marks
     from station.journal.tiles import Tiler
     from station.records import iso_time
+    from station.sources.attribution import NAMES
+    from station.sources.division import BACKGROUND
 
     marks = add_marks(journal, settings, new, now)
     span = f"{iso_time(min(one.start for one in new))} to {iso_time(max(one.end for one in new))}"
@@ -86,6 +88,13 @@ def _add(journal: "Journal", settings: Settings, new: list["NewMark"], now: int)
         click.echo(f"{span} is marked as {marks[0].source}. To take that back: --withdraw {marks[0].id}")
     else:
         click.echo(f"{len(marks)} marks added, from {span}.")
+    own_words = sorted({one.source for one in marks} - {*NAMES, BACKGROUND})
+    if own_words and (kind := settings.source_kind):
+        click.echo(
+            f"Sound marked as {', '.join(own_words[:5])} is taken out of the level of {kind}. "
+            f"If it is that source's own, mark it again as {kind}.",
+            err=True,
+        )
     first, last = Tiler(journal, lambda interval: False).extent or (0, 0)
     if outside := sum(one.end <= first or last <= one.start for one in new):
         click.echo(

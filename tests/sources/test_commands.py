@@ -52,12 +52,13 @@ def test_a_doubtful_time_is_refused_with_its_line(tmp_path, row, cause):
 
 
 def test_a_mark_is_made_and_withdrawn_by_its_id(tmp_path):
-    config = settings_file(tmp_path)
+    config = settings_file(tmp_path, source={"kind": "aircraft"})
     assert "FROM TO SOURCE" in refusal("mark", "-c", config, "2026-06-01", "dog", code=2)
     done = station(
         "mark", "-c", config, "2026-06-01T12:00", "2026-06-01T12:05", "Mower", "--note", "next door"
     )
     assert "no sound yet" in done.stderr
+    assert "mower is taken out of the level of aircraft" in done.stderr
     station("mark", "-c", config, "--withdraw", done.stdout.split()[-1])
     made, withdrawal = rows("export", "-c", config, "--kind", "mark")
     assert (made["source"], made["note"], withdrawal["withdraws"]) == ("mower", "next door", made["id"])
