@@ -10,7 +10,7 @@ from station.journal.source_levels import divide_span
 from station.journal.store import Journal
 from station.records import Interval, Period
 from station.sources.division import Division, of_parts, possible_sums, source_level
-from tests.support.journals import DAY, HOUR, MONDAY, intervals, report_of, store
+from tests.support.journals import DAY, HOUR, MONDAY, flight, intervals, report_of, store
 from tests.support.sound import db, settings_of
 
 ROAD = {"kind": "road", "bearing_deg": 270, "distance_m": 50}
@@ -74,3 +74,14 @@ def test_a_mark_on_a_log_of_minutes_makes_no_count_of_flights(tmp_path):
     airport = report_of(tmp_path, **sections)["airport"]
     assert (airport["flights"], set(airport["day"].values())) == (None, {None})
     assert airport["aircraft"]["LAeq"] == approx(db(1e6 * 2 / 60), abs=0.01)
+
+
+def test_the_airports_table_says_how_many_flights_the_rain_took_from_it(tmp_path):
+    dry, wet = (
+        intervals(start, start + 600, lambda time: 75, 60, flags=flags)
+        for start, flags in ((START, ()), (START + 600, ("rain",)))
+    )
+    flights = [flight(START + after_s, source="aircraft", source_basis="adsb") for after_s in (20, 620, 740)]
+    sections = {"source": {"kind": "aircraft"}, "events": {"threshold_db": 55}}
+    airport = report_of(store(tmp_path, dry + wet + flights), **sections)["airport"]
+    assert (airport["flights"], airport["flights_left_out"]) == (1, 2)

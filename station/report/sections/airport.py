@@ -11,7 +11,7 @@ from station.levels.periods import Sums
 from station.records import Event, Overflight, rounded
 from station.report.findings import Report
 from station.report.sections import Json
-from station.report.sections.source import counted_events
+from station.report.sections.source import attributed_events
 from station.sources.attribution import AIRCRAFT
 from station.sources.division import BACKGROUND, Parts, of_parts, weighted_level
 
@@ -59,11 +59,18 @@ class _Airport:
         self.passed = dict.fromkeys(_DISTANCES_M, 0)
         self.heard = dict.fromkeys(_DISTANCES_M, 0)
         self.lacks_slow_maxima = False
+        self.flights_left_out = 0  # in time that does not count, such as rain
 
     def day(self, day: Day) -> Json:
         selection, (start, end) = self._survey.selection, day.span("24h")
-        near = counted_events(self._survey, AIRCRAFT, start - _SAME_PASS_S, end + _SAME_PASS_S)
-        flights = [event for event in near if event.source == AIRCRAFT]
+        flights = []
+        for event in attributed_events(self._survey, AIRCRAFT, start - _SAME_PASS_S, end + _SAME_PASS_S):
+            if event.source != AIRCRAFT:
+                continue
+            if self._survey.leaves_out(event.peak_time):
+                self.flights_left_out += start <= event.peak_time < end
+            else:
+                flights.append(event)
         self._count_overflights(max(start, selection.start), min(end, selection.end), flights)
         flights = [event for event in flights if start <= event.peak_time < end]
         for event in flights:
@@ -147,6 +154,7 @@ def airport_figures(report: Report) -> Json:
             **airport.levels(survey.source_parts, survey.whole),
             "availability": report.figures["coverage"],
             "flights": sum(flights) if flights else None,
+            "flights_left_out": airport.flights_left_out,
             **counts,
             "maximum": "LASmax, or else the highest 1 s LAeq" if airport.lacks_slow_maxima else "LASmax",
             "days": days,

@@ -26,15 +26,21 @@ from station.sources.division import (
 _MOST_OWNERS = 20
 
 
-def counted_events(survey: Survey, kind: str | None, start: int, end: int) -> Iterator[Event]:
-    """The events that peak in the part of [start, end) that the report counts."""
+def attributed_events(survey: Survey, kind: str | None, start: int, end: int) -> Iterator[Event]:
+    """The events that peak in [start, end) and in the report's span, whether their time counts or not."""
     selection = survey.selection
     start, end = max(start, selection.start), min(end, selection.end)
     for event in corrected_events(selection.journal, selection.corrections, start, end):
         if event.source is None:  # it may be from before events had sources
             attribute(event := copy(event), [], kind)
-        if not survey.leaves_out(event.peak_time):
-            yield event
+        yield event
+
+
+def counted_events(survey: Survey, kind: str | None, start: int, end: int) -> Iterator[Event]:
+    """The events that peak in the part of [start, end) that the report counts."""
+    return (
+        one for one in attributed_events(survey, kind, start, end) if not survey.leaves_out(one.peak_time)
+    )
 
 
 def source_figures(report: Report) -> Json:
