@@ -19,7 +19,9 @@ Indices = NDArray[np.intp]
 # which weighs as much as two days.
 USUAL_RELATIVE_SPREAD = 0.75
 USUAL_SPREAD_DAYS = 2.0
-LEAST_SHARE_OF_CELL = 0.5  # a group counts as measured if this much of one of its cells was
+# A group counts as measured if this much of one of its cells was. It is well over a half, so that an hour that
+# is lost daily shows even where it lies across two cells.
+LEAST_SHARE_OF_CELL = 0.75
 MOST_CORRELATION = 0.8  # of one day with the next
 
 

@@ -163,7 +163,8 @@ class Compliance:
             return everything.or_less(need_of_doubt(self._results.hours, "source"))
         if limit.of == "source" or selection.has_known_deviations:
             lowest = side("least") if selection.has_known_deviations else figure
-            return figure.between(lowest, side("most"), need_of_doubt(self._results.hours, limit.of))
+            highest = max(figure, side("most"), key=lambda one: one.high)
+            return figure.between(lowest, highest, need_of_doubt(self._results.hours, limit.of))
         return figure
 
     def _of_events(self, limit: Limit) -> Answer:
@@ -198,13 +199,13 @@ class Compliance:
         return _worst(figure, coverage, time)
 
     def _events(self, limit: Limit, selection: Selection, start: int, end: int) -> list[Counted]:
-        kind, found = self._settings.source_kind, []
+        kind, has_evidence, found = self._settings.source_kind, self._results.hours.has_evidence, []
         for event in corrected_events(selection.journal, selection.corrections, start, end):
             if selection.is_excluded(event.peak_time):
                 continue
             doubt = selection.event_doubt_db(event)
             low, high = doubt or (0.0, 0.0)
-            is_own = limit.of == "all" or is_of_source(event, kind)
+            is_own = limit.of == "all" or (is_of_source(event, kind) and bool(event.source or has_evidence))
             if not matches(limit, event, high) or not (is_own or event.source in (None, UNKNOWN)):
                 continue
             is_sure = is_own and doubt is not None and matches(limit, event, low)

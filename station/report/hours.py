@@ -15,7 +15,7 @@ from station.journal.tiles import Tile
 from station.levels.daytime import Day
 from station.report.selection import HOUR_S, Selection
 from station.report.words import clock_ranges
-from station.sources.division import source_sums
+from station.sources.division import possible_sums, source_sums
 
 Mask = NDArray[np.bool_]
 _SHORTEST_DAY_S = 23 * HOUR_S
@@ -28,6 +28,7 @@ class Amounts(NamedTuple):
     amount: Floats
     least: Floats
     most: Floats
+    most_s: Floats | None = None  # the time that `most` covers, if that is not `valid_s`
 
 
 class Hours:
@@ -43,7 +44,7 @@ class Hours:
         self.reads_beyond = selection.end - selection.start >= _SHORTEST_DAY_S
         self.has_evidence = False  # on who made the sound
         count = len(self.length_s)
-        self._sums = np.zeros((count, 8))
+        self._sums = np.zeros((count, 9))
         self.clipped: Mask = np.zeros(count, bool)
         self.watched_s = np.zeros(count)  # for events, in any weather
         spans = [(selection.start, selection.end)]
@@ -123,14 +124,14 @@ class Hours:
         if doubt is not None:
             low, high = energy(doubt[0]), energy(doubt[1])
             exposure = energy(tile.record.LAeq) * tile.valid_s
-            own = upper = own_s = 0.0
+            own = own_s = upper = upper_s = 0.0
             if kind:
                 division = selection.division(tile)
                 self.has_evidence |= division.has_evidence
-                own, upper, own_s = source_sums(division, kind)
-            sums = np.array(
-                [tile.valid_s, exposure, exposure * low, exposure * high, own_s, own, own * low, upper * high]
-            )
+                own, _, own_s = source_sums(division, kind)
+                upper, upper_s = possible_sums(division, kind)
+            of_all = tile.valid_s, exposure, exposure * low, exposure * high
+            sums = np.array([*of_all, own_s, own, own * low, upper * high, upper_s])
         for cell in range(self.cell_at(tile.start), self.cell_at(tile.end - 1) + 1):
             overlap_s = min(tile.end, self.edges[cell + 1]) - max(tile.start, self.edges[cell])
             share = overlap_s / (tile.end - tile.start)

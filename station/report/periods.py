@@ -26,6 +26,13 @@ class OfDay(NamedTuple):
     is_fragment: bool  # it lies mostly outside the span, and was not measured there
 
 
+class _Version(NamedTuple):
+    """The cells' amounts with all doubt taken one way, and the time that they cover."""
+
+    amount: Floats
+    valid_s: Floats
+
+
 class PeriodFigures:
     """Works out one weighted mean, such as Lnight or Lden, on the chosen weekdays.
 
@@ -62,20 +69,22 @@ class PeriodFigures:
             weights = np.bincount(hours.minute, weights * hours.length_s)[hours.minute]
             weights /= np.where(beyond, hours.uncut_s, np.maximum(1, hour_s))
         weights = weights * self._inside
+        # In a bound, the part of an hour that the span holds must not stand for the rest.
+        unscaled = weights * np.where(beyond | (not whole_periods), 1, np.minimum(1, hour_s / hours.uncut_s))
 
-        def figure_of(amount: Floats) -> Figure:
-            estimator = self._estimator(amount, self._inside)
+        def figure_of(version: _Version) -> Figure:
+            estimator = self._estimator(version, self._inside)
             lacking = self._inside & ~estimator.measured & (estimator.missing_s > 0)
             if not (lacking.any() or beyond.any()):
                 return self._figure(estimator.occurred(weights), NEEDS_FEWER_GAPS)
-            figure = self._floor(float(weights @ amount))
+            figure = self._floor(float(unscaled @ version.amount))
             if lacking.any():
                 figure = figure.or_more(self._never_measured(lacking))
             if beyond.any():
                 figure = figure.or_more(f"a span with whole periods, as this one lacks {self._words(beyond)}")
             return figure
 
-        return self._finished([figure_of(amount) for amount in self._versions()], self._inside)
+        return self._finished([figure_of(version) for version in self._versions()], self._inside)
 
     def long_term(self) -> Figure:
         """What such days give on average, with five weekdays to two days of a weekend."""
@@ -91,8 +100,8 @@ class PeriodFigures:
         weights = self._inside * hour_weight * kind_share / np.maximum(1, group_s)
         kinds = len(set(hours.is_weekend[self._inside].tolist()))
 
-        def figure_of(amount: Floats) -> Figure:
-            estimator = self._estimator(amount, self._inside)
+        def figure_of(version: _Version) -> Figure:
+            estimator = self._estimator(version, self._inside)
             estimate, days = estimator.long_term(weights, kinds)
             self.independent_days = max(self.independent_days, days)
             figure = self._figure(estimate, NEEDS_MORE_DAYS)
@@ -103,7 +112,7 @@ class PeriodFigures:
             is_absent = self.cells & (kind_share < 1) & ~np.isin(hours.group ^ 1, hours.group[enough])
             return figure.or_more("measurements on weekdays and at weekends") if is_absent.any() else figure
 
-        return self._finished([figure_of(amount) for amount in self._versions()], self._inside)
+        return self._finished([figure_of(version) for version in self._versions()], self._inside)
 
     def each(self) -> list[OfDay]:
         """The level of each period that the span touches."""
@@ -113,9 +122,9 @@ class PeriodFigures:
             whole_s = np.maximum(1, self._by_day(hours.length_s * cells))
             weights += cells * weight / whole_s[hours.day]
             least_share = np.minimum(least_share, self._by_day(self._amounts.valid_s * cells) / whole_s)
-        estimators = [self._estimator(amount, self.cells) for amount in versions]
+        estimators = [self._estimator(version, self.cells) for version in versions]
         estimates = [estimator.each_day(weights) for estimator in estimators]
-        floors = [self._by_day(weights * amount) for amount in versions]
+        floors = [self._by_day(weights * version.amount) for version in versions]
         lacking = self.cells & ~estimators[0].measured & (estimators[0].missing_s > 0)
         never = self._never_measured(lacking) if lacking.any() else ""
         lacks_an_hour, clipped = self._by_day(lacking), self._by_day(hours.clipped & self.cells)
@@ -137,12 +146,22 @@ class PeriodFigures:
             )
         return found
 
-    def _versions(self) -> list[Floats]:
-        _, amount, least, most = self._amounts
-        return [amount] if np.array_equal(least, most) else [amount, least, most]
+    def _versions(self) -> list[_Version]:
+        """As measured, and where there is doubt also at the least and at the most."""
+        valid_s, amount, least, most, most_s = self._amounts
+        if np.array_equal(least, most):
+            return [_Version(amount, valid_s)]
+        return [
+            _Version(amount, valid_s),
+            _Version(least, valid_s),
+            _Version(most, valid_s if most_s is None else most_s),
+        ]
 
     def _bounded(self, figures: list[Figure]) -> Figure:
-        return figures[0] if len(figures) == 1 else figures[0].between(figures[1], figures[2], self._need)
+        if len(figures) == 1:
+            return figures[0]
+        measured, lowest, highest = figures
+        return measured.between(lowest, max(measured, highest, key=lambda one: one.high), self._need)
 
     def _finished(self, figures: list[Figure], cells: Mask) -> Figure:
         if not (self._amounts.valid_s * cells).any():
@@ -163,9 +182,9 @@ class PeriodFigures:
             weights += own * weight / max(1, whole)
         return weights
 
-    def _estimator(self, amount: Floats, cells: Mask) -> Estimator:
+    def _estimator(self, version: _Version, cells: Mask) -> Estimator:
         hours = self._hours
-        own = (values * cells for values in (hours.length_s, self._amounts.valid_s, amount))
+        own = (values * cells for values in (hours.length_s, version.valid_s, version.amount))
         return Estimator(Cells(hours.day, hours.group, *own), self._factor)
 
     def _figure(self, estimate: Estimate, need: str) -> Figure:

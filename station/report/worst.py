@@ -17,12 +17,13 @@ from station.acoustics.decibels import energy
 from station.alerts.episodes import spans_in_force
 from station.config.limits import Limit
 from station.journal.tiles import Tile
+from station.rating.missing_time import LEAST_SHARE_OF_CELL
 from station.rating.rolling import Pieces, Windows, windows_over
-from station.rating.verdicts import LEAST_COVERAGE, LEAST_COVERAGE_FOR_WORST
+from station.rating.verdicts import LEAST_COVERAGE_FOR_WORST
 from station.records import Interval
 from station.report.selection import HOUR_S, Selection
 from station.report.words import clock_ranges
-from station.sources.division import source_sums
+from station.sources.division import possible_sums, source_sums
 
 Side = Literal["measured", "least", "most"]  # how sound that is in doubt is taken
 _BLOCK_S = 86_400
@@ -33,7 +34,7 @@ _LAEQ_OVER_LAFMAX = 1.2
 
 
 class Coverage:
-    """How much of a limit's own hours was watched, for each hour of the local day."""
+    """How much of a limit's own hours was watched, by the start of each local hour."""
 
     def __init__(self, selection: Selection, limit: Limit) -> None:
         self._zone = selection.settings.station.zone
@@ -56,11 +57,12 @@ class Coverage:
         """What it takes for the highest value found to stand for the span, if that is not so yet."""
         if not self.spans:
             return "a span that includes the limit's hours"
-        never = [
-            (60 * hour, 60 * hour + 60)
-            for hour, due_s in self._due_s.items()
-            if self._watched_s[hour] < LEAST_COVERAGE * min(due_s, HOUR_S)
-        ]
+        due, measured = set[int](), set[int]()
+        for start, due_s in self._due_s.items():
+            due.add(hour := datetime.fromtimestamp(start, self._zone).hour)
+            if self._watched_s[start] >= LEAST_SHARE_OF_CELL * due_s:
+                measured.add(hour)
+        never = [(60 * hour, 60 * hour + 60) for hour in due - measured]
         if never:
             return f"measurements of {clock_ranges(never)}, which were never measured"
         if self.share < LEAST_COVERAGE_FOR_WORST:
@@ -70,8 +72,9 @@ class Coverage:
     def _spread(self, seconds: Counter[int], start: int, end: int, share: float) -> None:
         while start < end:
             local = datetime.fromtimestamp(start, self._zone)
-            until = min(end, start + HOUR_S - 60 * local.minute - local.second)
-            seconds[local.hour] += round((until - start) * share)
+            hour = start - 60 * local.minute - local.second
+            until = min(end, hour + HOUR_S)
+            seconds[hour] += round((until - start) * share)
             start = until
 
 
@@ -149,8 +152,10 @@ class Search:
         is_mixed = False
         if limit.of == "source" and kind:
             division = self._selection.division(tile)
-            own, upper, valid_s = source_sums(division, kind)
-            share = (upper if self._side == "most" else own) / (sum(division.exposure.values()) or 1)
+            own, _, valid_s = source_sums(division, kind)
+            if self._side == "most":
+                own, valid_s = possible_sums(division, kind)
+            share = own / (sum(division.exposure.values()) or 1)
             if limit.quantity == "LAeq" or share == 0:
                 exposure *= share
             else:  # the shares are those of the A-weighted energy
