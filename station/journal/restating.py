@@ -87,6 +87,7 @@ class Restater:
         sums, parts = Sums(), Parts()
         for tile in tiles:
             division = divider.divide(tile)
+            division.sought |= measured.LAeq_source_max is not None  # by evidence elsewhere in its day
             for time, share in calendar.stretches(tile.start, tile.end):
                 names = calendar.day_at(time).parts_at(time)
                 sums.add(names, energy(tile.record.LAeq or 0) * tile.valid_s * share, tile.valid_s * share)
