@@ -20,11 +20,7 @@ def _log_options(command: Any) -> Any:
         click.option(
             "--step", type=options.Number(0.01, 3600), metavar="SECONDS", help="How long a row lasts."
         ),
-        click.option(
-            "--stamp",
-            type=click.Choice(["start", "middle", "end"]),
-            help="Which moment of a row its time is.",
-        ),
+        options.stamp,
         options.log_table,
     ):
         command = option(command)

@@ -64,6 +64,7 @@ def decode(capture: Path, protocol: str, preset: Any, config: Path | None, form:
 @options.output_format
 @options.wind_height
 @options.log_times
+@options.stamp
 @options.log_table
 def window(log: Path, config: Path, form: str, wind_height: float, **given: Any) -> None:
     """Judge each ten minutes of a weather log by annex A."""

@@ -32,6 +32,7 @@ class Layout:
     zone: str | None = None  # of times that name none
     zone_pattern: str | None = None  # finds the zone in the titles
     stamp: Stamp | None = None  # a weather log that stamps its ends only gets a notice
+    step_s: float | None = None  # where the format fixes it
     end_stamp_headings: tuple[str, ...] = ()  # time columns that hold the end of each row
     missing: tuple[float, ...] = ()  # numbers that stand for no value
     has_sections: bool = False  # a line that begins with # ends the table

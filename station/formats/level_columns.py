@@ -34,6 +34,11 @@ _BAND = re.compile(
     r"( ?[(\[]db ?(?P<weighting>[az]?)[)\]])?"
 )
 _BAND_QUANTITY = re.compile(r"(?i)\bL([ACZF]?)[FSI]?(eq|max|min|peak|pk|E\b|\d)")
+_TITLED_WEIGHTING = re.compile(r"(?i)\W*(?:freq\w*\W*)?weighting\W+([acz]|lin)\W*$")
+_UNIT_WEIGHTING = re.compile(r"(?i)db ?\(?([acz])\)?")
+_METER_OR_PROFILE = re.compile(
+    r"(?i)^(?!l)[a-z]+\d[\w-]* +(\(.*?\) +)?(?=l[acz])"
+)  # as in "P1 (A, Lin) LAeq"
 _BAND_TOLERANCE = 0.02  # some logs name a band by its exact centre, such as 15.8 Hz
 LEVELS = (*_LEVELS, *BANDS)
 A_WEIGHTED = "dB(A)"
@@ -41,7 +46,7 @@ _ASSUMED_A = "dB, assumed to be A-weighted"
 
 
 def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
-    log = replace(log, columns=_with_spanning_headings(log.columns))
+    log = replace(log, columns=_with_spanning_headings(list(map(_with_band_as_heading, log.columns))))
     mapped = map_columns(log, options, (*LEVELS, *_OTHERS), lambda column: _meaning(column, log))
     if not ({"LAeq"} & {*mapped.columns, *mapped.rivals} or log.layout.only_these_columns):
         used = list(mapped.columns.values())
@@ -54,6 +59,8 @@ def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
             mapped.rivals["LAeq"] = vague
     if (column := mapped.columns.get("LAeq")) and not options.columns and _names_no_weighting(column):
         mapped.units.setdefault("LAeq", _ASSUMED_A)
+    if mapped.units.get("LAeq") == _ASSUMED_A:
+        _refuse_another_weighting(mapped)
     for name in mapped.columns.keys() & _LEVELS.keys():
         unit = mapped.units.setdefault(name, "dB")
         if not unit.lower().startswith("db"):
@@ -64,6 +71,28 @@ def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
 def _names_no_weighting(column: Column) -> bool:
     texts = " ".join((*column.above, column.heading, *column.below))
     return not re.search(r"(?i)laeq|(\b|_|db|eq)a(\b|_)", texts)
+
+
+def _refuse_another_weighting(mapped: ColumnMap) -> None:
+    """A column that names no weighting may have one in the titles, or in a column of units."""
+    table = mapped.log.table
+    first = next(table.blocks(), None)
+    units = [cells[0].strip() for cells in first.columns] if first else []
+    named = [*map(_TITLED_WEIGHTING.match, table.titles), *map(_UNIT_WEIGHTING.fullmatch, units)]
+    weightings = {match[1].upper() for match in named if match}
+    if weightings and "A" not in weightings:
+        raise StationError(
+            f"{table.sheet}: its levels have the weighting {min(weightings)}, which gives no LAeq. "
+            f"If {mapped.columns['LAeq'].label} is A-weighted after all, name it with --column."
+        )
+
+
+def _with_band_as_heading(column: Column) -> Column:
+    """Some logs put the quantity in the heading, and the band below it."""
+    band = _BAND.fullmatch("".join(column.below[:1]))
+    if band and band["hz"] and _BAND_QUANTITY.match(column.heading):
+        return Column(column.index, band[0], (*column.above, column.heading), column.below[1:])
+    return column
 
 
 def _with_spanning_headings(columns: list[Column]) -> list[Column]:
@@ -79,7 +108,7 @@ def _name(text: str, column: Column) -> str:
     """The plain name, with a C or Z added where the unit or the heading above shows that weighting."""
     if "." in text and plain_name(text)[-1:].isdigit():
         text = re.sub(r"\.0+\b", "", text).replace(".", "p")  # LAF1.0% is not LAF10
-    name = plain_name(text)
+    name = plain_name(re.sub(r"(?i)\((max|min)\)", r"\1", _METER_OR_PROFILE.sub("", text)))
     weighting = re.search(
         r"(?i)(?:[(\[]|\bdb)[ (]*([cz])(?:[)\],]|$)", "\n".join((text, *column.above, *column.below)), re.M
     )

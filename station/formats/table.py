@@ -90,6 +90,8 @@ class Sheet:
         """Each way to read one of these lines as several cells, the likeliest first: index, delimiter, cells."""
         for delimiters in ("\t;,|", " ") if self.name is None else ("\t",):
             for index, line in enumerate(top):
+                if delimiters == " " and re.search(r"\S *[\t;] *\S", line):
+                    continue  # its spaces lie within cells
                 ways = [(one, split_line(line, one)) for one in delimiters if one in line]
                 for delimiter, cells in sorted(ways, key=lambda way: -len(way[1])):
                     if len(cells) > 1:

@@ -49,6 +49,8 @@ def _as_digits(text: str) -> str:
 def _joined(*cells: str) -> str:
     """One text from a date and a time of day, a date and an hour, or a year, month, day and hour."""
     parts = [cell.strip() for cell in cells]
+    if parts[0].endswith(".0"):  # whole numbers that a program saved as floats
+        parts = [part.removesuffix(".0") for part in parts]
     if len(parts) > 3:
         parts[:3] = ["-".join(parts[:3])]
     day, clock = parts[0], ":".join(part.zfill(2) for part in parts[1:] if part)

@@ -18,6 +18,12 @@ _CLOCK = re.compile(
     r"(z|utc|gmt)?\s*(?:([-+]\d{1,2}):?(\d\d)?)?",
     re.I,
 )
+# In Dutch, French, German, Italian, Polish and Spanish. Not "lip" and "lis", which are other months in Croatian.
+_MONTHS = {
+    "Jan": "ene|gen|janv|sty", "Feb": "févr?|lut", "Mar": "mär|märz|mars|mrt|mrz", "Apr": "abr|avr|kwi",
+    "May": "mag|mai|maj|mei", "Jun": "cze|giu|juin|juni", "Jul": "juil|juli|lug", "Aug": "ago|août|sie",
+    "Sep": "set|wrz", "Oct": "okt|ott|paź", "Dec": "déc|dez|dic|gru",
+}  # fmt: skip
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (local time, like all that a spreadsheet holds)
 
 
@@ -89,8 +95,9 @@ def _parse(text: str, order: Order | None) -> datetime:
         pass
     if match := _NUMERIC.fullmatch(text):
         return _with_clock(_day_of(match, order or order_shown_by(text)), match[5] or "0:00")
-    if not re.search(r"[A-Za-z]{3}", text) or len(text) > 60:
+    if not re.search(r"[^\W\d_]{3}", text) or len(text) > 60:
         raise ValueError(text)
+    text = re.sub(r"[^\W\d_]{3,}\.?", _in_english, text)
     # A month by name. Two defaults show whether dateutil had to make up a part of the date.
     one, other = (
         parser.parse(text, default=datetime(year, n, n), dayfirst=not text[:4].isdigit(), tzinfos=_known_zone)  # noqa: DTZ001
@@ -99,6 +106,13 @@ def _parse(text: str, order: Order | None) -> datetime:
     if one != other:
         raise ValueError(text)
     return one
+
+
+def _in_english(word: re.Match[str]) -> str:
+    name = word[0].lower()
+    return next(
+        (month for month, others in _MONTHS.items() if re.fullmatch(rf"({others})\.?", name)), word[0]
+    )
 
 
 def _known_zone(name: str | None, offset_s: int | None) -> tzinfo | None:

@@ -21,7 +21,9 @@ def import_weather(file: WeatherFile, settings: Settings, writer: ImportWriter) 
     """Returns how many windows were added, and how many the journal had already. Those stay as they are."""
     added = known = 0
     with_data = (
-        window for window in file.weather.windows() if window.coverage or window.verdict != "unknown"
+        window
+        for window in file.weather.windows()
+        if window.coverage or window.verdict != "unknown" or _has_weather_without_direction(window)
     )
     for day, windows in groupby(with_data, lambda window: window.time // _DAY_S * _DAY_S):
         with writer.transaction():
@@ -37,6 +39,11 @@ def import_weather(file: WeatherFile, settings: Settings, writer: ImportWriter) 
                 add_flags(record, ["imported"])
             writer.append(records)
     return added, known
+
+
+def _has_weather_without_direction(window: Window) -> bool:
+    """Rain or a variable wind gives no verdict, but still spoils the sound."""
+    return window.wind_speed is not None or window.rain is not None
 
 
 def _weather_in(start: int, file: WeatherFile, settings: Settings) -> Iterator[Weather]:

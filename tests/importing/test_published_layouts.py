@@ -178,3 +178,58 @@ def test_a_recorders_own_zone_is_used(tmp_path, name, chunk):
     assert (
         read_stamp(tmp_path / "a.wav", 48_000, UTC).time == datetime(2026, 3, 17, 10, tzinfo=UTC).timestamp()
     )
+
+
+def ten_minute_rows(top, row):
+    return "\n".join([top, *(row.format(f"10:{tens}0:00") for tens in range(3))])
+
+
+@pytest.mark.parametrize(
+    ("top", "row"),
+    [
+        ("Date/time\tSVG145-3 LAeq\tSVG145-3 LAFmax", "2026-03-17 {}\t55\t70"),
+        ("Date & time;P1 (A, Lin) LAeq [dB];P1 (A, Fast) LAFmax [dB]", "17 mär 2026 {};55;70"),
+        ("Period:\tTime:\tLAeq\tLAF(max)\tLfeq\n\t\t\t\t1.0 kHz", "0\t(2026/03/17 {}.00)\t55\t70\t45"),
+    ],
+)
+def test_a_level_is_known_with_more_in_its_heading(survey, top, row):
+    survey.run("import", survey.write("log.txt", ten_minute_rows(top, row)))
+    report = survey.report()
+    assert (report["to"], report["LAeq"], report["LAFmax"]) == ("2026-03-17T10:30:00Z", 55, 70)
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "cause"),
+    [
+        ("Weighting;C\nPeriod start;Leq", "17/03/2026 {};55", "weighting C"),
+        ("Date,Time,Level,Unit", "17-03-2026,{}, 55.0, dBC", "weighting C"),
+        ("Date/time\tMy LAeq\tOther", "2026-03-17 {}\t55\t70", "which column is LAeq"),
+        ("Band;Value", "63Hz;31,5 dB", "Cirrus summary"),
+    ],
+)
+def test_a_log_that_may_hold_no_laeq_is_refused_with_the_cause(survey, top, row, cause):
+    with pytest.raises(StationError, match=cause):
+        survey.run("import", survey.write("log.txt", ten_minute_rows(top, row)))
+
+
+def test_weewx_is_known_in_any_order_of_columns(survey):
+    log = survey.write("log.csv", "windDir,windSpeed,us Units,dateTime\n270,9,1,1781686800\n")
+    assert survey.rows("window", log)[0]["wind_speed"] == 4.02
+
+
+def test_a_mean_that_is_stamped_at_its_end_can_be_put_before_its_time(survey):
+    log = survey.write("log.txt", "# STN,YYYYMMDD,HH,DD,FF\n240,20260617,23,270,30\n240,20260617,24,270,40\n")
+    assert "use --stamp end" in survey.run("window", log)
+    windows = survey.rows("window", log, "--stamp", "end")
+    assert [(one["time"], one["wind_speed"]) for one in windows if one["coverage"]] == [
+        ("2026-06-17T22:50:00Z", 3),
+        ("2026-06-17T23:50:00Z", 4),
+    ]
+
+
+def test_rain_in_a_variable_wind_takes_its_time_out_of_the_report(survey):
+    levels = "time,LAeq\n" + "".join(f"2026-03-17 10:{n:02}:00,{50 if n < 10 else 70}\n" for n in range(20))
+    weather = "time,wind_speed,wind_direction,rain\n2026-03-17 10:00,1,270,0\n2026-03-17 10:10,1,VRB,2\n"
+    survey.run("import", survey.write("levels.csv", levels), survey.write("weather.csv", weather))
+    report = survey.report()
+    assert (report["LAeq"], report["coverage"]) == (50, 0.5)

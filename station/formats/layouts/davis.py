@@ -39,6 +39,8 @@ LAYOUTS = (
         columns={
             "windspeed": "wind_speed",
             "winddir": "wind_direction",
+            "hidir": "ignore",
+            "dir": "wind_direction",
             "hispeed": "wind_gust",
             "tempout": "temperature",
             "outhum": "humidity",

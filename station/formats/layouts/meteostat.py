@@ -29,7 +29,7 @@ _BULK = (
 
 LAYOUTS = (
     Layout(
-        "Meteostat", "weather", r"\|wdir\|(wdir_source\|)?wspd\|(wspd_source\|)?wpgt", _COLUMNS, zone="UTC"
+        "Meteostat", "weather", r"^(?=.*\bwdir\b)(?=.*\bwspd\b).*\b(wpgt|rhum|prcp)\b", _COLUMNS, zone="UTC"
     ),
     Layout(
         "Meteostat bulk",

@@ -24,7 +24,7 @@ LAYOUTS = (
     Layout(
         "weewx",
         "weather",
-        r"\bdatetime\|.*\b(usunits|outtemp)\b",
+        r"(^|\|)(us.?units|out.?temp)(\||$)",
         columns={
             "usunits": "unit_system",
             "windspeed": "wind_speed",
