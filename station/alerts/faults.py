@@ -1,5 +1,7 @@
 """Station faults as alerts: one when a fault begins and one when it ends."""
 
+import re
+
 from msgspec import Struct
 
 from station.errors import hide_logins
@@ -37,7 +39,8 @@ class Faults(Struct):
         del self.changing_s[name]
         rule = FAULT_PREFIX + name
         if message is None:
-            ended = f"No longer the case: {self.active.pop(name)}"
+            cause, *_cure = re.split(r"(?<=\.) (?=[A-Z])", self.active.pop(name), maxsplit=1)
+            ended = f"No longer the case: {cause}"
             return [Alert(time=time, rule=rule, state="cleared", value=value, limit=limit, message=ended)]
         self.active[name] = message = hide_logins(message)
         return [Alert(time=time, rule=rule, state="raised", value=value, limit=limit, message=message)]

@@ -3,17 +3,18 @@
 from station.report.sections import Json
 
 _MAX_LIMITS = 6
+_LEAST_COVERAGE = 0.1  # with less, a lower bound lies too far below the truth to tell anything
 _OUTCOME_ORDER = ("exceeded", "undecidable", "met")
 _QUALIFIERS = {"lower_bound": "at least ", "upper_bound": "at most ", "estimate": "about ", "range": "about "}
 _QUESTIONS = {"each": "day by day", "average": "on average", "long_term": "in the long term"}
 
 
-def _levels(occurred: Json) -> str:
+def _levels(occurred: Json, coverage: float) -> str:
     known = {name: occurred.get(name) or {} for name in ("Lden", "Lnight", "LAeq")}
     return ", ".join(
         f"{name} {_QUALIFIERS.get(one['kind'], '')}{one['value']:.1f} dB"
         for name, one in known.items()
-        if one.get("value") is not None
+        if one.get("value") is not None and (one["kind"] != "lower_bound" or coverage >= _LEAST_COVERAGE)
     )
 
 
@@ -31,9 +32,11 @@ def _verdict(limit: Json) -> str:
 def summary_of(figures: Json) -> str:
     """From the JSON report's figures. It works nothing out itself."""
     lines = []
-    if source := _levels(figures.get("occurred_source") or {}):
+    if source := _levels(figures.get("occurred_source") or {}, figures["coverage"]):
         lines.append(f"{figures['site']['source']['kind'].capitalize()}: {source}.")
-    lines.append(f"All sound: {_levels(figures['occurred']) or 'no valid level'}.")
+    lines.append(
+        f"All sound: {_levels(figures['occurred'], figures['coverage']) or 'too little was measured'}."
+    )
     # Rounded down, so that 100 % means all of it.
     lines.append(f"{int(1000 * figures['coverage']) / 10:g} % of the time counts.")
     limits = sorted(
