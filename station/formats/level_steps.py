@@ -16,6 +16,7 @@ MAX_LENGTHS = 200  # different lengths of rows
 SPAN_MS = 600_000  # a log is cut into parts at multiples of this, and at whole hours once it is in seconds
 _HOUR_S, _HOUR_MS = 3600, 3_600_000
 _RUN = 10
+_LEAST_UNMERGED_MS = 1500  # shorter rows become seconds
 _FEW_REPEATS = 0.1  # as a share of the rows
 _LEAST_MID_STAMPED_MS = 10_000  # shorter rows fall midway between round times by chance
 
@@ -68,7 +69,7 @@ def put_on_whole_seconds(log: SpooledLog, path: Path, stamp: str | None, stated_
     log.step_s = max(1, round(step_ms / 1000))
     own = ", or as each row states" if usual_s else ""
     log.account.append(f"step: {step_ms / 1000:g} s{own}; a row's time is its {stamp or 'start'}")
-    if step_ms < 1500 and not usual_s and (step_ms <= 900 or _has_rows_in_one_second(log)):
+    if step_ms < _LEAST_UNMERGED_MS and not usual_s and (step_ms <= 900 or _has_rows_in_one_second(log)):
         _merge_into_seconds(log, step_ms)
     else:
         log.fill(map(_in_seconds, log.parts()), _HOUR_S)
@@ -136,7 +137,10 @@ def _settle_repeats(log: SpooledLog, spacing: _Spacing, path: Path, step_ms: int
         log.notes.append(
             f"rows that share a time are taken to follow each other, {step_ms / 1000:g} s apart (--step)"
         )
-        return
+        # More rows may share a time than fit before the next. Merging into seconds settles that too.
+        spacing = _Spacing(log)
+        if step_ms < _LEAST_UNMERGED_MS or not spacing.repeats:
+            return
     clashes, most_in_an_hour, recent = 0, 0, np.zeros(0, np.int64)
     for own in _clashes(log):
         clashes += len(own)

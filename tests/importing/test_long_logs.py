@@ -85,3 +85,10 @@ def test_a_longer_log_takes_no_more_memory(tmp_path):
         return most
 
     assert peak(120_000) < 1.1 * peak(40_000)
+
+
+def test_a_row_too_many_for_its_cut_stamp_is_not_counted_twice(tmp_path):
+    times = np.sort(np.append(np.repeat(60_000 * np.arange(20), 6), 0))
+    log = read_level_log(write(tmp_path / "log.csv", times, LAeq=np.full(121, 50)), AS_UTC)
+    assert (log.times - log.times[0]).tolist() == list(range(0, 1200, 10))
+    assert "1 rows repeat a time" in log.notes[-1]
