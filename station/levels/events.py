@@ -21,6 +21,7 @@ DEEPEST_DB = 20.0
 MAX_FLANK_S = 120
 _RISE_DB = 3.0  # in a flank, this much over its lowest point is another sound
 _LEAST_BACKGROUND_S = 5
+L95_DIVISOR = 20  # a twentieth of the background lies below its L95
 
 
 class _Phase(Enum):
@@ -144,7 +145,7 @@ class EventFinder:
         fixed, margin = self._settings.threshold_db, self._settings.margin_db
         if margin is None or len(ordered_db) < _LEAST_BACKGROUND_S:
             return inf
-        return max(float(ordered_db[len(ordered_db) // 20]) + margin, fixed or -inf)
+        return max(float(ordered_db[len(ordered_db) // L95_DIVISOR]) + margin, fixed or -inf)
 
     def _qualifies(self) -> bool:
         return (

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from math import inf
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from station.acoustics.decibels import Floats
-from station.levels.events import EventFinder, RecentSecond, update_step_s
+from station.levels.events import L95_DIVISOR, EventFinder, RecentSecond, update_step_s
 
 _UPDATES_AHEAD = 30  # of the background, worked out at once
 
@@ -49,23 +50,26 @@ class StoredEventFinder(EventFinder):
 
         `backgrounds` has the levels of the `background_s` before each.
         """
-        if self._settings.margin_db is None:
+        fixed, margin = self._settings.threshold_db, self._settings.margin_db
+        if margin is None:
             return _count_before(levels_db >= self._threshold)
         if self._until_update > 1:
             return 0
         # Only whole steps from one update to the next are skipped, so that an update is due again after them.
         step_s = update_step_s(int(np.count_nonzero(~np.isnan(backgrounds[0]))))
         steps = min(_UPDATES_AHEAD, len(levels_db) // step_s)
-        ordered = np.sort(backgrounds[: steps * step_s : step_s])
-        counts = np.count_nonzero(~np.isnan(ordered), axis=1).tolist()
-        loudest = np.fmax.reduce(levels_db[: steps * step_s].reshape(steps, step_s), axis=1).tolist()
-        for step, count in enumerate(counts):
-            threshold = self._threshold_over(ordered[step, :count])
-            if loudest[step] >= threshold or update_step_s(count) != step_s:
-                return step * step_s
-            self._threshold = threshold
+        backgrounds = backgrounds[: steps * step_s : step_s]
+        known_s = np.count_nonzero(~np.isnan(backgrounds), axis=1)
+        loudest = np.fmax.reduce(levels_db[: steps * step_s].reshape(steps, step_s), axis=1)
+        # A level is `margin` above the L95 if it is that far above more than a twentieth of the background.
+        exceeded_s = np.count_nonzero(backgrounds + margin <= loudest[:, None], axis=1)
+        is_loud = (exceeded_s > known_s // L95_DIVISOR) & (loudest >= (fixed or -inf))
+        other_step = np.array([update_step_s(one) != step_s for one in known_s.tolist()], bool)
+        if steps := _count_before(is_loud | other_step):
+            self._threshold = self._threshold_over(np.sort(backgrounds[steps - 1])[: known_s[steps - 1]])
         return steps * step_s
 
 
-def _count_before(is_loud: NDArray[np.bool_]) -> int:
-    return int(is_loud.argmax()) if is_loud.any() else len(is_loud)
+def _count_before(stops: NDArray[np.bool_]) -> int:
+    """How many come before the first that is true."""
+    return int(stops.argmax()) if stops.any() else len(stops)

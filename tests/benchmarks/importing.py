@@ -20,6 +20,7 @@ if __name__ == "__main__":
     print(noisemonitor.summary.lden(noisemonitor.load(sys.argv[1], datetimeindex=0, valueindexes=1)))
 """
 ROUNDS = int(os.environ.get("ROUNDS", "3"))
+FIRST_SECOND = np.datetime64("2026-05-04T00:00:00")
 CASES = {
     "without events": {},
     "events by threshold_db": {"events": {"threshold_db": 60}},
@@ -34,7 +35,7 @@ def write_log(path, days):
         file.write("datetime,LAeq\n")
         for day in range(days):
             levels = 45 + random.normal(0, 1.5, 86_400) + 30 * np.exp(-(((seconds % 600 - 300) / 15) ** 2))
-            times = (np.datetime64("2026-05-04T00:00:00") + day * 86_400 + seconds).astype(str)
+            times = (FIRST_SECOND + day * 86_400 + seconds).astype(str)
             file.writelines(
                 f"{time.replace('T', ' ')},{level:.6f}\n" for time, level in zip(times, levels, strict=True)
             )

@@ -1,46 +1,38 @@
-"""Ten times the span and ten times the marks: CPU time and peak memory of reassessing and marking."""
+"""Ten times the span and ten times the marks: CPU time and peak memory of `reassess` and `mark --file`."""
 
-import time
-import tracemalloc
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from station.journal.marking import NewMark, add_marks
-from station.journal.reassessing import reassess
-from tests.support.sound import NOON
-from tests.support.sources import NOW, Run, levels_with, site_settings
+import numpy as np
 
-HOUR = levels_with(3600, *((offset, 20, 80) for offset in range(50, 3500, 100)))
+from tests.benchmarks.importing import FIRST_SECOND, cost, write_log
+from tests.support.commands import STATION, settings_file
 
-
-def measured(action):
-    tracemalloc.start()
-    began = time.process_time()
-    action()
-    seconds, peak = time.process_time() - began, tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak / 1e6
+MARK_EVERY_S = 100
 
 
-def costs(hours):
-    with TemporaryDirectory() as folder:
-        recorder = Run(site_settings(folder, events=None), Path(folder))
-        for hour in range(hours):
-            recorder.hear(NOON + 3600 * hour, HOUR)
-        journal, settings = recorder.journal, site_settings(folder)
-        marks = [
-            NewMark(start, start + 20, "aircraft") for start in range(NOON + 50, NOON + 3600 * hours, 100)
-        ]
+def write_marks(path, days):
+    starts = FIRST_SECOND + np.arange(0, days * 86_400, MARK_EVERY_S)
+    path.write_text("start,end,source\n" + "".join(f"{start}Z,{start + 20}Z,aircraft\n" for start in starts))
+    return path
+
+
+def costs(days):
+    with TemporaryDirectory(dir="/var/tmp") as name:
+        folder = Path(name)
+        cost([*STATION, "import", "-c", settings_file(folder), write_log(folder / "log.csv", days)])
+        config = settings_file(folder, events={"threshold_db": 60})
         return {
-            "reassess": measured(lambda: reassess(journal, settings, None, None, NOW)),
-            "mark": measured(lambda: add_marks(journal, settings, marks, NOW)),
+            "reassess": cost([*STATION, "reassess", "-c", config]),
+            "mark": cost([*STATION, "mark", "-c", config, "--file", write_marks(folder / "marks.csv", days)]),
         }
 
 
 if __name__ == "__main__":
     short, long = costs(2), costs(20)
-    for name in short:
-        time_ratio, memory_ratio = (more / less for more, less in zip(long[name], short[name], strict=True))
+    for name, (short_s, short_mb) in short.items():
+        long_s, long_mb = long[name]
         print(
-            f"{name}: 20 h take {time_ratio:.1f} times the CPU of 2 h, and {memory_ratio:.1f} times the memory"
+            f"{name}: 2 days take {short_s:.1f} s and {short_mb:.0f} MB; "
+            f"20 days {long_s / short_s:.1f} times as long, and {long_mb:.0f} MB"
         )

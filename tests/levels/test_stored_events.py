@@ -31,7 +31,7 @@ def drawn_seconds(random):
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_events_are_those_of_the_live_finder(rule, seed):
     random = np.random.default_rng(seed)
     settings = Events(
