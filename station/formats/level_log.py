@@ -29,7 +29,8 @@ PLAUSIBLE_DB = (-40.0, 200.0)
 # Bands give an LAeq only if they reach from the first of these to the second.
 _NEEDED_HZ = (125, 4000)
 _RANGE_MARK = re.compile(r"(?i)over(load)?|ovl?d?|under|ol|ur")
-_NO_MARK = ("", "0", "0.0", "no", "false", "-", "-.-")
+_NO_MARK = re.compile(r"(?i)[-0.,]*|no?|nein|non|false|off")
+_CLOCK_DURATION = re.compile(r"\(?(?:0+d )?(\d+):(\d\d?):(\d\d?(?:[.,]\d+)?)\)?(?: HH:MM:SS)?")
 _SECONDS_IN = {"ms": 0.001, "s": 1, "min": 60, "h": 3600}
 _A_WEIGHTING_DB = dict(zip(BANDS, 10 * np.log10(a_weighting_gain(CENTRES_HZ)), strict=True))
 
@@ -81,7 +82,7 @@ def spool_level_log(path: Path, options: LogOptions) -> SpooledLog:
     log.account += [*mapped.account(), f"zone: {rows.zone_account}"]
     clock = plain_name(found.columns[found.time_columns[0]].heading)
     stamp = "end" if clock in found.layout.end_stamp_headings else found.layout.stamp
-    put_on_whole_seconds(log, path, options.stamp or stamp, options.step_s)
+    put_on_whole_seconds(log, path, options.stamp or stamp, options.step_s or found.layout.step_s)
     return log
 
 
@@ -114,7 +115,7 @@ def _marks(mapped: ColumnMap, block: Block) -> tuple[NDArray[np.bool_], NDArray[
     unusable, overload = np.zeros((2, len(block.lines)), bool)
     for name, marked in (("pause", unusable), ("overload", overload)):
         if column := mapped.columns.get(name):
-            marked[:] = [cell.strip().lower() not in _NO_MARK for cell in block.columns[column.index]]
+            marked[:] = [not _NO_MARK.fullmatch(cell.strip()) for cell in block.columns[column.index]]
     if column := mapped.columns.get("flags"):
         flags = [cell.split() for cell in block.columns[column.index]]
         unusable |= np.array([not INVALID_FLAGS.isdisjoint(own) for own in flags])
@@ -132,7 +133,7 @@ def _durations_s(mapped: ColumnMap, rows: TimedRows, block: Block) -> Floats | N
         factor = _SECONDS_IN[unit]
 
         def read(cell: str) -> float | None:
-            if clock := re.fullmatch(r"\(?(\d+):(\d\d?):(\d\d?(?:[.,]\d+)?)\)?", cell):
+            if clock := _CLOCK_DURATION.fullmatch(cell):
                 return (
                     int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
                 ) / factor
