@@ -97,6 +97,7 @@ TOA5 = '"TOA5","mast"\n"TIMESTAMP",{}\n"TS",{}\n"",{}\n"2026-06-17 09:00:00",{}\
     "text",
     [
         DAVIS_IN_COLUMNS,
+        "17/06/2026;9;18.0;9.0;60;0.0;;270;14.47;;1013.0;;2;\n",  # Meteostat, saved by a spreadsheet
         "origin,year,month,day,hour,temp,dewp,humid,wind_dir,wind_speed,time_hour\n"
         "AAA,2026,6,17,5,64.4,50,60,270,9,2026-06-17T09:00:00Z\n",
         TOA5.format(

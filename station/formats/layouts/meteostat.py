@@ -34,7 +34,7 @@ LAYOUTS = (
     Layout(
         "Meteostat bulk",
         "weather",
-        r"\A\d{4}-\d\d-\d\d\|\d\d?(\|[-\d.]*){11}$",
+        r"\A\d+[-/.]\d\d?[-/.]\d+\|\d\d?(\|[-\d.]*){11}\|?$",
         _COLUMNS,
         headings=_BULK,
         zone="UTC",
