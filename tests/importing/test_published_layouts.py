@@ -234,3 +234,20 @@ def test_rain_in_a_variable_wind_takes_its_time_out_of_the_report(survey):
     survey.run("import", survey.write("levels.csv", levels), survey.write("weather.csv", weather))
     report = survey.report()
     assert (report["LAeq"], report["coverage"]) == (50, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("duration", "overload"), [("00d 00:10:00.0", "----"), ("00:10:00 HH:MM:SS", "0,00")]
+)
+def test_a_meters_own_spelling_of_duration_and_of_no_overload_is_read(survey, duration, overload):
+    text = ten_minute_rows("Start Time;Duration;Overload;LAeq", f"2026/03/17 {{}};{duration};{overload};55")
+    survey.run("import", survey.write("log.txt", text))
+    assert survey.report()["to"] == "2026-03-17T10:30:00Z"
+    assert not any("overload" in one["flags"] for one in survey.export("interval"))
+
+
+def test_nvspl_that_holds_each_second_twice_keeps_its_step_and_loses_its_unmeasured_bands(survey):
+    rows = [f"A,2026-03-17 10:00:0{second},0,40,50,V12,0" for second in (0, 1, 0, 1)]
+    log = survey.write("log.txt", "\n".join(["SiteID,STime,H20,H25,dbA,PAMGuideVersion,Status", *rows]))
+    assert "2 rows repeat a time" in survey.run("import", log)
+    assert [(one["bands"]["20"], one["bands"]["25"]) for one in survey.export("level")] == [(None, 40)] * 2
