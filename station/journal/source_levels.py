@@ -1,7 +1,6 @@
 """The source's levels of any span, from the divisions that the intervals and periods state."""
 
 from collections.abc import Iterator
-from copy import copy
 
 from station.acoustics.decibels import energy
 from station.config.settings import Settings
@@ -12,7 +11,7 @@ from station.journal.store import Journal
 from station.journal.tiles import Tile, Tiler
 from station.levels.daytime import Calendar
 from station.records import Event, Interval, Mark, of_kind
-from station.sources.attribution import attribute, claims
+from station.sources.attribution import claims, with_source
 from station.sources.division import (
     BACKGROUND,
     UNWATCHED,
@@ -82,10 +81,7 @@ class Divider:
                 events_touching(self._journal, start, end),
                 self._mark_reader.marks(start, end),
             )
-            self._events = [copy(event) for event in self._events]
-            for event in self._events:
-                if event.source is None:  # it may be from before events had sources
-                    attribute(event, self._marks, self._kind)
+            self._events = [with_source(event, self._marks, self._kind) for event in self._events]
             self._owners = Owners(start, end, claims(self._events, self._marks))
         return self._owners
 

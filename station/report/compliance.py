@@ -22,7 +22,7 @@ from station.report.results import QUANTITIES, figure_json, need_of_doubt
 from station.report.sections import Json
 from station.report.selection import HOUR_S, Selection
 from station.report.worst import Coverage, Search, Side, Worst
-from station.sources.attribution import UNKNOWN
+from station.sources.attribution import UNKNOWN, with_source
 
 _NEEDS_LESS_UNCERTAINTY = "a smaller uncertainty, as the limit lies within it"
 _NEEDS_DOUBTFUL_EVENTS = (
@@ -200,7 +200,8 @@ class Compliance:
 
     def _events(self, limit: Limit, selection: Selection, start: int, end: int) -> list[Counted]:
         kind, has_evidence, found = self._settings.source_kind, self._results.hours.has_evidence, []
-        for event in corrected_events(selection.journal, selection.corrections, start, end):
+        for stored in corrected_events(selection.journal, selection.corrections, start, end):
+            event = with_source(stored, [], kind)
             if selection.is_excluded(event.peak_time):
                 continue
             doubt = selection.event_doubt_db(event)

@@ -1,6 +1,7 @@
 """Weighs the evidence on who made a sound: gives each event its source, and each second its owner."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import NamedTuple, get_args
 
 from station.records import Basis, Event, Mark
@@ -112,6 +113,13 @@ def attribute(event: Event, marks: Sequence[Mark], kind: str | None) -> bool:
     before, now = (event.source, event.source_basis, event.source_confidence), attribution(event, marks, kind)
     event.source, event.source_basis, event.source_confidence = now
     return before != now
+
+
+def with_source(event: Event, marks: Sequence[Mark], kind: str | None) -> Event:
+    """An event from before there were sources is named by the evidence that it holds. The given one stays."""
+    if event.source is None:
+        attribute(event := copy(event), marks, kind)
+    return event
 
 
 def claims(events: Iterable[Event], marks: Sequence[Mark]) -> list[Claim]:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from copy import copy
 
 from station.acoustics.decibels import level
 from station.config.settings import Settings
@@ -12,7 +11,7 @@ from station.report.findings import Report
 from station.report.results import QUANTITIES
 from station.report.sections import Json
 from station.report.survey import Survey
-from station.sources.attribution import AIRCRAFT, UNKNOWN, UNNAMED, attribute
+from station.sources.attribution import AIRCRAFT, UNKNOWN, UNNAMED, with_source
 from station.sources.division import (
     EVENT_KINDS,
     UNWATCHED,
@@ -31,9 +30,7 @@ def attributed_events(survey: Survey, kind: str | None, start: int, end: int) ->
     selection = survey.selection
     start, end = max(start, selection.start), min(end, selection.end)
     for event in corrected_events(selection.journal, selection.corrections, start, end):
-        if event.source is None:  # it may be from before events had sources
-            attribute(event := copy(event), [], kind)
-        yield event
+        yield with_source(event, [], kind)
 
 
 def counted_events(survey: Survey, kind: str | None, start: int, end: int) -> Iterator[Event]:

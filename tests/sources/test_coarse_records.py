@@ -1,4 +1,4 @@
-"""The source's figures under marks, on a log of minutes."""
+"""The source's figures where the journal has minutes or hours, but no seconds."""
 
 import pytest
 from msgspec.structs import replace
@@ -85,3 +85,12 @@ def test_the_airports_table_says_how_many_flights_the_rain_took_from_it(tmp_path
     sections = {"source": {"kind": "aircraft"}, "events": {"threshold_db": 55}}
     airport = report_of(store(tmp_path, dry + wet + flights), **sections)["airport"]
     assert (airport["flights"], airport["flights_left_out"]) == (1, 2)
+
+
+def test_flights_from_before_there_were_sources_count_for_a_limit_as_for_the_table(tmp_path):
+    flights = [flight(START + 600 * n + 20, aircraft_match="matched") for n in range(5)]
+    store(tmp_path, intervals(START, START + DAY, lambda time: 70) + flights)
+    limit = {"quantity": "events", "over": "day", "above_count": 3, "of": "source"}
+    figures = report_of(tmp_path, limit, source={"kind": "aircraft"}, events={"threshold_db": 55})
+    assert (figures["limits"][0]["outcome"], figures["limits"][0]["value"]) == ("exceeded", 5)
+    assert figures["airport"]["flights"] == 5
