@@ -13,13 +13,9 @@ from station.config.weather import Cloud
 from station.devices.feeds import Deliver, FeedState, fetch
 from station.errors import StationError
 from station.runtime.workers import Worker
-from station.weather.readings import CloudReport, Cover
+from station.weather.readings import METAR_OKTAS, CloudReport, Cover
 
 MAX_BYTES = 1 << 20
-_OKTAS = {
-    "SKC": (0, 0), "CLR": (0, 0), "NCD": (0, 0), "FEW": (1, 2), "SCT": (3, 4), "BKN": (5, 7), "OVC": (8, 8),
-    "VV": (8, 8),
-}  # fmt: skip
 _START = re.compile(r"\b([A-Z][A-Z0-9]{3}) (\d\d)(\d\d)(\d\d)Z\b")
 Oktas = Annotated[float, msgspec.Meta(ge=0, le=8)]
 
@@ -64,7 +60,7 @@ def _cover(report: str, seen: datetime) -> Cover | None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         layers = Metar(report, month=seen.month, year=seen.year, strict=False).sky
-    amounts = [_OKTAS.get(layer[0]) for layer in layers]
+    amounts = [METAR_OKTAS.get(layer[0]) for layer in layers]
     known = [amount for amount in amounts if amount]
     return Cover(max(known)[0], 8 if None in amounts else max(known)[1]) if known else None
 

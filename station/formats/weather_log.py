@@ -19,7 +19,7 @@ from station.formats.units import STATION_UNITS, unit_of
 from station.formats.weather_columns import SKY_LAYERS, map_weather_columns
 from station.records import iso_time
 from station.weather.log import WeatherLog
-from station.weather.readings import PLAUSIBLE
+from station.weather.readings import METAR_OKTAS, PLAUSIBLE
 from station.weather.window import WINDOW_S
 
 MAX_ROWS = 5_000_000
@@ -28,10 +28,7 @@ _NEEDED = ("wind_speed", "wind_direction")
 _FEW_REPEATS = 0.1  # as a share of the rows
 _DAILY_S = 23 * 3600
 # Each amount of a cloud layer, with its least and most oktas. NSC says nothing of high cloud.
-_SKY = {
-    "clr": (0, 0), "skc": (0, 0), "ncd": (0, 0), "few": (1, 2), "sct": (3, 4), "bkn": (5, 7), "ovc": (8, 8),
-    "vv": (8, 8), "nsc": (0, 8), "///": (0, 8),
-}  # fmt: skip
+_SKY = {amount.lower(): oktas for amount, oktas in METAR_OKTAS.items()} | {"nsc": (0, 8), "///": (0, 8)}
 _COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split()  # noqa: SIM905
 _WORDS: dict[str, dict[str, float | None]] = {
     "cloud_thick": dict.fromkeys(("true", "yes", "y", "x", "ja", "wahr", "oui", "vrai", "thick"), 1.0)

@@ -16,6 +16,11 @@ PLAUSIBLE = {
     "pressure": (500.0, 1100.0),
     "rain": (0.0, 1000.0),
 }
+# The least and the most oktas of each amount of cloud that a METAR names.
+METAR_OKTAS = {
+    "SKC": (0, 0), "CLR": (0, 0), "NCD": (0, 0), "FEW": (1, 2), "SCT": (3, 4), "BKN": (5, 7), "OVC": (8, 8),
+    "VV": (8, 8),
+}  # fmt: skip
 TEMPERATURES = ("temperature", "temperature_low", "temperature_high")
 MAX_STEP_K = 3.0
 _READINGS_TO_BELIEVE_A_STEP = 3
