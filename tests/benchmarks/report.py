@@ -11,9 +11,8 @@ from station.bridge.line_protocol import lines_of
 from station.config.services import InfluxDb
 from station.journal.store import Journal
 from station.records import Health, iso_time
-from station.simulation.history import write_history
 from station.simulation.site import demo_settings
-from tests.benchmarks.measuring import scratch_site, timed
+from tests.benchmarks.measuring import copy_simulated_year, scratch_site, timed
 from tests.support import dashboards
 from tests.support.commands import STATION, settings_file
 
@@ -28,8 +27,7 @@ def without_nulls(value):
 
 def main():
     with scratch_site() as site:
-        settings, now = demo_settings(None, site.data, site.data), int(time.time())
-        write_history(settings, now, 365, minutes_for_days=365)
+        settings, now = demo_settings(None, site.data, site.data), copy_simulated_year(site.data)
         config = settings_file(site.folder, **without_nulls(msgspec.to_builtins(settings)))
         for days, form in ((36.5, "html"), (365, "html"), (365, "pdf"), (365, "json")):
             start = iso_time(now - int(days * 86_400))
