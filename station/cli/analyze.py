@@ -101,13 +101,14 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
         awaiting_revisions(records(), _REVISIONS_WAIT_S) if settings.events or settings.tagger else records()
     )
     found = awaiting_verdicts(found) if has_windows(settings, log) else found
+    # The `setup` record only repeats the settings that were given, so it is printed only when asked for.
     shown = kind or (None if form == "jsonl" else "level")
     if kind == "event" and settings.events is None:
         raise StationError(
             "--kind event needs a settings file (-c) whose [events] section says what an event is."
         )
     Printer.of_kind(sys.stdout, form, shown or "level").records(
-        one for one in found if shown in (None, one.kind)
+        one for one in found if one.kind == shown or (shown is None and one.kind != "setup")
     )
 
 
