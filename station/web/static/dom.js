@@ -36,9 +36,12 @@ export function choices(select, pairs, chosen) {
 
 let messageTimer;
 
-/** A short message at the foot of the page, perhaps with a button. */
-export function say(text, ...controls) {
-  fill("message", html("span", {}, text), controls);
+/** A short message at the foot of the page. One with a button stays until it is closed or the view changes. */
+export function say(text, control = null) {
+  const close = button("×", clearMessage, { "aria-label": "Close the message" });
+  fill("message", html("span", {}, text), control, close);
   clearTimeout(messageTimer);
-  messageTimer = setTimeout(() => fill("message"), 15000);
+  if (!control) messageTimer = setTimeout(clearMessage, 15000);
 }
+
+export const clearMessage = () => fill("message");

@@ -1,7 +1,7 @@
 // Follows the station's status, and shows the view that the address names.
 import { currentAddress } from "./address.js";
 import { get, station } from "./api.js";
-import { $, fill, html, say } from "./dom.js";
+import { $, clearMessage, fill, html, say } from "./dom.js";
 import { isDark } from "./spectrogram.js";
 import { DAY, local, SECOND, useZone } from "./time.js";
 import * as calendar from "./view_calendar.js";
@@ -29,7 +29,10 @@ async function reportingErrors(action) {
 function route() {
   if (!station.status) return;
   const { view, values } = currentAddress(), name = Object.hasOwn(VIEWS, view) ? view : "now";
-  if (VIEWS[name] !== open) scrollTo(0, 0);
+  if (VIEWS[name] !== open) {
+    scrollTo(0, 0);
+    clearMessage();
+  }
   open = VIEWS[name];
   for (const other of Object.keys(VIEWS)) $(`view-${other}`).hidden = other !== name;
   for (const link of $("views").children) {
