@@ -11,9 +11,9 @@ from station.records import iso_time
 from station.web.day_cache import FILE_NAME
 from tests.benchmarks.measuring import copy_simulated_year, peak_mb, scratch_site
 from tests.support import servers
-from tests.support.browser import address_of
 from tests.support.commands import STATION, settings_file
 from tests.support.released import released_station
+from tests.support.servers import address_of
 
 DAY_S, ROUNDS = 86_400, 9
 SPANS_S = {"20 min": 1200, "day": DAY_S, "5 days": 5 * DAY_S, "month": 30 * DAY_S, "year": 365 * DAY_S}

@@ -12,10 +12,6 @@ SIZES = {"phone": (390, 844, "dark"), "desktop": (1280, 900, "light")}
 _QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"]
 
 
-def address_of(process):
-    return servers.wait_for(lambda: re.search(r"page is at (\S+)", process.log), 200)[1]
-
-
 @contextmanager
 def opened(url, size):
     """Fails if the page logged an error, or asked any other host for anything."""

@@ -4,6 +4,7 @@ import getpass
 import json
 import os
 import random
+import re
 import shutil
 import socket
 import subprocess
@@ -249,3 +250,8 @@ class Relay:
         with suppress(OSError):
             self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
+
+
+def address_of(daemon):
+    """Of its page, once that is served."""
+    return wait_for(lambda: re.search(r"page is at (\S+)", daemon.log), 200)[1]

@@ -11,8 +11,9 @@ from station.journal import chunks
 from station.journal.store import Journal
 from station.records import Aircraft, Event
 from tests.support import servers
-from tests.support.browser import SIZES, address_of, assert_accessible, opened, sign_in
+from tests.support.browser import SIZES, assert_accessible, opened, sign_in
 from tests.support.commands import STATION, settings_file
+from tests.support.servers import address_of
 from tests.support.sound import noise, utc
 
 MARKUP = '<img src=x onerror="document.title=1">'

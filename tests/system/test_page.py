@@ -6,7 +6,7 @@ from urllib.request import Request, urlopen
 
 import pytest
 
-from tests.support.browser import address_of
+from tests.support.servers import address_of
 
 
 def get(url, password=None, **headers):
