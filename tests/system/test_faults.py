@@ -156,7 +156,9 @@ def test_a_server_that_rejects_everything_is_not_taken_for_bad_records(site):
     wait_for(lambda: "rejects every line" in bridge.log)
     assert acks.records("ack") == []
     server.answer = lambda *_: (204, {}, b"")
-    assert wait_for(lambda: acks.records("ack")) == [{"journal": "j", "first": 1, "last": 1}]
+    assert wait_for(lambda: acks.records("ack")) == [
+        {"journal": "j", "first": 1, "last": 1, "format": batches.VERSION}
+    ]
 
 
 def test_a_new_card_under_the_same_id(site):
