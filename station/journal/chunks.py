@@ -248,7 +248,9 @@ def _split_levels(plain: bytes) -> tuple[bytes, NDArray[np.int16]]:
     low, high = np.frombuffer(numbers, np.uint8).reshape(2, -1, _COLUMNS)
     matrix = np.tile(_summed_steps(low[0], high[0]), (len(low), 1))
     # Most columns of an import are blank. Finding the others is quicker eight bytes at a time.
-    varying = np.flatnonzero(np.bitwise_or.reduce((low[1:] | high[1:]).view(np.uint64), axis=0).view(np.uint8))
+    varying = np.flatnonzero(
+        np.bitwise_or.reduce((low[1:] | high[1:]).view(np.uint64), axis=0).view(np.uint8)
+    )
     matrix[1:, varying] += _summed_steps(low[1:, varying], high[1:, varying])
     return text, matrix
 
