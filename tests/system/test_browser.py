@@ -61,6 +61,18 @@ def reported_source_lden(page, url, start, end):
     ]["Lden"]
 
 
+def loudest_flight_that_counts(page, url):
+    """The link to the first of the listed flights that a report does not leave out for wind or rain."""
+    links = page.locator("#selection-events tr", has_text="aircraft").get_by_role("link")
+    links.first.wait_for()
+    for link in links.all():
+        time = utc(link.locator("time").get_attribute("datetime"))
+        around = page.request.get(f"{url}api/records?kind=interval&from={time - 660}&to={time + 120}").json()
+        if not any({"wind", "rain"} & set(one["flags"]) for one in around):
+            return link
+    return pytest.fail("all of the day's loudest flights came in wind or rain")
+
+
 @pytest.mark.parametrize("size", SIZES)
 def test_from_the_calendar_to_an_event_whose_mark_changes_the_sources_lden_and_the_report(site, size):
     url = address_of(start_demo(site))
@@ -85,7 +97,7 @@ def test_from_the_calendar_to_an_event_whose_mark_changes_the_sources_lden_and_t
         reported = reported_source_lden(page, url, start, end)
         assert_accessible(page)
 
-        page.locator("#selection-events tr", has_text="aircraft").first.get_by_role("link").click()
+        loudest_flight_that_counts(page, url).click()
         expect(page.locator("#event-title")).to_contain_text("aircraft")
         expect(page.locator("#event-day dd").first).to_have_text(f"{lden} dB")
         assert_accessible(page)
@@ -210,3 +222,21 @@ def test_calibrating_step_by_step_and_seeing_what_doctor_finds(site, size):
         page.get_by_role("button", name="Check now").click()
         expect(page.locator("#findings")).to_contain_text("microphone")
     assert [one.full_scale_db for one in site.journal("adjustment")] == [120, 118.8]
+
+
+def test_comparing_with_a_meter_where_there_is_no_calibrator(site):
+    site.player.sound = lambda: noise(80, 0.1, seed=None)
+    url = address_of(site.daemon(web=WEB))
+    site.measure(2)
+    meter_db = round(site.journal()[-1].LAeq - 2, 1)
+    with opened(url + "#/mast", "phone") as page:
+        page.get_by_role("button", name="compare with a meter").click()
+        sign_in(page, WEB["password"])
+        page.get_by_role("button", name="Listen").click()
+        page.get_by_label("The meter's LAeq").fill(str(meter_db), timeout=120_000)
+        page.get_by_role("button", name="Compare", exact=True).click()
+        page.get_by_role("button", name="Adjust…").click()
+        page.get_by_role("button", name="Adjust", exact=True).click()
+        expect(page.locator("#calibration-words")).to_contain_text("Adjusted to")
+    adjustment = servers.wait_for(lambda: site.journal("adjustment", found_by="reference_meter"))[0]
+    assert adjustment.full_scale_db == pytest.approx(118, abs=0.2)
