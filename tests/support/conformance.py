@@ -153,12 +153,12 @@ def linearity(instrument, rate):
         yield Row(f"Linearity of 10 dB steps at {frequency} Hz", -0.3, 0.3, abs(np.diff(errors)).max())
 
 
-def filters(rate):
+def filters(rate, steps_per_band):
     """Sines from 1.8 Hz to half the rate through the whole bank, so that every alias shows."""
     bank, attenuations = FilterBank(rate), []
     grid = 10 ** (
-        np.arange(round(2.5 * STEPS_PER_BAND), 10 * STEPS_PER_BAND * np.log10(rate / 2))
-        / (10 * STEPS_PER_BAND)
+        np.arange(round(2.5 * steps_per_band), 10 * steps_per_band * np.log10(rate / 2))
+        / (10 * steps_per_band)
     )
     for frequency in grid:
         settle, measure = (5, 5) if frequency < 50 else (3, 1) if frequency < 500 else (1, 1)
@@ -185,20 +185,20 @@ def filters(rate):
         )
         yield Row(f"{band} Hz band, inside the stop mask by", 0, inf, (own - least)[outside].min())
         yield Row(
-            f"{band} Hz band, effective bandwidth", -0.4, 0.4, db((10 ** (-own / 10)).sum() / STEPS_PER_BAND)
+            f"{band} Hz band, effective bandwidth", -0.4, 0.4, db((10 ** (-own / 10)).sum() / steps_per_band)
         )
     summed = db(np.nansum(10 ** (-attenuations / 10), axis=1))[(grid >= 12.5) & (grid <= 12_600)]
     yield Row("Sum of the bands, lowest", -1.8, 0.8, summed.min())
     yield Row("Sum of the bands, highest", -1.8, 0.8, summed.max())
 
 
-def measure_all(rate):
+def measure_all(rate, steps_per_band=STEPS_PER_BAND):
     instrument = Meter(rate)
     return [
         *weightings(instrument, rate),
         *detectors(instrument, rate),
         *linearity(instrument, rate),
-        *filters(rate),
+        *filters(rate, steps_per_band),
     ]
 
 
