@@ -1,5 +1,6 @@
 """Calibration without a calibrator: the station and a sound level meter beside it hear the same sound."""
 
+from collections.abc import Collection
 from math import log10
 
 from station.errors import StationError
@@ -18,14 +19,17 @@ class MeterComparison:
         self._mean_squares: list[float] = []
         self._problem: str | None = None
 
-    def add(self, mean_square: float | None, overloaded: bool) -> None:
-        """A second's A-weighted mean square re full scale, or None if it was not measured."""
-        if not self.remaining_s:
+    def add(self, mean_square: float | None, flags: Collection[str]) -> None:
+        """A second's A-weighted mean square re full scale, or None if it was not measured.
+
+        On a station that has just started, the comparison begins when the microphone has settled.
+        """
+        if not self.remaining_s or ("settling" in flags and not self._mean_squares):
             return
         self.remaining_s -= 1
         if mean_square is None:
             self._problem = "The microphone gave no usable sound for part of the time. Run `station doctor`."
-        elif overloaded:
+        elif "overload" in flags:
             self._problem = "The sound clipped. Turn it down, and compare again."
         else:
             self._mean_squares.append(mean_square + 1e-30)

@@ -103,7 +103,7 @@ class Pipeline:
 
     def _tell_comparison(self, audio: AudioSecond, mean_square: float | None) -> None:
         if self.checker.comparison:
-            self.checker.comparison.add(mean_square, "overload" in audio.flags)
+            self.checker.comparison.add(mean_square, audio.flags)
 
     def _measure(self, audio: AudioSecond, in_check: bool) -> Second:
         second = Second(audio.time, audio.flags, share=audio.share)

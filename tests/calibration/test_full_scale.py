@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from station.acoustics.audio import AudioSecond
 from station.calibration.sensitivity import Adjusted
 from station.config.settings import Settings
 from station.errors import StationError
@@ -135,6 +136,15 @@ def test_a_check_against_a_meter_allows_for_the_meters_own_error(meter_db, passe
 def test_a_spoilt_comparison_gives_no_full_scale(samples, cause):
     with pytest.raises(StationError, match=cause):
         compared(samples).proposal(meter_db=75)
+
+
+def test_a_comparison_waits_for_a_microphone_that_is_still_settling():
+    pipeline = Pipeline(settings_of())
+    pipeline.checker.maintain(60)
+    pipeline.checker.begin_comparison(6)
+    pipeline.process(AudioSecond(NOON - 1, RATE, None, None, {"settling"}))
+    feed(pipeline, sine(75, 6, rate=RATE), rate=RATE)
+    assert pipeline.checker.judge_comparison(75)[0].deviation_db == approx(0, abs=0.01)
 
 
 def test_an_older_adjustment_was_made_with_a_calibrator():
