@@ -4,6 +4,7 @@ import logging
 import secrets
 import ssl
 import sys
+import threading
 import time
 from collections.abc import Callable
 from math import inf
@@ -144,9 +145,13 @@ class MqttConnection:
             farewell = self._client.publish(self._status_topic, b"offline", qos=1, retain=True)
             if farewell.rc == MQTTErrorCode.MQTT_ERR_SUCCESS:
                 farewell.wait_for_publish(2)
-        self._client.on_disconnect = None
+        # Without its goodbye the broker takes the connection as lost, and publishes the will too.
+        was_connected, has_left = self.connected, threading.Event()
+        self._client.on_disconnect = lambda *_: has_left.set()
         self.problem = "stopped"
         self._client.disconnect()
+        if was_connected:
+            has_left.wait(2)
 
     def _connected(
         self, client: paho.Client, _data: object, _flags: object, reason: ReasonCode, _: object
