@@ -306,7 +306,7 @@ def test_events_that_a_released_bridge_wrote_are_still_counted(influx):
 
 def test_the_alert_rules_fire_for_the_right_stations(influx):
     (group,) = json.loads((generate.FOLDER / "provisioning/alerting/noise.json").read_text())["groups"]
-    now, firing = int(time.time()), {}
+    now, firing = int(time.time()) + 1, {}  # a late alert may have arrived in this very second
     for rule in group["rules"]:
         query, _, condition = rule["data"]
         rows = influx.query(
