@@ -29,6 +29,7 @@ Side = Literal["measured", "least", "most"]  # how sound that is in doubt is tak
 _BLOCK_S = 86_400
 _ROUNDING = 1.001  # stored levels are good to 0.005 dB
 _FIRST_BATCH = 4
+_FINER_S = (600, 60, 1)
 # With time weighting F, sound at the very end of a second shows partly in the next.
 _LAEQ_OVER_LAFMAX = 1.2
 
@@ -163,9 +164,9 @@ class Search:
         return _Piece(tile.start, tile.end, exposure, valid_s, ceiling, is_mixed, tile.end - tile.start == 1)
 
     def _finer(self, piece: _Piece) -> list[_Piece]:
-        """Minutes in place of an hour, and seconds in place of a minute. Without any, the piece as the finest."""
+        """The next shorter records of the piece's time. Without any, the piece as the finest."""
         length_s = piece.end - piece.start
-        for longest_s in (60, 1) if length_s > 60 else (1,):
+        for longest_s in [one for one in _FINER_S if one < length_s] or [1]:
             finer = [one for _, one in self._pieces(piece.start, piece.end, longest_s)]
             if finer and all(one.end - one.start < length_s for one in finer):
                 return finer
