@@ -18,7 +18,7 @@ def print_status(out: TextIO, status: dict[str, Any], form: str) -> None:
         "level": _level(level) if level else "none yet",
         "last check": _check(check, status["suspect"]) if check else "none yet",
         "window": window and f"{window['time']}: {window['verdict']}: {window['reason']}",
-        "clock": "synchronised" if status["clock_synchronised"] else "NOT synchronised",
+        "clock": _clock(status),
         "broker": status["broker"] or "none: the journal alone keeps the records",
         "backlog": status["broker"] and status["backlog"] is not None and f"{status['backlog']} records",
         "sensors": ", ".join(_sensor(name, age_s) for name, age_s in status.get("sensor_ages", {}).items()),
@@ -33,6 +33,12 @@ def print_status(out: TextIO, status: dict[str, Any], form: str) -> None:
             printer.row({"item": item, "value": value})
         elif value:
             out.write(f"{item:<14} {value}".rstrip() + "\n")
+
+
+def _clock(status: dict[str, Any]) -> str:
+    if status.get("clock_trusted"):
+        return "taken as right, by trust_clock"
+    return "synchronised" if status["clock_synchronised"] else "NOT synchronised"
 
 
 def _level(level: dict[str, Any]) -> str:

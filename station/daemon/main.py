@@ -295,6 +295,7 @@ class Daemon:
                 "broker": connection and f"{connection.address}: {connection.problem or 'connected'}",
                 "backlog": self._writer.backlog,
                 "clock_synchronised": self._clock_is_right(),
+                "clock_trusted": self._settings.station.trust_clock,
                 "page": self._page and self._page.address,
                 "sensor_ages": {name: state.age_s for name, state in self._health.feeds().items()},
                 "journal_mb": self._writer.journal_bytes and self._writer.journal_bytes / 1e6,

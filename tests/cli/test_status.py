@@ -23,6 +23,11 @@ def test_what_is_not_known_yet_is_said_in_words_or_left_out():
     assert "journal 1.2 MB, 900 MB free" in shown(journal_mb=1.23, disk_free_mb=900.2)
 
 
+def test_a_clock_that_is_only_trusted_is_not_called_synchronised():
+    assert "synchronised" in shown()
+    assert "synchronised" not in shown(clock_trusted=True)
+
+
 def test_a_lasting_fault_shows_its_present_cause():
     faults = Faults()
     faults.update(0, "microphone", "It is unplugged.")

@@ -77,10 +77,15 @@ function showWeather({ latest: { weather, window }, source_bearing_deg: bearing 
     : "No window has been judged yet.";
 }
 
+function clockState(status) {
+  if (status.clock_trusted) return "taken as right";
+  return status.clock_synchronised ? "synchronised" : "not synchronised";
+}
+
 function showHealth(status) {
   const health = status.latest.health;
   facts("health", [
-    ["Clock", status.clock_synchronised ? "synchronised" : "not synchronised"],
+    ["Clock", clockState(status)],
     ["CPU and memory", `${figure(health?.cpu_percent, " %")}, ${figure(health?.memory_mb, " MB", 0)}`],
     ["Board", figure(health?.board_temperature, " °C")],
     ["Disk free", figure(health?.disk_free_mb == null ? null : health.disk_free_mb / 1000, " GB")],
