@@ -1,6 +1,6 @@
 FROM python:3.13.3-slim-bookworm AS build
 RUN apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev pkg-config libasound2-dev libsystemd-dev
-COPY pyproject.toml README.md LICENSE /source/
+COPY pyproject.toml hatch_build.py README.md LICENSE /source/
 COPY station /source/station
 RUN python -m venv /opt/noise-station && /opt/noise-station/bin/pip install /source
 

@@ -146,6 +146,19 @@ def test_systemd_rates_the_units_exposure_low(unit):
     assert float(re.search(r"Overall exposure level.*: ([\d.]+)", report)[1]) <= 2.5
 
 
+def test_the_files_that_the_bridges_image_copies_make_a_package(tmp_path):
+    dockerfile = ROOT / "deploy/server/Dockerfile"
+    names = " ".join(re.findall(r"(?m)^COPY (.+) /source/", dockerfile.read_text())).split()
+    rules = dockerfile.with_suffix(".dockerignore").read_text().split()
+    assert [name for name in names if f"!{name}" not in rules] == []
+    checkout, source = copy_of_checkout(tmp_path / "checkout"), tmp_path / "source"
+    source.mkdir()
+    for name in names:
+        shutil.move(checkout / name, source)
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
+    assert len(list(tmp_path.glob("noise_station-*.whl"))) == 1
+
+
 def test_the_compose_file_is_valid_pinned_and_has_no_default_password(tmp_path):
     path = ROOT / "deploy/server/compose.yaml"
     (empty := tmp_path / "env").touch()
