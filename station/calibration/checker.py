@@ -153,7 +153,7 @@ class CalibrationChecker:
             self.time,
             full_scale_db,
             self._own.max_adjust_db,
-            replaces_guess=self.sensitivity.found_by != "calibrator" and not self._is_confirmed,
+            replaces_guess=self.sensitivity.baseline_is_guess and not self._is_confirmed,
             found_by="calibrator" if meter_db is None else "reference_meter",
         )
 

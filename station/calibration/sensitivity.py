@@ -34,6 +34,7 @@ class Adjusted(Struct, frozen=True):
     settings_db: float | None  # what the settings said then; a change there overrules this adjustment
     baseline_db: float  # adjustments are bounded around this, so that small ones cannot add up
     found_by: Literal["calibrator", "reference_meter"] = "calibrator"
+    baseline_is_guess: bool = False  # no calibrator has found or confirmed the baseline
 
 
 class Sensitivity:
@@ -61,6 +62,10 @@ class Sensitivity:
     @property
     def full_scale_db(self) -> float | None:
         return self.adjusted.full_scale_db if self.adjusted else self.settings_db
+
+    @property
+    def baseline_is_guess(self) -> bool:
+        return self.adjusted is None or self.adjusted.baseline_is_guess
 
     @property
     def origin(self) -> Literal["adjustment", "settings"]:
@@ -104,4 +109,5 @@ class Sensitivity:
                 "and fit. For a new microphone or gain, set full_scale_db under [microphone] and restart."
             )
         found_db = round(full_scale_db, 2)
-        return Adjusted(time, found_db, self.settings_db, baseline or found_db, found_by)
+        is_guess = baseline is None and found_by != "calibrator"
+        return Adjusted(time, found_db, self.settings_db, baseline or found_db, found_by, is_guess)

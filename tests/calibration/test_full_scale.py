@@ -117,6 +117,28 @@ def test_a_meter_beside_the_microphone_sets_the_full_scale(microphone):
     assert (record.full_scale_db, record.found_by, record.uncertainty_db) == (127, "reference_meter", 1)
 
 
+def adjust_to_meter(pipeline, meter_db, start):
+    """The sound is 75 dB by the settings' full scale of 120 dB."""
+    pipeline.checker.maintain(60, anew=True)
+    pipeline.checker.begin_comparison(6)
+    feed(pipeline, sine(75, 6, rate=RATE), start, RATE)
+    return pipeline.checker.adjust(pipeline.checker.proposal(meter_db))[0].full_scale_db
+
+
+def test_a_meter_bounds_no_later_adjustment():
+    pipeline = Pipeline(settings_of())
+    assert [adjust_to_meter(pipeline, 76, NOON), adjust_to_meter(pipeline, 85, NOON + 6)] == [121, 130]
+
+
+def test_a_calibrators_bound_outlasts_an_adjustment_against_a_meter():
+    pipeline = Pipeline(settings_of())
+    hear_calibrator(pipeline, 94, NOON)
+    pipeline.checker.adjust(pipeline.checker.proposal())
+    assert adjust_to_meter(pipeline, 76, NOON + 6) == approx(121, abs=0.02)
+    with pytest.raises(StationError, match=r"10\.00 dB from its original 120\.00"):
+        adjust_to_meter(pipeline, 85, NOON + 12)
+
+
 @pytest.mark.parametrize(("meter_db", "passed"), [(75.2, True), (76.5, True), (78, False)])
 def test_a_check_against_a_meter_allows_for_the_meters_own_error(meter_db, passed):
     (check, *_) = compared(sine(75, 6, rate=RATE)).judge_comparison(meter_db)
