@@ -441,7 +441,7 @@ class Period(Record, kw_only=True):
 
     traits = Traits(
         "evidence",
-        ("name", "coverage", "LAeq", "Lden", "Ldn", "CNEL", "events"),
+        ("name", "coverage", "LAeq", "Lden", "Ldn", "CNEL", "events", "LAeq_source", "Lden_source"),
         variant="name",
         can_be_suspect=True,
     )
