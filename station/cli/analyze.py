@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +60,7 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     from station.weather.accumulator import has_windows
 
     settings = settings_for_recordings(config, given["full_scale"])
-    takes = open_takes(audio, settings, given)
+    takes = open_takes(audio, settings, given, settings.station.zone)
     duration_s = sum(take.duration_s for take in takes)
     if given["weather"] and not given["start"]:
         raise StationError("--weather needs --start, to know which weather belongs to the recording.")
@@ -112,8 +113,13 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     )
 
 
-def open_takes(paths: Sequence[Path], settings: Settings, given: dict[str, Any]) -> list["Take"]:
-    """By `--start file` each recording is at its own stamp. Otherwise they follow each other."""
+def open_takes(
+    paths: Sequence[Path], settings: Settings, given: dict[str, Any], start_zone: tzinfo
+) -> list["Take"]:
+    """By `--start file` each recording is at its own stamp. Otherwise they follow each other.
+
+    `start_zone` is that of a `--start` that names none.
+    """
     from station.formats.recordings import Recording, Take, takes_by_stamp
     from station.formats.times import to_utc
 
@@ -125,9 +131,7 @@ def open_takes(paths: Sequence[Path], settings: Settings, given: dict[str, Any])
         )
     if (given["start"] or "").lower() == "file":
         return takes_by_stamp(recordings, options.time_options(settings, given).zone)
-    return [
-        Take(to_utc(given["start"], settings.station.zone, "--start") if given["start"] else 0, recordings)
-    ]
+    return [Take(to_utc(given["start"], start_zone, "--start") if given["start"] else 0, recordings)]
 
 
 def settings_for_recordings(config: Path | None, full_scale_db: float | None) -> Settings:

@@ -210,7 +210,8 @@ def _read_recordings(paths: list[Path], config: Path, given: dict[str, Any]) -> 
         f"corrections: those under [microphone], with position {microphone.position} "
         f"and offset {microphone.offset_db:g} dB",
     ]
-    takes = open_takes(paths, settings, given | {"start": given["start"] or "file"})
+    zone = options.time_options(settings, given).zone
+    takes = open_takes(paths, settings, given | {"start": given["start"] or "file"}, zone)
     for take in takes:
         _tell(
             take.recordings[0].path,

@@ -117,6 +117,13 @@ def log_times(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in (
         click.option("--time-column", metavar="NAME", help="The log's time column, or DATE+TIME for two."),
         click.option(
+            "--date",
+            "first_day",
+            type=click.DateTime(["%Y-%m-%d"]),
+            metavar="YYYY-MM-DD",
+            help="The day of the first row, for a log that has only times of day.",
+        ),
+        click.option(
             "--date-order",
             type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
             help="The order of day, month and year, where the log leaves it open.",
@@ -164,8 +171,14 @@ def time_options(settings: Settings, given: dict[str, Any]) -> "TimeOptions":
     from station.formats.times import zone_named
 
     zone = zone_named(given["timezone"]) if given["timezone"] else settings.station.zone
+    first_day = given["first_day"] and given["first_day"].date()
     return TimeOptions(
-        zone, bool(given["timezone"]), given["date_order"], given["time_column"], given.get("stamp")
+        zone,
+        bool(given["timezone"]),
+        given["date_order"],
+        given["time_column"],
+        given.get("stamp"),
+        first_day,
     )
 
 

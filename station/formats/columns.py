@@ -12,6 +12,7 @@ from station.formats.timed_rows import TimedRows, Times
 
 Meaning = tuple[str, str | None]  # a quantity, and its unit where that is known
 _STATIONS = ("station", "stn", "stationid", "stationsid", "origin", "siteid", "sensorid", "entityid")
+_PLACES = ("site", "location", "position", "meter", "device", "mic", "microphone", "messpunkt", "messort")
 _MAX_LISTED = 30
 
 
@@ -70,22 +71,35 @@ class ColumnMap:
             if station:
                 raise StationError(f"{sheet}: which column names the station? Use --column HEADING=station.")
             yield from rows
-            return
-        picked = 0
-        for times, block in rows:
+        elif station:
+            if rows.counts_days:
+                raise StationError(
+                    f"{sheet}: --date cannot count the days of several stations. Split the log."
+                )
+            yield from rows.of(self._blocks_of_station(column, station))
+        else:
+            for times, block in rows:
+                seen |= dict.fromkeys(filter(None, map(str.strip, block.columns[column.index])))
+                if len({name.lower() for name in seen}) > 1:
+                    raise StationError(
+                        f"{sheet}: it holds several stations ({', '.join(list(seen)[:_MAX_LISTED])}). Pick one with "
+                        f"--station. If they are one place, use --column '{column.label}=ignore'."
+                    )
+                yield times, block
+
+    def _blocks_of_station(self, column: Column, station: str) -> Iterator[Block]:
+        """Picked before the times are read, as only one station's order tells the hour that comes twice."""
+        picked, seen = 0, dict[str, None]()
+        for block in self.log.table.blocks():
             names = [cell.strip() for cell in block.columns[column.index]]
             if len(seen) < _MAX_LISTED:
                 seen |= dict.fromkeys(filter(None, names))
-            own = [row for row, name in enumerate(names) if not station or name.lower() == station.lower()]
-            if not station and len({name.lower() for name in seen}) > 1:
-                listed = ", ".join(list(seen)[:_MAX_LISTED])
-                raise StationError(f"{sheet}: it holds several stations ({listed}). Pick one with --station.")
-            if own:
+            if own := [row for row, name in enumerate(names) if name.lower() == station.lower()]:
                 picked += len(own)
-                yield (times, block) if len(own) == len(names) else (times[own], block.select(own))
+                yield block if len(own) == len(names) else block.select(own)
         if not picked:
             listed = ", ".join(list(seen)[:_MAX_LISTED])
-            raise StationError(f"{sheet}: it has no station {station!r}, only {listed}.")
+            raise StationError(f"{self.log.table.sheet}: it has no station {station!r}, only {listed}.")
 
 
 def _in_short(labels: list[str]) -> str:
@@ -119,6 +133,8 @@ def map_columns(
         rank, meaning = _by_layout(column, log)
         if meaning is None and plain_name(column.heading) in _STATIONS:
             meaning = "station", None
+        elif meaning is None and plain_name(column.heading) in _PLACES:
+            rank, meaning = rank + 1, ("station", None)
         elif meaning is None and not layout.only_these_columns:
             meaning = recognise(column)
         if meaning and meaning[0] in (*quantities, "station") and meaning[0] not in result.columns:

@@ -30,7 +30,7 @@ class Layout:
     headings: tuple[str, ...] = ()  # for files without any
     time_columns: tuple[str, ...] = ()  # the choices, each as for --time-column
     zone: str | None = None  # of times that name none
-    zone_pattern: str | None = None  # finds the zone in the titles
+    zone_pattern: str | None = None  # finds the zone in the titles, or its offset in a group named `seconds`
     stamp: Stamp | None = None  # a weather log that stamps its ends only gets a notice
     step_s: float | None = None  # where the format fixes it
     end_stamp_headings: tuple[str, ...] = ()  # time columns that hold the end of each row

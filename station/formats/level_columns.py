@@ -21,9 +21,9 @@ _LEVELS = {
     **{name: rf"l(af?)?{name[3:]}" + r"(db)?a?(dt)?" for name in PERCENTILES},
 }
 _OTHERS = {
-    "duration": r"duration(s|ms|min)?|measure(ment)?time|elapsedtime|dauer",
-    "end": r"(end|stop)(date)?(time)?",
-    "overload": "overload",
+    "duration": r"duration(in)?(s|secs?|seconds|ms|mins?|minutes|h|hours)?|measure(ment)?time|elapsedtime|dauer",
+    "end": r"(end|stop)(date)?(time)?|to|ende|bis|fine?",
+    "overload": "over(load)?",
     "pause": "pause",
     "flags": "flags",
 }
@@ -35,7 +35,11 @@ _BAND = re.compile(
 )
 _BAND_QUANTITY = re.compile(r"(?i)\bL([ACZF]?)[FSI]?(eq|max|min|peak|pk|E\b|\d)")
 _TITLED_WEIGHTING = re.compile(r"(?i)\W*(?:freq\w*\W*)?weighting\W+([acz]|lin)\W*$")
-_UNIT_WEIGHTING = re.compile(r"(?i)db ?\(?([acz])\)?")
+_UNIT_WEIGHTING = re.compile(r"(?i)[(\[]?db[ (-]*([acz]|lin)\)?[)\]]?")
+_HEADED_WEIGHTING = re.compile(
+    r"(?im)(?:[(\[]|\bdb)[ (_-]*(c|z|lin|linear|flat|unweighted)(?:[- ]weighted)?(?:[)\],]|$)"
+)
+_NOT_DECIBELS = re.compile(r"(?im)\bdb ?(fs|v|u|m)\b|(^|[(\[]) ?([mµu]?pa|m?v|%|c?m|mm) ?([)\]]|$)")
 _METER_OR_PROFILE = re.compile(
     r"(?i)^(?!l)[a-z]+\d[\w-]* +(\(.*?\) +)?(?=l[acz])"
 )  # as in "P1 (A, Lin) LAeq"
@@ -48,6 +52,9 @@ _ASSUMED_A = "dB, assumed to be A-weighted"
 def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
     log = replace(log, columns=_with_spanning_headings(list(map(_with_band_as_heading, log.columns))))
     mapped = map_columns(log, options, (*LEVELS, *_OTHERS), lambda column: _meaning(column, log))
+    ends = mapped.rivals.get("end", [])
+    if len(ends) == 2 and plain_name(ends[0].heading).endswith("date") and ends[1].index == ends[0].index + 1:
+        mapped.columns["end"] = mapped.rivals.pop("end")[0]  # its time of day is read from the next column
     if not ({"LAeq"} & {*mapped.columns, *mapped.rivals} or log.layout.only_these_columns):
         used = list(mapped.columns.values())
         vague = [
@@ -65,7 +72,20 @@ def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
         unit = mapped.units.setdefault(name, "dB")
         if not unit.lower().startswith("db"):
             raise StationError(f"--column: {name} must be in dB, not in {unit!r}.")
+    _settle_weighting_of_bands(mapped)
     return mapped
+
+
+def _settle_weighting_of_bands(mapped: ColumnMap) -> None:
+    """A weighting in the titles is that of the bands only if the log has no other levels."""
+    titled = {match[1].upper() for match in map(_TITLED_WEIGHTING.match, mapped.log.table.titles) if match}
+    is_for_bands = len(titled) == 1 and not mapped.columns.keys() & _LEVELS.keys()
+    for band in mapped.columns.keys() & set(BANDS):
+        unit = mapped.units.get(band) or (f"dB({min(titled)})" if is_for_bands else "dB")
+        named = _UNIT_WEIGHTING.fullmatch(unit)
+        if unit.lower() != "db" and (named is None or named[1].upper() == "C"):
+            raise StationError(f"{mapped.log.table.sheet}: bands must be in dB or dB(A), not in {unit}.")
+        mapped.units[band] = A_WEIGHTED if named and named[1].upper() == "A" else "dB"
 
 
 def _names_no_weighting(column: Column) -> bool:
@@ -77,9 +97,12 @@ def _refuse_another_weighting(mapped: ColumnMap) -> None:
     """A column that names no weighting may have one in the titles, or in a column of units."""
     table = mapped.log.table
     first = next(table.blocks(), None)
-    units = [cells[0].strip() for cells in first.columns] if first else []
-    named = [*map(_TITLED_WEIGHTING.match, table.titles), *map(_UNIT_WEIGHTING.fullmatch, units)]
-    weightings = {match[1].upper() for match in named if match}
+    weightings = {match[1].upper() for match in map(_TITLED_WEIGHTING.match, table.titles) if match}
+    for heading, cells in zip(table.headings, first.columns if first else [], strict=False):
+        prefix = "dB" if re.search(r"(?i)weight|bewertung", heading) else ""
+        if _UNIT_WEIGHTING.fullmatch(prefix + cells[0].strip()):
+            named = (_UNIT_WEIGHTING.fullmatch(prefix + cell.strip()) for cell in set(cells))
+            weightings.add(max(match[1].upper() for match in named if match))  # A only if it stays so
     if weightings and "A" not in weightings:
         raise StationError(
             f"{table.sheet}: its levels have the weighting {min(weightings)}, which gives no LAeq. "
@@ -109,11 +132,16 @@ def _name(text: str, column: Column) -> str:
     if "." in text and plain_name(text)[-1:].isdigit():
         text = re.sub(r"\.0+\b", "", text).replace(".", "p")  # LAF1.0% is not LAF10
     name = plain_name(re.sub(r"(?i)\((max|min)\)", r"\1", _METER_OR_PROFILE.sub("", text)))
-    weighting = re.search(
-        r"(?i)(?:[(\[]|\bdb)[ (]*([cz])(?:[)\],]|$)", "\n".join((text, *column.above, *column.below)), re.M
-    )
-    if weighting and re.fullmatch(rf"leq|l\d+|{_VAGUE}", name):
-        return name + weighting[1].lower()
+    if not re.fullmatch(rf"leq|l\d+|{_VAGUE}", name):
+        return name
+    texts = "\n".join((text, *column.above, *column.below))
+    if _NOT_DECIBELS.search(texts) and name[1:2].isalpha():
+        return ""
+    if weighting := _HEADED_WEIGHTING.search(texts):
+        letter = weighting[1].lower()
+        if letter in ("c", "z"):
+            return name + letter
+        return name + "z" * _names_no_weighting(column)  # beside an A, "Lin" is the averaging
     return name
 
 
@@ -141,7 +169,8 @@ def _band(match: re.Match[str], column: Column, log: LogTable) -> Meaning | None
     """Only a band's Leq is wanted. What a band holds is said in its heading, above it, or in the section's title."""
     own = f"{match['before']} {match['after'] or ''}"
     suffix, title = log.layout.column_suffix, log.table.titles[-1:] if log.layout.has_sections else []
-    said = next((text for text in (own, *reversed(column.above), *title) if _BAND_QUANTITY.search(text)), "")
+    around = (*reversed(column.above), *column.below)
+    said = next((text for text in (own, *around, *title) if _BAND_QUANTITY.search(text)), "")
     if "1/1" in column.heading and any("1/3" in other.heading for other in log.columns):
         return None  # octaves, beside the third-octaves of the same meter
     if not (match["before"] or match["hz"] or said or log.layout.bare_bands):
@@ -152,6 +181,9 @@ def _band(match: re.Match[str], column: Column, log: LogTable) -> Meaning | None
     if suffix and not plain_name(said).endswith(suffix):
         return None
     hertz = float(re.sub("[,pP]", ".", match["number"])) * (1000 if match["kilo"] else 1)
-    weighting = (quantity and quantity[1]) or match["weighting"] or ""
+    unit = next(filter(None, map(_UNIT_WEIGHTING.fullmatch, around)), None)
+    weighting = ((quantity and quantity[1]) or match["weighting"] or (unit and unit[1]) or "").upper()
+    if weighting == "C":
+        return None
     nominal = next((band for band in BANDS if abs(hertz / float(band) - 1) < _BAND_TOLERANCE), f"{hertz:g}")
-    return nominal, A_WEIGHTED if weighting.upper() == "A" else None
+    return nominal, A_WEIGHTED if weighting == "A" else "dB" if weighting else None

@@ -21,17 +21,24 @@ from station.formats.level_spool import LevelLog, SpooledLog
 from station.formats.level_steps import SPAN_MS, put_on_whole_seconds
 from station.formats.table import Block, plain_name, to_number
 from station.formats.table_search import LogTable, find_table
-from station.formats.timed_rows import TimedRows, TimeOptions
+from station.formats.timed_rows import TimedRows, TimeOptions, Times
 from station.records import BANDS, INVALID_FLAGS
 
 MAX_CELLS = 100_000_000
-PLAUSIBLE_DB = (-40.0, 200.0)
+PLAUSIBLE_DB = (-40.0, 194.0)  # the highest is one atmosphere; meters write 199.9 for over the range
 # Bands give an LAeq only if they reach from the first of these to the second.
 _NEEDED_HZ = (125, 4000)
-_RANGE_MARK = re.compile(r"(?i)over(load)?|ovl?d?|under|ol|ur")
-_NO_MARK = re.compile(r"(?i)[-0.,]*|no?|nein|non|false|off")
+_RANGE_MARK = re.compile(r"(?i)over(load)?|ovl?d?|under|ol|ur|[<>] ?[\d.,]+( ?dB)?")
+_NO_MARK = re.compile(r"(?i)[-0.,]*|no?|nein|non|nee|false|falsch|faux|falso|off|ok|n/?a|nan|none|null")
 _CLOCK_DURATION = re.compile(r"\(?(?:0+d )?(\d+):(\d\d?):(\d\d?(?:[.,]\d+)?)\)?(?: HH:MM:SS)?")
 _SECONDS_IN = {"ms": 0.001, "s": 1, "min": 60, "h": 3600}
+_ASSUMED_SECONDS = "s (assumed)"
+_DURATION_UNITS = {
+    "ms": r"ms|msec|milliseconds?",
+    "s": r"s|secs?|seconds?|sek(unden)?",
+    "min": r"mins?|minutes?|minuten|mm:ss",
+    "h": r"h|hrs?|hours?|std|stunden|hh?:mm",
+}
 _A_WEIGHTING_DB = dict(zip(BANDS, 10 * np.log10(a_weighting_gain(CENTRES_HZ)), strict=True))
 
 
@@ -81,7 +88,9 @@ def spool_level_log(path: Path, options: LogOptions) -> SpooledLog:
         del mapped.columns[band]
     log.account += [*mapped.account(), f"zone: {rows.zone_account}"]
     clock = plain_name(found.columns[found.time_columns[0]].heading)
-    stamp = "end" if clock in found.layout.end_stamp_headings else found.layout.stamp
+    stamp = (
+        "end" if found.is_headed_as_ends or clock in found.layout.end_stamp_headings else found.layout.stamp
+    )
     put_on_whole_seconds(log, path, options.stamp or stamp, options.step_s or found.layout.step_s)
     return log
 
@@ -99,6 +108,7 @@ def _read_rows(
     for times, block in mapped.rows_of_station(rows, station):
         if (count := count + len(times) * len(names)) > MAX_CELLS:
             raise table.error(block.lines[0], f"more than {MAX_CELLS} levels: split the log")
+        _refuse_several_series(mapped, times, block)
         unusable, overload = _marks(mapped, block)
         left_out["rows that are marked as paused or invalid count as empty"] += int(unusable.sum())
         columns = {name: table.numbers(block, mapped.columns[name].index, _level) for name in names}
@@ -107,7 +117,26 @@ def _read_rows(
         left_out["values that are no sound level, or out of the meter's range, were left out"] += _screen(
             columns
         )
-        yield LevelLog(times, 0, columns, overload, _durations_s(mapped, rows, block))
+        yield LevelLog(times, 0, columns, overload, _durations_s(mapped, rows, times, block))
+
+
+def _refuse_several_series(mapped: ColumnMap, times: Times, block: Block) -> None:
+    """Where most times repeat, a column of a few names that tells those rows apart shows what they are."""
+    if (np.diff(times) > 0).all() or (count := len(np.unique(times))) > 0.6 * len(times):
+        return
+    used = {*mapped.log.time_columns, *(column.index for column in mapped.columns.values())}
+    for column in (one for one in mapped.log.columns if one.index not in used):
+        cells = [cell.strip() for cell in block.columns[column.index]]
+        names = set(cells)
+        if (
+            1 < len(names) <= 2 * len(times) / count
+            and all(re.search(r"[^\W\d]", name) for name in names)
+            and len(set(zip(times.tolist(), cells, strict=True))) >= 0.9 * len(times)
+        ):
+            raise StationError(
+                f"{mapped.log.table.sheet}: each time has a row for several of {', '.join(sorted(names)[:10])}. "
+                f"Pick one with --column '{column.label}=station' and --station."
+            )
 
 
 def _marks(mapped: ColumnMap, block: Block) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -123,37 +152,75 @@ def _marks(mapped: ColumnMap, block: Block) -> tuple[NDArray[np.bool_], NDArray[
     return unusable, overload
 
 
-def _durations_s(mapped: ColumnMap, rows: TimedRows, block: Block) -> Floats | None:
-    log = mapped.log
-    if column := mapped.columns.get("duration"):
-        named = re.search(r"[_(\[ ](ms|s|min|h)\b", " ".join((column.heading, *column.below)))
-        unit = mapped.units.setdefault("duration", named[1] if named else "s")
-        if unit not in _SECONDS_IN:
-            raise StationError(f"--column: a duration is in {', '.join(_SECONDS_IN)}, not in {unit!r}.")
-        factor = _SECONDS_IN[unit]
-
-        def read(cell: str) -> float | None:
-            if clock := _CLOCK_DURATION.fullmatch(cell):
-                return (
-                    int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
-                ) / factor
-            return to_number(cell)
-
-        return log.table.numbers(block, column.index, read) * factor
+def _durations_s(mapped: ColumnMap, rows: TimedRows, times: Times, block: Block) -> Floats | None:
+    if "duration" in mapped.columns:
+        return _stated_durations_s(mapped, times, block)
     if column := mapped.columns.get("end"):
-        name, ends = plain_name(column.heading), [column.index]
-        if len(log.time_columns) == 2 and name.endswith("date"):
-            ends.append(min(column.index + 1, len(log.columns) - 1))
-        elif len(log.time_columns) == 2:
-            ends.insert(0, log.time_columns[0])  # a time of day, which may lie after midnight
-        seconds = np.array(rows.seconds_until(block, ends))
-        return seconds if ends[0] == column.index else seconds % 86_400
-    return None
+        ends, cells = [column.index], [own[0].strip() for own in block.columns[column.index + 1 :]]
+        if plain_name(column.heading).endswith("date") and len(mapped.log.time_columns) > 1 and cells:
+            ends.append(column.index + 1)
+        if "".join(cells[len(ends) - 1 : len(ends)]).upper() in ("AM", "PM"):
+            ends.append(ends[-1] + 1)
+        return np.array(rows.seconds_until(times, block, ends))
+    return np.array(rows.range_lengths_s(block), float) if rows.has_ranges else None
+
+
+def _duration_unit(text: str) -> str | None:
+    return next((unit for unit, words in _DURATION_UNITS.items() if re.fullmatch(words, text, re.I)), None)
+
+
+def _duration_s(cell: str, unit: str | None) -> float | None:
+    if clock := _CLOCK_DURATION.fullmatch(cell):
+        return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+    if clock := re.fullmatch(r"(\d+):(\d\d(?:\.\d+)?)", cell):
+        if unit not in ("min", "h"):
+            raise ValueError(
+                f"{cell!r} may begin with minutes or hours. Use --column HEADING=duration:min, or :h"
+            )
+        return (int(clock[1]) + float(clock[2]) / 60) * _SECONDS_IN[unit]
+    if (named := re.fullmatch(r"([\d.,]+) ?(\D+)", cell)) and (own := _duration_unit(named[2])):
+        cell, unit = named[1], own
+    number = to_number(cell)
+    return None if number is None else number * _SECONDS_IN[unit or "s"]
+
+
+def _stated_durations_s(mapped: ColumnMap, times: Times, block: Block) -> Floats:
+    table, column = mapped.log.table, mapped.columns["duration"]
+    words = re.findall(r"[a-z:]+", re.sub("^duration", "", " ".join((column.heading, *column.below)).lower()))
+    stated = mapped.units.get("duration")
+    named = (None if stated == _ASSUMED_SECONDS else stated) or next(
+        filter(None, map(_duration_unit, words)), None
+    )
+    if named and named not in _SECONDS_IN:
+        raise StationError(f"--column: a duration is in {', '.join(_SECONDS_IN)}, not in {named!r}.")
+    if named:
+        mapped.units["duration"] = named
+    factor = _SECONDS_IN[named or "s"]
+
+    def read(cell: str) -> float | None:
+        seconds = _duration_s(cell, named)
+        return None if seconds is None else seconds / factor
+
+    durations_s = table.numbers(block, column.index, read) * factor
+    is_bare = not named and re.fullmatch(r"[\d.,]+", block.columns[column.index][0].strip())
+    if is_bare:
+        mapped.units["duration"] = _ASSUMED_SECONDS
+    usual_s = np.median(np.nan_to_num(durations_s))
+    if is_bare and len(times) > 1 and 1 < usual_s <= np.median(np.abs(np.diff(times))) / 60_000:
+        raise StationError(
+            f"{table.sheet}: {column.label} states no unit, and its rows leave room for minutes. "
+            f"Use --column '{column.label}=duration:min', or :s."
+        )
+    return durations_s
 
 
 def _screen(columns: dict[str, Floats]) -> int:
     """Blanks and counts what is no level. Meters write 0 or -99 for a missing one."""
-    dropped = 0
+    dropped, bands = 0, [values for field, values in columns.items() if field in BANDS]
+    if len(bands) > 2 and (bands[0] <= 0).any():  # one band may well be 0 dB, but not all alike
+        is_filler = (bands[0] <= 0) & np.logical_and.reduce([values == bands[0] for values in bands])
+        for values in bands:
+            values[is_filler] = -inf
     for field, values in columns.items():
         wrong = (
             (values < PLAUSIBLE_DB[0]) | (values > PLAUSIBLE_DB[1]) | ((values <= 0) & (field not in BANDS))

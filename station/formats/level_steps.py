@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ _HOUR_S, _HOUR_MS = 3600, 3_600_000
 _RUN = 10
 _LEAST_UNMERGED_MS = 1500  # shorter rows become seconds
 _FEW_REPEATS = 0.1  # as a share of the rows
+_LONGEST_CUT_MS = 60_000  # a stamp may lack its seconds, but not its minutes
 _LEAST_MID_STAMPED_MS = 10_000  # shorter rows fall midway between round times by chance
 
 
@@ -57,6 +59,10 @@ def put_on_whole_seconds(log: SpooledLog, path: Path, stamp: str | None, stated_
     usual_s = _usual_duration_s(log, path, stated_s)
     spacing = _Spacing(log)
     step_ms = usual_s * 1000 if usual_s else _step_ms(log, spacing, path, stated_s)
+    if not (usual_s or stated_s) and spacing.rows_per_time.medians()[0] > 1:
+        _refuse_rows_side_by_side(log, spacing, path)
+        if spacing.gaps_ms.medians()[0] > _LONGEST_CUT_MS:
+            step_ms = spacing.gaps_ms.medians()[0]
     _settle_repeats(log, spacing, path, step_ms)
     may_be_mid_stamped = stamp is None and not usual_s and _LEAST_MID_STAMPED_MS <= step_ms < 1_800_000
     if may_be_mid_stamped and all((part.times % step_ms == step_ms // 2).all() for part in log.parts()):
@@ -64,6 +70,8 @@ def put_on_whole_seconds(log: SpooledLog, path: Path, stamp: str | None, stated_
         log.notes.append(
             "its times fall midway between round ones, so they are taken as the middle of each row (--stamp)"
         )
+    if not usual_s and stamp != "middle" and step_ms >= _LEAST_UNMERGED_MS:
+        _shorten_overlapping_rows(log, spacing, step_ms, stamp == "end")
     if halves := {"middle": 1, "end": 2}.get(stamp or ""):
         log.fill((_moved_back(part, step_ms, halves) for part in log.parts()), SPAN_MS)
     log.step_s = max(1, round(step_ms / 1000))
@@ -158,6 +166,37 @@ def _settle_repeats(log: SpooledLog, spacing: _Spacing, path: Path, step_ms: int
         f"{clashes} of them with other levels. The first row of each time was kept"
     )
     _keep(log, _is_first_of_its_time)
+
+
+def _refuse_rows_side_by_side(log: SpooledLog, spacing: _Spacing, path: Path) -> None:
+    """Long rows that share their times cannot be following each other."""
+    if spacing.gaps_ms.medians()[0] > _LONGEST_CUT_MS and (clashes := next(_clashes(log), None)) is not None:
+        raise StationError(
+            f"{path}: {iso_time(int(clashes[0]) // 1000)} and most other times come twice or more, with different "
+            "levels. If it holds several places, use --column HEADING=station and --station. If such rows follow "
+            "each other, give their length with --step."
+        )
+
+
+def _shorten_overlapping_rows(log: SpooledLog, spacing: _Spacing, step_ms: int, is_end_stamped: bool) -> None:
+    """Where a meter was stopped or started again, a row lasts only as long as its neighbour leaves room for."""
+    least_ms, shortened = 0.9 * step_ms - 1000, 0  # less than this is more than a clock's jitter
+    if min(spacing.gaps_ms, default=step_ms) >= least_ms:
+        return
+
+    def with_lengths() -> Iterator[LevelLog]:
+        nonlocal shortened
+        before = -np.inf
+        for part, following in pairwise(chain(log.parts(), [None])):
+            assert part is not None
+            gaps_ms = np.diff(part.times, prepend=before, append=following.times[0] if following else np.inf)
+            room_ms, before = gaps_ms[:-1] if is_end_stamped else gaps_ms[1:], part.times[-1]
+            shortened += int((room_ms < least_ms).sum())
+            part.durations_s = np.where(room_ms < least_ms, room_ms, step_ms) / 1000
+            yield _with_whole_durations(part)
+
+    log.fill(with_lengths(), SPAN_MS)
+    log.notes.append(f"{shortened} rows lie less than a step from their neighbour, and last only that long")
 
 
 def _spread_out(part: LevelLog, step_ms: int) -> LevelLog:

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from math import ceil, floor
 from pathlib import Path
 
 from station.formats.table import Table, plain_name
-from station.formats.times import AmbiguousDateError, Order, order_shown_by, parse_time
+from station.formats.times import AmbiguousDateError, Order, order_shown_by, parse_time, zone_in_heading
 
 _HEADINGS = {
     "start": ("start", "from", "begin", "starttime", "startutc"),
@@ -35,7 +35,7 @@ class MarksFile:
             path, lambda cells: {"start", "end", "source"} <= _columns(cells).keys(), "start, end and source"
         )
         self._columns = _columns(self.table.headings)
-        self._zone = UTC if "utc" in self.table.headings[self._columns["start"]].lower() else zone
+        self._zone = zone_in_heading(self.table.headings[self._columns["start"]]) or zone
         shown = (order_shown_by(row[role]) for _, row in self._rows() for role in ("start", "end"))
         self._order = order or next(filter(None, shown), None)
 

@@ -102,10 +102,10 @@ class Take:
 
 
 def takes_by_stamp(recordings: Sequence[Recording], zone: tzinfo) -> list[Take]:
-    """In order of time. A file that begins where the one before it ends, to within a second, is joined to it."""
+    """In order of time. A file that begins where those before it end, to within a second, is joined to it."""
     takes: list[Take] = []
     stamped = sorted(((read_stamp(one.path, one.rate, zone), one) for one in recordings), key=itemgetter(0))
-    previous_end = -inf
+    previous_end = take_end = -inf
     for stamp, recording in stamped:
         # Each file is held against the one before it, so that a recorder's drift does not add up to an overlap.
         if stamp.time <= previous_end - _OVERLAP_S:
@@ -113,11 +113,14 @@ def takes_by_stamp(recordings: Sequence[Recording], zone: tzinfo) -> list[Take]:
                 f"{recording.path}: by its stamp it begins {previous_end - stamp.time:.0f} s before "
                 f"{takes[-1].recordings[-1].path} ends. Give one recorder's files at a time."
             )
-        if stamp.time < previous_end + 1:
+        # Pauses under a second do add up, so a gap is measured from the end of the whole take.
+        if stamp.time < take_end + 1:
             takes[-1].recordings.append(recording)
+            take_end += recording.duration_s
         else:
             free_from = ceil(takes[-1].start + takes[-1].duration_s) if takes else 0
             takes.append(Take(max(round(stamp.time), free_from), [recording], stamp.origin))
+            take_end = takes[-1].start + recording.duration_s
         previous_end = stamp.time + recording.duration_s
     return takes
 

@@ -9,6 +9,7 @@ from station.errors import StationError
 from station.formats.layout import Layout
 from station.formats.layouts import layout_of
 from station.formats.table import Sheet, Table, plain_name, split_line
+from station.formats.times import is_time_of_day
 
 _WHOLE = (
     "startdatetime", "datetime", "timestamp", "dateandtime", "datetimeutc", "timeutc", "utc", "timestamputc",
@@ -17,6 +18,9 @@ _WHOLE = (
 )  # fmt: skip
 _DATES = ("date", "startdate", "datum", "fecha", "data")
 _CLOCKS = ("time", "starttime", "zeit", "uhrzeit", "heure", "hora", "ora", "tijd")
+_STARTS = ("from", "begin", "beginn", "von", "début", "debut", "inizio", "inicio")  # if there is no other
+_ENDS = ("enddatetime", "endtime", "stoptime", "periodend", "end", "stop")
+_ZONE = re.compile(r"(?i)(utc|gmt) ?[-+−–] ?\d[\d:.]*")
 _PARTS = ("year", "month", "day", "hour")
 _DATE_OR_CLOCK = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d")
 _DATE_AND_CLOCK = re.compile(r"\(?\w+[-/. ]\w+,?[-/. ]\d+[ T]+\d+:\d\d")
@@ -57,6 +61,11 @@ class LogTable:
     time_columns: list[int]
     other_sheets: list[str] = field(default_factory=list)
 
+    @property
+    def is_headed_as_ends(self) -> bool:
+        """Whether the time's heading says that it is the end of each row."""
+        return any(plain_name(self.columns[index].heading) in _ENDS for index in self.time_columns)
+
 
 def time_columns(headings: list[str], stated: str | None) -> list[int]:
     """One column with the whole time, or those that hold its parts."""
@@ -68,6 +77,7 @@ def time_columns(headings: list[str], stated: str | None) -> list[int]:
             for part in stated.split("+")
         ]
         return [] if -1 in found else found
+    names = [plain_name(_ZONE.sub("", heading)) for heading in headings]
     whole, day, clock = (
         next((names.index(n) for n in group if n in names), None) for group in (_WHOLE, _DATES, _CLOCKS)
     )
@@ -78,7 +88,32 @@ def time_columns(headings: list[str], stated: str | None) -> list[int]:
         return [day, names.index("hour"), *minute]
     if clock is None and day is None and all(part in names for part in _PARTS):
         return [*map(names.index, _PARTS), *minute]
-    return [index for index in (day, clock) if index is not None]
+    return [index for index in (day, clock) if index is not None] or _named(names, (*_STARTS, *_ENDS))
+
+
+def _named(names: list[str], choices: tuple[str, ...]) -> list[int]:
+    return [names.index(choice) for choice in choices if choice in names][:1]
+
+
+def _with_other_parts(clocks: list[int], headings: list[str], row: list[str]) -> list[int]:
+    """Adds the column with the date or the time of day, where the first row shows it to be lacking."""
+    names = [re.sub("(utc|gmt|local)$", "", plain_name(heading)) for heading in headings]
+    cells = row + [""] * len(headings)
+    if len(clocks) == 1 and is_time_of_day(cells[clocks[0]]):
+        clocks = [day for day in _named(names, _DATES) if day not in clocks] + clocks
+    elif (
+        len(clocks) == 1
+        and names[clocks[0]] in _DATES
+        and not re.search(r"\d:(?!00)|[1-9]0?:", cells[clocks[0]])
+    ):
+        clocks = clocks + [one for one in _named(names, (*_STARTS, *_ENDS)) if is_time_of_day(cells[one])]
+    return clocks
+
+
+def _with_half_of_day(clocks: list[int], row: list[str]) -> list[int]:
+    following = clocks[-1] + 1
+    is_apart = following < len(row) and row[following].upper() in ("AM", "PM")
+    return [*clocks, following] if is_apart else clocks
 
 
 def find_table(
@@ -133,7 +168,7 @@ def _tables(sheet: Sheet, top: list[str], time_column: str | None) -> Iterator[L
         )
         return
     for index, delimiter, cells in sheet.splittings(top):
-        if any(map(_DATE_OR_CLOCK.search, cells)) and not any(
+        if any(_DATE_OR_CLOCK.search(_ZONE.sub("", cell)) for cell in cells) and not any(
             re.search(r"(?i)hz|eq\.", cell) for cell in cells
         ):
             continue
@@ -156,9 +191,12 @@ def _tables(sheet: Sheet, top: list[str], time_column: str | None) -> Iterator[L
         is_an_hour = len(clocks) > 1 and plain_name(headings[clocks[1]]) == "hour" and not time_column
         if is_an_hour and any(re.search(r"[ T](?!0?0:00)\d\d?:\d\d", date) for date in dates):
             clocks = clocks[:1]  # the date holds the whole time, and the hour may be another zone's
-        below = below[: is_row.index(True)]
+        first_row, below = below[is_row.index(True)], below[: is_row.index(True)]
         if _only_groups_headings(headings, below, clocks[0]):
             continue
+        clocks = _with_other_parts(clocks, headings, first_row)
+        if delimiter != " ":
+            clocks = _with_half_of_day(clocks, first_row[: len(headings)])
         if delimiter == " " and layout.heading_rows == 2:
             above = [_words_over(top[index], top[index - 1] if index else "")]
         else:

@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
+from math import nan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,17 +20,33 @@ from station.formats.times import (
     FIRST_YEAR,
     AmbiguousDateError,
     Order,
+    is_time_of_day,
     order_shown_by,
     order_shown_by_midnight,
     parse_time,
+    zone_in_heading,
     zone_named,
 )
 
 Times = NDArray[np.int64]
 _SUMMARIES = re.compile(r"total|sum|mean|average|overall|end\b|note|source|generated|exported|page\b", re.I)
+# Beside a time, only these words make a row a summary. Others may name a place or a marker.
+_TOTALS = re.compile(r"(totals?|totale|sum|summe|summary|mean|average|overall|gesamt)\b", re.I)
+_TITLED_ZONE = re.compile(
+    r"(?im)^\W*(?:time ?zone|zeitzone)\W+((?:utc|gmt)(?: ?[-+] ?[\d:]+)?|[a-z]+/[a-z_/-]+)[\s,;|\"]*$"
+)
 _DATE_AND_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])(:\d\d)?")
 _MINUTE_AND_SECOND = re.compile(r"[ T]\d\d:(\d\d:\d\d(?:\.\d{1,3})?)(?![\d.,:])")
+_RANGE = re.compile(r"((?<![\d:])\d\d?:\d\d(?::\d\d)?) ?[-–] ?(\d\d?:\d\d(?::\d\d)?)\s*$")
+_SHORT_YEAR = re.compile(r"\s*\d\d?[./-]\d\d?[./-]\d\d\b")
 _SAMPLE_ROWS = 100
+_MAX_FOOTER_ROWS = 10
+_HOUR_S, _DAY_S = 3600, 86_400
+_WRAPS = {
+    _DAY_S: "the time passes midnight, but the date stays. To count the days by the time alone, give the first "
+    "row's day with --date YYYY-MM-DD",
+    _DAY_S // 2: "the time falls back by twelve hours. Save the log with a 24-hour clock, or with AM and PM",
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +58,7 @@ class TimeOptions:
     order: Order | None = None
     column: str | None = None
     stamp: str | None = None  # for weather: whether a row's time is its start, middle or end
+    first_day: date | None = None  # for a log that has only times of day
 
 
 def _as_digits(text: str) -> str:
@@ -49,6 +69,8 @@ def _as_digits(text: str) -> str:
 def _joined(*cells: str) -> str:
     """One text from a date and a time of day, a date and an hour, or a year, month, day and hour."""
     parts = [cell.strip() for cell in cells]
+    if parts[-1].upper() in ("AM", "PM"):
+        return f"{_joined(*parts[:-1]) if len(parts) > 2 else parts[0]} {parts[-1]}"
     if parts[0].endswith(".0"):  # whole numbers that a program saved as floats
         parts = [part.removesuffix(".0") for part in parts]
     if len(parts) > 3:
@@ -61,6 +83,23 @@ def _joined(*cells: str) -> str:
     if len(clock) > 15:  # a time that carries a date of its own
         clock = re.sub(r"^\d+[-/.]\d+[-/.]\d+[ T]", "", clock)
     return f"{day} {clock}{':00' * (len(clock) == 2 and clock.isdigit())}".strip()
+
+
+def _time_of_day(text: str) -> str:
+    """The text from its hours on."""
+    clock = re.search(r"\d\d?:\d\d.*", text)
+    return clock[0] if clock else text
+
+
+def _range_length_s(text: str) -> float:
+    """Of a text that ends as in 10:00-10:15, or else NaN."""
+    if (match := _RANGE.search(text)) is None:
+        return nan
+    start, end = (
+        sum(int(part) * unit_s for part, unit_s in zip(clock.split(":"), (_HOUR_S, 60, 1), strict=False))
+        for clock in match.groups()
+    )
+    return (end - start) % _DAY_S
 
 
 class TimedRows:
@@ -77,13 +116,25 @@ class TimedRows:
         first = next(self._table.blocks(), None)
         first = first and self._data_rows(first.select(range(min(_SAMPLE_ROWS, len(first.lines)))))
         self._is_date_and_hour = False
+        # 10:00-10:15 could be a time and its offset from UTC, but no offset keeps just ahead of the time.
+        texts = self._cells_joined(first, self._columns) if first else []
+        self.has_ranges = len(set(texts)) > 1 and all(0 < _range_length_s(one) <= _HOUR_S for one in texts)
+        self._first_day: date | None = None
+        self._day_starts: list[int] = []  # the lines, if the days are counted from `_first_day`
+        if options.first_day and first:
+            self._count_days_from(options.first_day, first)
         sample = self._texts(first, self._columns) if first else []
+        if sample and is_time_of_day(sample[0]):
+            raise StationError(
+                f"{self._table.sheet}: its times have no date. Give the first row's day with --date YYYY-MM-DD."
+            )
         # Ten digits are seconds since 1970, unless every row reads as YYYYMMDDHH.
         self._is_date_and_hour = bool(sample) and all(
             _DATE_AND_HOUR.fullmatch(_as_digits(text)) for text in sample
         )
         is_in_doubt = not sample or re.match(r"\s*\d{1,2}[./-]", sample[0])
         self._order = options.order or (self._find_order() if is_in_doubt else None)
+        self._has_short_years = bool(sample and _SHORT_YEAR.match(sample[0])) and not options.order
         moments = [one.replace(tzinfo=None) for one in self._moments(first, self._columns)] if first else []
         self._backwards = sum((b < a) - (b > a) for a, b in pairwise(moments)) > 0
         self._last: tuple[float | None, float] = None, 0.0  # the row before: its time, and its step
@@ -93,31 +144,130 @@ class TimedRows:
     def zone_account(self) -> str:
         zone = f"{self._zone} ({self._zone_origin})" if self._used_zone else "as each time states it"
         order = f"; dates: {self._order}, as the rows run on through midnight (--date-order)"
-        return zone + order * self._order_is_from_midnight
+        days = f"; dates: from {self._first_day} on (--date)" if self._first_day else ""
+        years = f"; dates: {self._order}, with a year of two digits (--date-order)" * self._has_short_years
+        return zone + (order if self._order_is_from_midnight else years) + days
 
     @property
     def assumed_zone(self) -> tzinfo | None:
         return self._zone if self._used_zone and self._zone_origin == "assumed" else None
 
+    @property
+    def counts_days(self) -> bool:
+        return bool(self._day_starts)
+
     def __iter__(self) -> Iterator[tuple[Times, Block]]:
-        for whole in self._table.blocks():
+        return self.of(self._table.blocks())
+
+    def of(self, blocks: Iterable[Block]) -> Iterator[tuple[Times, Block]]:
+        """For some of the table's rows, such as those of one station."""
+        recent, other_table = np.zeros(0, np.int64), None
+        for whole in blocks:
             block, times = whole, self._regular_times(whole)
             if times is None:
-                block = self._data_rows(whole)
+                block, other_table = (
+                    self._data_rows(whole),
+                    other_table or self._line_of_other_headings(whole),
+                )
+            if other_table and block.lines and block.lines[-1] > other_table:
+                raise self._table.error(
+                    other_table, "a table with other headings begins. Save each on its own"
+                )
+            if times is None:
                 times = self._times_row_by_row(block)
             if len(times):
+                times += times % 1000 == 999  # a whole second, as a spreadsheet's arithmetic leaves it
+                recent = self._refuse_a_clock_that_wraps(recent, times, block)
                 yield times, block
         if self._last[0] is None:
             raise StationError(f"{self._table.sheet}: there are headings, but no rows below them.")
 
-    def seconds_until(self, block: Block, end_columns: list[int]) -> list[float]:
-        """From each row's time to the time in other columns, as the log's clock shows them."""
-        pairs = zip(self._moments(block, self._columns), self._moments(block, end_columns), strict=True)
-        return [
-            (end.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds() for start, end in pairs
+    def _refuse_a_clock_that_wraps(self, recent: Times, times: Times, block: Block) -> Times:
+        """Such rows run evenly, and go on 12 or 24 hours early. Takes and gives the least and the last two times."""
+        joined = np.append(recent, times)
+        steps = np.diff(joined)
+        is_short, falls = (steps[:-1] > 0) & (steps[:-1] <= _HOUR_S * 1000), steps[:-1] - steps[1:]
+        for span_s, cause in _WRAPS.items():
+            for row in (np.flatnonzero(is_short & (falls == span_s * 1000)) + 2).tolist():
+                if row >= len(recent) and joined[row] < joined[:row].min():
+                    raise self._table.error(block.lines[row - len(recent)], cause)
+        return np.append(joined.min(), joined[-2:])
+
+    def _count_days_from(self, first_day: date, first: Block) -> None:
+        """A day begins where the time of day falls back. A log whose own dates advance keeps them."""
+        lines, previous, balance, dates = [], None, 0, set()
+        if not all(":" in text for text in self._texts(first, self._columns)):
+            return
+        for block in map(self._data_rows, self._table.blocks()):
+            for number, text in zip(block.lines, self._texts(block, self._columns), strict=True):
+                dates.add(text.removesuffix(_time_of_day(text)).strip())
+                if len(dates) > 1:
+                    return
+                try:
+                    moment = parse_time(f"2000-01-01 {_time_of_day(text)}").replace(tzinfo=None)
+                except ValueError as error:
+                    raise self._table.error(number, f"{text[:40]!r} is not a time of day") from error
+                step_s = (moment - previous).total_seconds() if previous else 0
+                if step_s < -_DAY_S / 2:
+                    lines.append(number)
+                elif step_s < -_HOUR_S and dates == {""}:  # more than a clock change
+                    raise self._table.error(
+                        number, "the time falls back, which leaves its day open. Split the log"
+                    )
+                previous, balance = moment, balance + (step_s > 0) - (step_s < 0)
+        if dates == {""} and balance < 0:
+            raise StationError(
+                f"{self._table.sheet}: --date needs rows that run from the earliest to the latest."
+            )
+        if dates == {""} or (lines and balance > 0):
+            self._first_day, self._day_starts = first_day, lines
+
+    def range_lengths_s(self, block: Block) -> list[float]:
+        return list(map(_range_length_s, self._cells_joined(block, self._columns)))
+
+    def _line_of_other_headings(self, block: Block) -> int | None:
+        """Where the time's heading comes again, beside other headings than before."""
+        headings, clock = [heading.lower() for heading in self._table.headings], self._columns[0]
+        for row, cell in enumerate(block.columns[clock] if headings[clock] else ()):
+            is_heading = cell.strip().lower() == headings[clock]
+            if is_heading and [cells[row].strip().lower() for cells in block.columns] != headings:
+                return block.lines[row]
+        return None
+
+    def seconds_until(self, times: Times, block: Block, end_columns: list[int]) -> list[float]:
+        """From each row's time to the time in other columns, which may be only a time of day."""
+        starts, ends = list(self._moments(block, self._columns)), self._cells_joined(block, end_columns)
+        is_undated = list(map(is_time_of_day, ends))
+        texts = [
+            f"{start.date()} {end.strip()}" if undated else end
+            for start, end, undated in zip(starts, ends, is_undated, strict=True)
         ]
+        rows = zip(times.tolist(), starts, self._parsed(block, texts), is_undated, strict=True)
+        return [self._length_s(*row) for row in rows]
+
+    def _length_s(self, start_ms: int, start: datetime, end: datetime, is_undated: bool) -> float:
+        """At a clock change, a row's end may be written by the old clock or the new. The shorter length is right."""
+        on_the_clock = (end.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
+        zone = end.tzinfo or start.tzinfo or self._zone
+        lengths = [end.replace(tzinfo=zone, fold=fold).timestamp() - start_ms / 1000 for fold in (0, 1)]
+        if end.tzinfo is None:
+            lengths.append(on_the_clock)
+        if is_undated:
+            lengths = [length % _DAY_S for length in lengths]
+        return min((length for length in lengths if length > 0.01), default=0)
 
     def _texts(self, block: Block, columns: list[int]) -> list[str]:
+        texts = self._cells_joined(block, columns)
+        if self.has_ranges:
+            texts = [_RANGE.sub(r"\1", text) for text in texts]
+        if self._first_day is None:
+            return texts
+        return [
+            f"{self._first_day + timedelta(bisect_right(self._day_starts, number))} {_time_of_day(text)}"
+            for number, text in zip(block.lines, texts, strict=True)
+        ]
+
+    def _cells_joined(self, block: Block, columns: list[int]) -> list[str]:
         if len(columns) > 1:
             return list(map(_joined, *(block.columns[index] for index in columns)))
         texts = block.columns[columns[0]]
@@ -127,16 +277,22 @@ class TimedRows:
 
     def _data_rows(self, block: Block) -> Block:
         """Without rows of units, notes and footers."""
-        kept = []
+        kept, untimed = [], 0
         for row, cells in enumerate(zip(*block.columns, strict=True)):
             text = "".join(cells[index] for index in self._columns).strip()
             first = next((cell for cell in map(str.strip, cells) if cell), "")
             has_data = any(re.match(r"\s*[-+'(]?\d", cell) for cell in cells)
             is_label = bool(text) and not re.search(r"\d", text)
-            if has_data and not is_label and not _SUMMARIES.match(first):
+            is_beside_a_time = bool(text) and not text.startswith(first)
+            if has_data and not is_label and not (_TOTALS if is_beside_a_time else _SUMMARIES).match(first):
                 kept.append(row)
+                is_untimed = not text or (text[0].isalpha() and not re.search(r"\d:\d\d|\d{4}", text))
+                untimed = untimed + 1 if is_untimed else 0
             else:
                 self.passed_over += has_data and [cell.strip() for cell in cells] != self._table.headings
+        if 0 < untimed <= _MAX_FOOTER_ROWS:  # figures below the last row, such as a mean or L90
+            del kept[-untimed:]
+            self.passed_over += untimed
         return block if len(kept) == len(block.lines) else block.select(kept)
 
     def _find_order(self) -> Order | None:
@@ -155,7 +311,10 @@ class TimedRows:
         return at_midnight.pop() if self._order_is_from_midnight else None
 
     def _moments(self, block: Block, columns: list[int]) -> Iterator[datetime]:
-        for number, text in zip(block.lines, self._texts(block, columns), strict=True):
+        return self._parsed(block, self._texts(block, columns))
+
+    def _parsed(self, block: Block, texts: list[str]) -> Iterator[datetime]:
+        for number, text in zip(block.lines, texts, strict=True):
             try:
                 yield parse_time(text, self._order, self._first_year)
             except AmbiguousDateError as error:
@@ -170,7 +329,7 @@ class TimedRows:
         joined = "".join(texts)
         if not match or not joined.isascii() or len(set(map(len, texts))) > 1:
             return None
-        if self._columns[0] and any(_SUMMARIES.match(cell.strip()) for cell in set(block.columns[0])):
+        if self._columns[0] and any(_TOTALS.match(cell.strip()) for cell in set(block.columns[0])):
             return None
         letters = np.frombuffer(joined.encode(), np.uint8).reshape(len(texts), -1).copy()
         places = [at for at in range(*match.span(1)) if texts[0][at].isdigit()]
@@ -238,9 +397,14 @@ def _zone_of(log: LogTable, options: TimeOptions) -> tuple[tzinfo, str]:
     headings = " ".join(text for column in clocks for text in (column.heading, *column.below))
     pattern = log.layout.zone_pattern
     if pattern and (named := re.search(pattern, "\n".join([*log.table.titles, headings]), re.I)):
-        return zone_named(named[1]), "named in the file"
-    if named := re.search(r"(?i)(?:utc|gmt) ?([-+]\d\d?(?::?\d\d)?)?", headings):
-        return zone_named(named[1]) if named[1] else UTC, "named in the file"
+        is_in_seconds = named.lastgroup == "seconds"
+        own = timezone(timedelta(seconds=int(named[1]))) if is_in_seconds else zone_named(named[1])
+        return own, "named in the file"
+    if zone := zone_in_heading(headings):
+        return zone, "named in the file"
     if log.layout.zone:
         return zone_named(log.layout.zone), "usual for this layout"
+    if named := _TITLED_ZONE.search("\n".join(log.table.titles)):
+        with suppress(StationError):  # it only looks like a zone's name
+            return zone_in_heading(named[1]) or zone_named(named[1]), "named in the file"
     return options.zone, "assumed"

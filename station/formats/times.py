@@ -18,6 +18,10 @@ _CLOCK = re.compile(
     r"(z|utc|gmt)?\s*(?:([-+]\d{1,2}):?(\d\d)?)?",
     re.I,
 )
+_ZONE_IN_HEADING = re.compile(
+    r"(?:utc|gmt)(?: ?(?P<sign>[-+]) ?(?P<hours>\d\d??)(?::?(?P<minutes>\d\d)|[.,](?P<fraction>\d\d?))?(?!\d))?",
+    re.I,
+)
 # In Dutch, French, German, Italian, Polish and Spanish. Not "lip" and "lis", which are other months in Croatian.
 _MONTHS = {
     "Jan": "ene|gen|janv|sty", "Feb": "févr?|lut", "Mar": "mär|märz|mars|mrt|mrz", "Apr": "abr|avr|kwi",
@@ -38,6 +42,24 @@ def zone_named(name: str) -> tzinfo:
         return UTC if name.upper() == "UTC" else ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError) as error:
         raise StationError(f"{name!r} is not a time zone such as Europe/Rome, UTC or +01:00.") from error
+
+
+def zone_in_heading(heading: str) -> tzinfo | None:
+    """As in "Time (UTC+1)". GMT/BST names a zone that changes its clock, which is not UTC."""
+    named = _ZONE_IN_HEADING.search(heading.replace("−", "-").replace("–", "-"))
+    if named is None or re.search(r"(?i)gmt ?/ ?[bi]st|[bi]st ?/ ?gmt", heading):
+        return None
+    if not named["sign"]:
+        return UTC
+    minutes = named["minutes"] or {"5": "30", "50": "30", "75": "45"}.get(
+        named["fraction"], named["fraction"]
+    )
+    return zone_named(f"{named['sign']}{named['hours']}:{(minutes or '').zfill(2)}")
+
+
+def is_time_of_day(text: str) -> bool:
+    """Whether the text is a time without a date."""
+    return ":" in text and bool(_CLOCK.fullmatch(text.strip()))
 
 
 def order_shown_by(text: str) -> Order | None:

@@ -31,7 +31,11 @@ _TEMPERATURE = {
 _BY_QUANTITY: dict[str, dict[str, Unit]] = {
     "wind_speed": _SPEED,
     "wind_gust": _SPEED,
-    "wind_direction": {r"(°|º|deg(rees?)?|grad|graden)(true|t|n)?": Unit(), r"rad(ians?)?": Unit(57.29578)},
+    "wind_direction": {
+        r"(°|º|deg(rees?)?|grad|graden)(true|t|n)?": Unit(),
+        r"(10'?s|tens)(of)?deg(rees)?": Unit(10),
+        r"rad(ians?)?": Unit(57.29578),
+    },
     "temperature": _TEMPERATURE,
     "temperature_low": _TEMPERATURE,
     "temperature_high": _TEMPERATURE,
@@ -44,10 +48,12 @@ _BY_QUANTITY: dict[str, dict[str, Unit]] = {
         "mm/hr?": Unit(),
         "cm/hr?": Unit(10),
         "in(ch)?/hr?": Unit(25.4),
+        **{f"mm/{minutes}min": Unit(60 / minutes) for minutes in (1, 5, 10, 15, 30)},
+        "mm/min": Unit(60),
         "mm": Unit(per_row=True),
         "in(ch(es)?)?": Unit(25.4, per_row=True),
     },
-    "cloud_oktas": {r"o[kc]tas?|1/8|/8|eighths": Unit(), "%": Unit(0.08)},
+    "cloud_oktas": {r"o[kc]tas?|1/8|/8|eighths": Unit(), "%|percent": Unit(0.08)},
 }  # fmt: skip
 STATION_UNITS = {
     "wind_speed": "m/s", "wind_gust": "m/s", "wind_direction": "deg", "temperature": "C", "temperature_low": "C",
@@ -60,6 +66,8 @@ def unit_of(quantity: str, text: str) -> Unit | None:
     name = re.sub(r"[\s_^()\[\]]", "", re.sub(r"^\W*in (?=\d|\w+/s|km)", "", text.lower())).replace(
         "⁻¹", "-1"
     )
+    if quantity == "cloud_oktas" and re.fullmatch(r"tenths|1?/10", name):
+        return Unit(0.8)
     scale = 1.0
     if tenths := re.match(r"0[.,]1|1/10|tenths?(of)?", name):
         name, scale = name[tenths.end() :], 0.1

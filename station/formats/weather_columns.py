@@ -4,9 +4,9 @@ import re
 
 from station.errors import StationError
 from station.formats.columns import ColumnMap, Meaning, TableOptions, map_columns
-from station.formats.table import plain_name
+from station.formats.table import Block, plain_name
 from station.formats.table_search import Column, LogTable
-from station.formats.units import STATION_UNITS, unit_of
+from station.formats.units import STATION_UNITS, Unit, unit_of
 from station.weather.log import COLUMNS
 
 _HEADINGS = {
@@ -25,6 +25,11 @@ _HEADINGS = {
 SKY_LAYERS = ("sky_1", "sky_2", "sky_3", "sky_4")  # the amounts of a METAR's cloud layers
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 _NO_UNIT = re.compile(r"(?i)avg|mean|smp|max|min|tot|wvc|-*|(at )?[\d.]+ ?(m|min)|\w+ \w+ \w+.*")
+_BEFORE_JOINED_UNIT = r"(?i:(?=(kmh|kph|mph|mps|kts|knots|degrees)$))"  # as in WindSpeedKMH
+_RUNNING_TOTAL = re.compile(r"(?i)daily|today|since|cumul|accum")
+_NO_SCALE = re.compile(r"(?i)(?!to(wards?)?$)\D*|0 ?(-|to|\.\.) ?3(59|60)\W*")
+_NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,]+)\s*([^\d\s.,].*)")
+_TOPICS = {"wind_speed": r"(?i)wind|speed|units?\b|einheit", "temperature": r"(?i)temp|units?\b|einheit"}
 
 
 def map_weather_columns(log: LogTable, options: TableOptions) -> ColumnMap:
@@ -45,9 +50,94 @@ def map_weather_columns(log: LogTable, options: TableOptions) -> ColumnMap:
     return mapped
 
 
+def find_units_elsewhere(mapped: ColumnMap) -> list[str]:
+    """For columns whose headings state no unit: seeks it in the cells, in a column of units and in the titles.
+
+    Leaves out a column that would have to be guessed at, and returns a note for each.
+    """
+    first, notes = next(mapped.log.table.blocks(), None), []
+    for quantity, column in list(mapped.columns.items()):
+        if quantity not in STATION_UNITS or quantity in mapped.units or first is None:
+            continue
+        if unit := _unit_in_rows(quantity, column, mapped.log, first) or _unit_in_titles(
+            quantity, mapped.log
+        ):
+            mapped.units[quantity] = unit
+        elif _is_in_an_unknown_unit(quantity, column):
+            notes.append(
+                f"{column.label} was left out, as its unit is not known (--column '{column.label}={quantity}:UNIT')"
+            )
+            del mapped.columns[quantity]
+    if "wind_gust" in mapped.columns and "wind_speed" in mapped.units:
+        mapped.units.setdefault("wind_gust", mapped.units["wind_speed"])
+    return notes
+
+
+def split_unit(quantity: str, cell: str) -> tuple[str, str | None]:
+    """The number and the unit of a cell such as "10 mph"."""
+    match = _NUMBER_AND_UNIT.fullmatch(cell.strip())
+    return (match[1], match[2]) if match and unit_of(quantity, match[2]) else (cell, None)
+
+
+def _unit_in_rows(quantity: str, column: Column, log: LogTable, rows: Block) -> str | None:
+    if unit := next(
+        filter(None, (split_unit(quantity, cell)[1] for cell in rows.columns[column.index])), None
+    ):
+        return unit
+    for other in log.columns if quantity in _TOPICS else ():
+        if re.search(r"(?i)unit|einheit", other.heading):
+            units = {cell.strip() for cell in set(rows.columns[other.index]) if unit_of(quantity, cell)}
+            if len(units) > 1:
+                raise StationError(
+                    f"{log.table.sheet}: {other.label} changes between {' and '.join(sorted(units))}. Split the log."
+                )
+            if units:
+                return units.pop()
+    return None
+
+
+def _unit_in_titles(quantity: str, log: LogTable) -> str | None:
+    """Of each title that speaks of the quantity, the longest run of words that is a unit."""
+    found: dict[Unit | None, str] = {}
+    for title in log.table.titles if quantity in _TOPICS else ():
+        words = (
+            re.findall(r"(?:\d[.,]\d|[^\s,;:=|()\[\]\".])+", title)
+            if re.search(_TOPICS[quantity], title)
+            else []
+        )
+        for length in (3, 2, 1):
+            runs = (" ".join(words[start : start + length]) for start in range(len(words) - length + 1))
+            units = {unit_of(quantity, run): run.removeprefix("in ") for run in runs if len(run) > 1}
+            units.pop(None, None)
+            if units:
+                found |= units
+                break
+    if len(found) > 1 and quantity == "wind_speed":
+        raise StationError(
+            f"{log.table.sheet}: its titles name {' and '.join(found.values())}. "
+            "State the wind's unit, as in --column HEADING=wind_speed:km/h."
+        )
+    return found.popitem()[1] if len(found) == 1 else None
+
+
+def _is_in_an_unknown_unit(quantity: str, column: Column) -> bool:
+    if quantity == "cloud_oktas":  # cover comes in per cent, tenths and fractions as often as in oktas
+        return not re.search(r"(?i)o[kc]ta", column.label)
+    return not quantity.startswith("wind") and any(
+        re.search(r"[\d/°]", text) for text in _strange_texts(column)
+    )
+
+
+def _strange_texts(column: Column) -> list[str]:
+    """What stands in the place of a unit."""
+    texts = (*_BRACKETS.findall(column.heading), *column.below[:1])
+    scales = [text for text in (*column.above, *column.below) if re.search(r"(?i)\bbft\b|beaufort", text)]
+    return [text for text in texts if not _NO_UNIT.fullmatch(text)] + scales
+
+
 def _name_and_suffix(heading: str) -> tuple[str, str | None] | None:
     """The quantity of a heading, which may end in its unit, as in wind_speed_kmh."""
-    cuts = [len(heading), *(match.start() for match in re.finditer(r"[ _,]", heading))]
+    cuts = [len(heading), *(match.start() for match in re.finditer(rf"[ _,]|{_BEFORE_JOINED_UNIT}", heading))]
     for cut in cuts:
         name, suffix = plain_name(heading[:cut]), heading[cut:].strip(" _,-")
         for quantity, pattern in _HEADINGS.items():
@@ -58,6 +148,8 @@ def _name_and_suffix(heading: str) -> tuple[str, str | None] | None:
 
 def _meaning(column: Column) -> Meaning | None:
     upper = [text for text in column.above if text]
+    if "rain" in column.heading.lower() and _RUNNING_TOTAL.search(column.heading):
+        return None
     return _name_and_suffix(column.heading or "".join(upper[-1:])) or _wind_by_unit(column)
 
 
@@ -78,15 +170,20 @@ def _wind_by_unit(column: Column) -> Meaning | None:
 def _stated_unit(quantity: str, column: Column, log: LogTable) -> str | None:
     """The unit in the heading, or in a row above or below it."""
     in_brackets = _BRACKETS.findall(column.heading)
-    endings = [column.heading[match.end() :] for match in re.finditer(r"[ _]", column.heading)]
+    endings = [
+        column.heading[match.end() :] for match in re.finditer(rf"[ _]|{_BEFORE_JOINED_UNIT}", column.heading)
+    ]
     around = [*column.below, *reversed(column.above)]
     texts = (*in_brackets, *endings, *around, *_BRACKETS.findall(" ".join(around)))
     if unit := next((text for text in texts if unit_of(quantity, text)), None):
         return unit.strip("[]() ")
-    strange = [text for text in (*in_brackets, *column.below[:1]) if not _NO_UNIT.fullmatch(text)]
-    if strange and quantity in ("wind_speed", "wind_gust"):
+    strange = _strange_texts(column) if quantity.startswith("wind") else []
+    if quantity == "wind_direction":
+        strange = [text for text in strange if not _NO_SCALE.fullmatch(text)]
+    if strange:
+        example = "deg" if quantity == "wind_direction" else "km/h"
         raise StationError(
             f"{log.table.sheet}: {strange[0]!r} over {column.label} is no unit that is known here. "
-            f"State it, as in --column '{column.label}={quantity}:km/h'."
+            f"State it, as in --column '{column.label}={quantity}:{example}'."
         )
     return None

@@ -1,6 +1,7 @@
 """Reads a weather log."""
 
 import logging
+import re
 from dataclasses import dataclass, field
 from functools import partial
 from math import isnan, nan
@@ -16,7 +17,7 @@ from station.formats.table import to_number
 from station.formats.table_search import LogTable, find_table
 from station.formats.timed_rows import TimedRows, TimeOptions, Times
 from station.formats.units import STATION_UNITS, unit_of
-from station.formats.weather_columns import SKY_LAYERS, map_weather_columns
+from station.formats.weather_columns import SKY_LAYERS, find_units_elsewhere, map_weather_columns, split_unit
 from station.records import iso_time
 from station.weather.log import WeatherLog
 from station.weather.readings import METAR_OKTAS, PLAUSIBLE
@@ -26,6 +27,7 @@ MAX_ROWS = 5_000_000
 FIRST_YEAR = 1900
 _NEEDED = ("wind_speed", "wind_direction")
 _FEW_REPEATS = 0.1  # as a share of the rows
+_HEIGHT = re.compile(r"(\d+(?:\.\d+)?) ?m\b(?! ?[/s])")
 _DAILY_S = 23 * 3600
 # Each amount of a cloud layer, with its least and most oktas. NSC says nothing of high cloud.
 _SKY = {amount.lower(): oktas for amount, oktas in METAR_OKTAS.items()} | {"nsc": (0, 8), "///": (0, 8)}
@@ -87,15 +89,24 @@ def read_weather_file(
                 f"with --column HEADING={name}:{STATION_UNITS[name]}."
             )
     notes = [f"several columns could be {name}, so none was taken (--column)" for name in mapped.rivals]
-    rows = TimedRows(found, options, FIRST_YEAR)
+    notes += find_units_elsewhere(mapped)
+    label = mapped.columns["wind_speed"].label
+    if (height := _HEIGHT.search(label)) and float(height[1]) != wind_height_m:
+        notes.append(f"{label} names a height, but is taken to be at {wind_height_m:g} m (--wind-height)")
+    rows, stamp = (
+        TimedRows(found, options, FIRST_YEAR),
+        options.stamp or ("end" if found.is_headed_as_ends else None),
+    )
     times, columns = _first_of_each_time(*_read_rows(mapped, rows, table.station), path, notes)
+    if rows.passed_over:
+        notes.append(f"{rows.passed_over} rows without a time, such as totals, were left out")
     step_s = int(np.quantile(np.diff(times), 0.5, method="lower")) if len(times) > 1 else WINDOW_S
     if step_s >= _DAILY_S and len(times) > 2:
         raise StationError(
             f"{path}: it has one row a day, which says nothing of any ten minutes. Get hourly data."
         )
-    times = times - min(step_s, WINDOW_S) * {"middle": 1, "end": 2}.get(options.stamp or "", 0) // 2
-    if found.layout.stamp == "end" and options.stamp is None:
+    times = times - min(step_s, WINDOW_S) * {"middle": 1, "end": 2}.get(stamp or "", 0) // 2
+    if found.layout.stamp == "end" and stamp is None:
         notes.append(
             "this layout stamps a mean at its end, but a row is taken to hold from its time on. "
             "To put it before its time, use --stamp end"
@@ -113,17 +124,20 @@ def read_weather_file(
         notes.append("a row speaks for ten minutes only, so the windows between its rows are unknown")
     timing = [
         f"zone: {rows.zone_account}",
-        f"step: {step_s} s; a row's time is its {options.stamp or 'start'}",
+        f"step: {step_s} s; a row's time is its {stamp or 'start'}",
     ]
     return WeatherFile(
         weather, times, [*mapped.account(), *timing, f"wind height: {wind_height_m:g} m"], notes
     )
 
 
-def _value(name: str, cell: str) -> float | None:
+def _value(name: str, unit: str | None, cell: str) -> float | None:
     if cell.lower() in _WORDS.get(name, ()):
         return _WORDS[name][cell.lower()]
-    return to_number(cell.removesuffix("/8") if name == "cloud_oktas" else cell)
+    number, own_unit = split_unit(name, cell)
+    if own_unit and unit_of(name, own_unit) != unit_of(name, unit or STATION_UNITS[name]):
+        raise ValueError(f"{cell[:40]!r} is not in {unit or STATION_UNITS[name]}")
+    return to_number(number)
 
 
 def _read_rows(mapped: ColumnMap, rows: TimedRows, station: str | None) -> tuple[Times, dict[str, Floats]]:
@@ -134,7 +148,9 @@ def _read_rows(mapped: ColumnMap, rows: TimedRows, station: str | None) -> tuple
             raise table.error(block.lines[0], f"more than {MAX_ROWS} rows: split the log")
         stamps.append(times)
         for name, own in parts.items():
-            values = table.numbers(block, mapped.columns[name].index, partial(_value, name))
+            values = table.numbers(
+                block, mapped.columns[name].index, partial(_value, name, mapped.units.get(name))
+            )
             own.append(np.where(np.isin(values, mapped.log.layout.missing), nan, values))
     return np.concatenate(stamps), {name: np.concatenate(own) for name, own in parts.items()}
 
@@ -165,6 +181,7 @@ def _convert(columns: dict[str, Floats], mapped: ColumnMap, step_s: int, notes: 
     find_units = mapped.log.layout.find_units
     shown = find_units(columns) if find_units else {}
     columns.pop("unit_system", None)
+    in_mph = unit_of("wind_speed", mapped.units.get("wind_speed", "")) == unit_of("wind_speed", "mph")
     for name in [name for name in columns if name in STATION_UNITS]:
         label, text, origin = mapped.columns[name].label, mapped.units.get(name), ""
         if text is None and name in shown:
@@ -178,8 +195,11 @@ def _convert(columns: dict[str, Floats], mapped: ColumnMap, step_s: int, notes: 
             continue
         elif text is None:
             text, origin = STATION_UNITS[name], " (assumed)"
-            if name == "wind_speed" and label != name:
-                notes.append(f"{label} states no unit, and is read as m/s (--column '{label}={name}:UNIT')")
+            is_beside_mph = name in ("temperature", "rain") and in_mph
+            if is_beside_mph or (name == "wind_speed" and label != name):
+                notes.append(
+                    f"{label} states no unit, and is read as {text} (--column '{label}={name}:UNIT')"
+                )
         unit = unit_of(name, text)
         assert unit is not None
         mapped.units[name] = text + origin

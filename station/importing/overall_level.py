@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from station.acoustics.decibels import energy, energy_mean
+from station.acoustics.decibels import energy
 from station.config.settings import Settings
 from station.errors import StationError
 from station.formats.level_log import LogOptions, read_level_log
@@ -31,8 +31,9 @@ def level_of_recording(path: Path, settings: Settings) -> float:
 
 
 def level_of_log(path: Path, options: LogOptions) -> float:
-    levels = read_level_log(path, options).columns.get("LAeq", np.zeros(0))
-    mean = energy_mean(levels[~np.isnan(levels)].tolist())
-    if mean is None:
+    log = read_level_log(path, options)
+    levels = log.columns.get("LAeq", np.zeros(0))
+    if not (known := ~np.isnan(levels)).any():
         raise StationError(f"{path}: it holds no LAeq.")
-    return mean
+    durations_s = None if log.durations_s is None else log.durations_s[known]
+    return 10 * log10(np.average(10 ** (levels[known] / 10), weights=durations_s))

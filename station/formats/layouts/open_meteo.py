@@ -1,0 +1,13 @@
+"""Open-Meteo's CSV. Its titles state one offset from UTC, which holds through a clock change."""
+
+from station.formats.layout import Layout
+
+LAYOUTS = (
+    Layout(
+        "Open-Meteo",
+        "weather",
+        r"\|elevation\|utc_offset_seconds\|timezone\|",
+        columns={"locationid": "station"},
+        zone_pattern=r'[,;\t]"?(?P<seconds>-?[0-4]?\d{1,4})"?[,;\t]"?[a-z]',
+    ),
+)
