@@ -131,15 +131,15 @@ class LevelRule:
 
     def _on_residual(self, figure: Figure) -> str:
         residual_db = self._site.residual_db
-        if residual_db is None or figure.value is None or self.limit.of == "source":
+        is_without_residual = self.limit.of == "source" and self._site.sources.kind in EVENT_KINDS
+        if residual_db is None or figure.value is None or is_without_residual:
             return ""
         is_close = (
             self.limit.quantity.startswith("LA")
             and correct_for_residual(figure.value, residual_db).upper_bound
         )
-        return (
-            "That is all sound. Residual sound is within 3 dB, so the source alone may be quieter." * is_close
-        )
+        lead = "That is all sound. " * (self.limit.of == "all")
+        return f"{lead}Residual sound is within 3 dB, so the source alone may be quieter." * is_close
 
 
 class SourceLevelRule(LevelRule):

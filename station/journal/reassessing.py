@@ -18,6 +18,7 @@ from station.journal.claims import MarkReader, hours_with
 from station.journal.model_file import read_model
 from station.journal.revising import Reviser
 from station.journal.revisions import Revisions, events_in
+from station.journal.searches import Searched, note_searches
 from station.journal.store import EARLIEST, LATEST, Journal
 from station.journal.stored_seconds import single_passes, valid_levels
 from station.levels.events import MAX_FLANK_S, RecentSecond
@@ -114,6 +115,7 @@ class _EventSearch:
         self._last_live = latest[0].time if latest and "imported" not in latest[0].flags else None
         found = (event for event in self._find(start, end) if start <= event.time < end)
         upcoming, earlier = next(found, None), list[Event]()
+        searched, until = [], min(end, latest[0].time + 1) if latest else end
         for hour in hours_with(self._journal, ["level"], start, end):
             own = []
             while upcoming and upcoming.time < hour + SPAN_S:
@@ -122,6 +124,8 @@ class _EventSearch:
             stored = list(events_in(self._journal, max(start, hour), min(end, hour + SPAN_S)))
             self._store(hour, own, stored, earlier)
             earlier = stored
+            searched.append(Searched(max(start, hour), min(until, hour + SPAN_S), self._events.threshold_db))
+        note_searches(self._journal, searched, self._now)
         return self._result
 
     def _find(self, start: int, end: int) -> Iterator[Event]:

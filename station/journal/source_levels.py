@@ -53,9 +53,7 @@ class Divider:
             self._owners_of(tile).at(tile.start),
             Division(sought=bool(minute and minute.sources_sought)),
         )
-        division.add(
-            owner if owner != BACKGROUND or self.events_sought(tile) else UNWATCHED, exposure, tile.valid_s
-        )
+        division.add_sound(owner, exposure, tile.valid_s, self.events_sought(tile))
         return division
 
     def events_sought(self, tile: Tile) -> bool:

@@ -23,6 +23,7 @@ from station.report.sections import Json
 from station.report.selection import HOUR_S, Selection
 from station.report.worst import Coverage, Search, Side, Worst
 from station.sources.attribution import UNKNOWN, with_source
+from station.sources.division import EVENT_KINDS
 
 _NEEDS_LESS_UNCERTAINTY = "a smaller uncertainty, as the limit lies within it"
 _NEEDS_DOUBTFUL_EVENTS = (
@@ -96,7 +97,7 @@ class Compliance:
 
     def _is_less_residual(self, limit: Limit) -> bool:
         """Whether the correction of 9.6 applies. A rolling level takes only a residual that the user states."""
-        if limit.of == "source" or limit.quantity in ("LAE", "events"):
+        if not self._results.holds_residual(limit.of) or limit.quantity in ("LAE", "events"):
             return False
         if limit.period:
             return self._results.residual_origin is not None
@@ -116,9 +117,14 @@ class Compliance:
             def finish(figure: Figure) -> Figure:
                 return self._above_threshold(limit, figure)
         else:
-            need = need_of_doubt(hours, limit.of)
-            figures = PeriodFigures(hours, hours.sound(limit.of), weights, limit.days, factor, need)
-            days = figures.each()
+            need = need_of_doubt(hours, limit.of, hours.cuts_records)
+            figures, daily = (
+                PeriodFigures(
+                    hours, hours.sound(limit.of, weights, by_day), weights, limit.days, factor, need
+                )
+                for by_day in (False, True)
+            )
+            days = daily.each()
             name = next(name for name, own in QUANTITIES.items() if own == key)
 
             def finish(figure: Figure) -> Figure:
@@ -150,8 +156,15 @@ class Compliance:
             figure = figure.or_more(coverage.need)
         if limit.quantity.endswith("eq") and limit.span_s > selection.end - selection.start:
             figure = figure.or_more(f"a span of at least {limit.over}")
+        if limit.quantity in ("LAFmax", "LASmax") and self._is_known_by_events(limit):
+            figure = self._highest_above_threshold(limit, figure)
         figure = self._results.of_one_occurrence(figure, self._is_less_residual(limit))
         return _worst(figure, coverage, search.worst.time if search.worst.floor else None)
+
+    def _is_known_by_events(self, limit: Limit) -> bool:
+        """Whether sound under the event threshold is missing from the limit's figure."""
+        is_of_events = limit.of == "source" and self._settings.source_kind in EVENT_KINDS
+        return is_of_events and self._results.hours.has_evidence
 
     def _searched(self, search: Search, selection: Selection, limit: Limit) -> Figure:
         def side(name: Side) -> Figure:
@@ -161,10 +174,13 @@ class Compliance:
         if limit.of == "source" and not self._results.hours.has_evidence:
             everything = _figure_of(Search(selection, msgspec.structs.replace(limit, of="all"), "most").worst)
             return everything.or_less(need_of_doubt(self._results.hours, "source"))
-        if limit.of == "source" or selection.has_known_deviations:
-            lowest = side("least") if selection.has_known_deviations else figure
+        may_be_less = selection.has_known_deviations or search.cuts_records
+        if limit.of == "source" or may_be_less:
+            lowest = side("least") if may_be_less else figure
             highest = max(figure, side("most"), key=lambda one: one.high)
-            return figure.between(lowest, highest, need_of_doubt(self._results.hours, limit.of))
+            return figure.between(
+                lowest, highest, need_of_doubt(self._results.hours, limit.of, search.cuts_records)
+            )
         return figure
 
     def _of_events(self, limit: Limit) -> Answer:
@@ -186,6 +202,7 @@ class Compliance:
                 figure = figure.between(figure, highest, _NEEDS_DOUBTFUL_EVENTS)
             if any(one.clipped for one in events):
                 figure = figure.or_more(NEEDS_UNCLIPPED)
+            figure = self._highest_above_threshold(limit, figure)
             figure, time = self._results.of_one_occurrence(figure), loudest.time if loudest else None
         else:
             least, most = (Figure.exact(_most_within(some, limit.span_s)) for some in (sure, events))
@@ -226,10 +243,18 @@ class Compliance:
             most[hours.cell_at(event.time)] += 1
         return Amounts(hours.watched_s, sure, sure, most)
 
-    def _above_threshold(self, limit: Limit, count: Figure) -> Figure:
+    def _highest_above_threshold(self, limit: Limit, highest: Figure) -> Figure:
+        """Sound under the threshold cannot be higher than a level that reaches the threshold."""
+        reaches_threshold = highest.most > -inf and self._report.events.can_count(highest.most)
+        return highest if reaches_threshold else self._above_threshold(limit, highest)
+
+    def _above_threshold(self, limit: Limit, figure: Figure) -> Figure:
+        """Sound above the limit's level but under the threshold made no event, and is not in the figure."""
         if limit.above_db is None or self._report.events.can_count(limit.above_db):
-            return count
-        return count.or_more(f"an event threshold of at most {limit.above_db:g} dB, as by `station reassess`")
+            return figure
+        return figure.or_more(
+            f"an event threshold of at most {limit.above_db:g} dB, as by `station reassess`"
+        )
 
 
 def _is_spoilt(limit: Limit, event: Event, selection: Selection) -> bool:

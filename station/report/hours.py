@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from station.acoustics.decibels import Floats, energy
 from station.alerts.episodes import WEEKDAYS
 from station.journal.tiles import Tile
-from station.levels.daytime import Day
+from station.levels.daytime import Day, Weights
 from station.report.selection import HOUR_S, Selection
-from station.report.words import clock_ranges
+from station.report.words import ON_KIND_OF_DAY, clock_ranges
 from station.sources.division import possible_sums, source_sums
 
 Mask = NDArray[np.bool_]
 _SHORTEST_DAY_S = 23 * HOUR_S
+_LEAST, _MOST = [2, 6], [3, 7]  # among a cell's sums: those of all sound, and of the source
 
 
 class Amounts(NamedTuple):
@@ -29,6 +30,15 @@ class Amounts(NamedTuple):
     least: Floats
     most: Floats
     most_s: Floats | None = None  # the time that `most` covers, if that is not `valid_s`
+
+
+class _Straddle(NamedTuple):
+    """One cell's part of a record that lies across a change of period, or an end of the span."""
+
+    cell: int
+    start: int  # of the record
+    end: int
+    sums: Floats
 
 
 class Hours:
@@ -47,6 +57,7 @@ class Hours:
         self._sums = np.zeros((count, 9))
         self.clipped: Mask = np.zeros(count, bool)
         self.watched_s = np.zeros(count)  # for events, in any weather
+        self._straddles: list[_Straddle] = []
         spans = [(selection.start, selection.end)]
         if self.reads_beyond:
             spans = list(pairwise((self.edges[0], selection.start, selection.end, self.edges[-1])))
@@ -54,16 +65,22 @@ class Hours:
             for tile in selection.over(start, end).tiles(start, end, HOUR_S):
                 self._add(tile)
 
-    def sound(self, of: str) -> Amounts:
-        """The exposure of `all` sound, or of the `source`. Without evidence, any of it may be the source's."""
-        everything = Amounts(*self._sums.T[:4])
+    @property
+    def cuts_records(self) -> bool:
+        return bool(self._straddles)
+
+    def sound(self, of: str, weights: Weights | None = None, by_day: bool = False) -> Amounts:
+        """The exposure of `all` sound, or of the `source`. Without evidence, any of it may be the source's.
+
+        The bounds are for a mean with these `weights`, over the span or `by_day`.
+        """
+        sums = self._with_straddles(weights, by_day) if weights and self._straddles else self._sums
+        everything = Amounts(*sums.T[:4])
         if of == "all":
             return everything
         nothing = np.zeros(len(self.length_s))
         return (
-            Amounts(*self._sums.T[4:])
-            if self.has_evidence
-            else everything._replace(amount=nothing, least=nothing)
+            Amounts(*sums.T[4:]) if self.has_evidence else everything._replace(amount=nothing, least=nothing)
         )
 
     def cell_at(self, time: int) -> int:
@@ -84,14 +101,31 @@ class Hours:
         lengths = dict(zip(self.minute.tolist(), (self.uncut_s // 60).tolist(), strict=True))
         groups = (
             ((kinds[0] | kinds[1]) - fine, ""),
-            (kinds[0] & fine, " on Mondays to Fridays"),
-            (kinds[1] & fine, " on Saturdays and Sundays"),
+            (kinds[0] & fine, ON_KIND_OF_DAY[0]),
+            (kinds[1] & fine, ON_KIND_OF_DAY[1]),
         )
         return " and ".join(
             clock_ranges((minute, minute + lengths[minute]) for minute in minutes) + days
             for minutes, days in groups
             if minutes
         )
+
+    def _with_straddles(self, weights: Weights, by_day: bool) -> Floats:
+        """Where a record's parts weigh differently, any one of them may hold none of its sound, or all."""
+        weight = np.sum([own * self.in_parts(names) for names, own in weights.items()], axis=0)
+        keys = list(zip(weight.tolist(), self.inside.tolist(), (self.day * by_day).tolist(), strict=True))
+        sums = self._sums.copy()
+        for cell, start, end, own in self._straddles:
+            alike_s = sum(s for other, s in self._overlaps_s(start, end) if keys[other] == keys[cell])
+            if alike_s < end - start:
+                sums[cell, _LEAST] = np.maximum(0, sums[cell, _LEAST] - own[_LEAST])
+                sums[cell, _MOST] += own[_MOST] * ((end - start) / alike_s - 1)
+        return sums
+
+    def _overlaps_s(self, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """Each cell that the span touches, and for how long."""
+        for cell in range(max(0, self.cell_at(start)), min(len(self.edges) - 1, self.cell_at(end - 1) + 1)):
+            yield cell, min(end, self.edges[cell + 1]) - max(start, self.edges[cell])
 
     def _lay_out(self) -> None:
         start, end, zone = self.selection.start, self.selection.end, self.selection.settings.station.zone
@@ -119,7 +153,7 @@ class Hours:
         selection, kind = self.selection, self.selection.settings.source_kind
         if not tile.valid_s or tile.record.LAeq is None:
             return
-        watched = not selection.is_excluded(tile.start) and selection.events_sought(tile)
+        watched = not selection.touches_exclusion(tile) and selection.events_sought(tile)
         sums, doubt = None, selection.doubt_db(tile)
         if doubt is not None:
             low, high = energy(doubt[0]), energy(doubt[1])
@@ -132,12 +166,17 @@ class Hours:
                 upper, upper_s = possible_sums(division, kind)
             of_all = tile.valid_s, exposure, exposure * low, exposure * high
             sums = np.array([*of_all, own_s, own, own * low, upper * high, upper_s])
-        for cell in range(self.cell_at(tile.start), self.cell_at(tile.end - 1) + 1):
-            overlap_s = min(tile.end, self.edges[cell + 1]) - max(tile.start, self.edges[cell])
+        start, end = tile.whole_span
+        straddles = selection.calendar.next_cut(start) < end or any(
+            start < edge < end for edge in (selection.start, selection.end)
+        )
+        for cell, overlap_s in self._overlaps_s(tile.start, tile.end):
             share = overlap_s / (tile.end - tile.start)
             self.watched_s[cell] += watched * tile.valid_s * share
             if sums is not None:
                 self._sums[cell] += sums * share
+                if straddles:
+                    self._straddles.append(_Straddle(cell, start, end, sums * share))
                 self.clipped[cell] |= "overload" in tile.record.flags
 
 

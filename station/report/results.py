@@ -44,11 +44,13 @@ def instrument_term(settings: Settings) -> Term:
     return uncertainty.CLASS_1_DB, "missing: that of a class 1 chain, which this one is not stated to be"
 
 
-def need_of_doubt(hours: Hours, of: str) -> str:
+def need_of_doubt(hours: Hours, of: str, cuts_records: bool = False) -> str:
     """What would settle the sound that may or may not count."""
     needs = [
         "a correction of the time that a failed check puts in doubt"
     ] * hours.selection.has_known_deviations
+    if cuts_records:
+        needs.append("finer records, as some lie partly outside the hours that are judged")
     if of == "source" and hours.has_evidence:
         needs.append("marks on the sound of unknown origin")
     elif of == "source":
@@ -93,6 +95,10 @@ class Results:
             return "stated in the settings"
         return "the sound between the events" if self._between_events else None
 
+    def holds_residual(self, of: str) -> bool:
+        """A continuous source's time holds the residual sound too. An event source's level is without it."""
+        return of == "all" or self._settings.source_kind not in EVENT_KINDS
+
     def result(self, name: str, favourable_only: bool = False) -> Json | None:
         """The level of the time that was measured and counts."""
         sums = self._favourable_sums() if favourable_only else self._survey.whole
@@ -108,23 +114,24 @@ class Results:
         )
 
     def of_source(self, name: str) -> Json | None:
-        """As `result`, for the source alone, which needs no correction for residual sound. None without evidence."""
+        """As `result`, for the source alone. None without evidence."""
         weights = self._weights[QUANTITIES[name]]
         own, upper = weighted_level(self._survey.source_parts, weights, self._settings.source_kind)
         if (measured := upper if own is None else own) is None:
             return None
         source = self._stated_source_term(name) or self._missing_time_term(name, measured, "source")
-        result = self._evaluated(name, measured, None, source, self._weather_term(False))
-        return result | {"upper_bound": own is None, "upper": upper}
+        residual = self._residual(name) if self.holds_residual("source") else None
+        result = self._evaluated(name, measured, residual, source, self._weather_term(False))
+        return result | {"upper_bound": own is None or result["upper_bound"], "upper": upper}
 
     def occurred(self, name: str, of: str = "all", less_residual: bool = True) -> Figure:
         """The level of the whole span, missing time included."""
-        return self.finished(name, self._occurred(name, of), less_residual and of == "all")
+        return self.finished(name, self._occurred(name, of), less_residual and self.holds_residual(of))
 
     def long_term(self, name: str, of: str = "all") -> tuple[Figure, float]:
         """The estimate of the long-term level, and the number of independent days behind it."""
         figure, days = self._long_term(name, of)
-        return self.finished(name, figure, of == "all"), days
+        return self.finished(name, figure, self.holds_residual(of)), days
 
     def finished(self, name: str, figure: Figure, less_residual: bool) -> Figure:
         """A period's level with the other terms of its uncertainty, and corrected for residual sound if asked."""
@@ -184,8 +191,11 @@ class Results:
         )
 
     def _figures(self, name: str, of: str) -> PeriodFigures:
-        weights, need = self._weights[QUANTITIES[name]], need_of_doubt(self.hours, of)
-        return PeriodFigures(self.hours, self.hours.sound(of), weights, (), self.factor, need)
+        weights, need = (
+            self._weights[QUANTITIES[name]],
+            need_of_doubt(self.hours, of, self.hours.cuts_records),
+        )
+        return PeriodFigures(self.hours, self.hours.sound(of, weights), weights, (), self.factor, need)
 
     def _work_out_occurred(self, name: str, of: str) -> Figure:
         return self._figures(name, of).occurred(whole_periods=name != "LAeq")

@@ -107,29 +107,33 @@ class Selection:
             if start < end:
                 yield start, end
 
+    def touches_exclusion(self, tile: Tile) -> bool:
+        """Excluded sound may be any part of a record's level, so all of that record is left out."""
+        return bool(self.by_user) and any(one.is_excluded for one in self._stretches_in(*tile.whole_span))
+
     def cause(self, start: int, end: int, flags: Iterable[str]) -> str | None:
         """Why a span with these flags does not count in the measured figures, if it does not."""
-        touched = self._stretches[bisect_right(self._edges, start) : bisect_right(self._edges, end - 1) + 1]
+        touched = self._stretches_in(start, end)
         if any(one.is_excluded for one in touched):
             return "user"
         found = {*flags, "suspect"} if any(one.deviations_db for one in touched) else set(flags)
         return next((flag for flag in ("suspect", *_WEATHER_FLAGS) if flag in found & self._leave_out), None)
 
     def cause_of(self, tile: Tile) -> str | None:
-        return self.cause(tile.start, tile.end, self._flags_of(tile))
+        return self.cause(*tile.whole_span, self._flags_of(tile))
 
     def doubt_db(self, tile: Tile) -> tuple[float, float] | None:
         """The least and the most that the true level lies above the tile's, or None if verdicts cannot use it."""
         flags = self._flags_of(tile)
-        if self.is_excluded(tile.start) or any(
+        if self.touches_exclusion(tile) or any(
             one in flags and one in self._leave_out for one in _WEATHER_FLAGS
         ):
             return None
-        return self._calibration_doubt_db(tile.start, flags)
+        return self._calibration_doubt_db(tile.start, tile.end, flags)
 
     def event_doubt_db(self, event: Event) -> tuple[float, float] | None:
         """As `doubt_db`, whatever the weather."""
-        return self._calibration_doubt_db(event.peak_time, event.flags)
+        return self._calibration_doubt_db(event.peak_time, event.peak_time + 1, event.flags)
 
     def weather_left_out(self, event: Event) -> set[str]:
         """Whether `wind` or `rain` takes out the minute of the event's peak."""
@@ -189,6 +193,9 @@ class Selection:
     def _stretch_at(self, time: int) -> _Stretch:
         return self._stretches[bisect_right(self._edges, time)]
 
+    def _stretches_in(self, start: int, end: int) -> list[_Stretch]:
+        return self._stretches[bisect_right(self._edges, start) : bisect_right(self._edges, end - 1) + 1]
+
     def _flags_of(self, tile: Tile) -> tuple[str, ...]:
         """A second shares the weather of its minute, so that a short report agrees with a long one."""
         if not isinstance(tile.record, Level):
@@ -199,14 +206,16 @@ class Selection:
             *(flag for one in minutes for flag in one.flags if flag in _WEATHER_FLAGS),
         )
 
-    def _calibration_doubt_db(self, time: int, flags: tuple[str, ...]) -> tuple[float, float] | None:
+    def _calibration_doubt_db(
+        self, start: int, end: int, flags: tuple[str, ...]
+    ) -> tuple[float, float] | None:
         """A failed check does not tell when the error began: the station read true, or off by the deviation."""
-        deviations = self._stretch_at(time).deviations_db
+        deviations = [one for stretch in self._stretches_in(start, end) for one in stretch.deviations_db]
         if not deviations and "suspect" not in flags:
             return 0.0, 0.0
         if "suspect" in self._ignored:
             return None
         if not deviations or None in deviations:
             return None if "suspect" in self._leave_out else (0.0, 0.0)
-        errors = [-(one or 0.0) - self.corrections.offset_at(time) for one in deviations]
+        errors = [-(one or 0.0) - self.corrections.offset_at(start) for one in deviations]
         return min(0.0, *errors), max(0.0, *errors)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+ON_KIND_OF_DAY = (" on Mondays to Fridays", " on Saturdays and Sundays")
+
 
 def duration_words(seconds: float) -> str:
     for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):

@@ -4,7 +4,7 @@ Coarse records show where the worst window cannot be. Finer ones are read only w
 """
 
 from bisect import bisect_left
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -22,7 +22,7 @@ from station.rating.rolling import Pieces, Windows, windows_over
 from station.rating.verdicts import LEAST_COVERAGE_FOR_WORST
 from station.records import Interval
 from station.report.selection import HOUR_S, Selection
-from station.report.words import clock_ranges
+from station.report.words import ON_KIND_OF_DAY, clock_ranges
 from station.sources.division import possible_sums, source_sums
 
 Side = Literal["measured", "least", "most"]  # how sound that is in doubt is taken
@@ -58,17 +58,25 @@ class Coverage:
         """What it takes for the highest value found to stand for the span, if that is not so yet."""
         if not self.spans:
             return "a span that includes the limit's hours"
-        due, measured = set[int](), set[int]()
-        for start, due_s in self._due_s.items():
-            due.add(hour := datetime.fromtimestamp(start, self._zone).hour)
-            if self._watched_s[start] >= LEAST_SHARE_OF_CELL * due_s:
-                measured.add(hour)
-        never = [(60 * hour, 60 * hour + 60) for hour in due - measured]
-        if never:
-            return f"measurements of {clock_ranges(never)}, which were never measured"
+        if never := self._never_measured():
+            return f"measurements of {never}, which were never measured"
         if self.share < LEAST_COVERAGE_FOR_WORST:
             return f"measurements of {LEAST_COVERAGE_FOR_WORST:.0%} of its hours, where there are {self.share:.0%}"
         return None
+
+    def _never_measured(self) -> str:
+        """The hours that no day of their kind has, in words."""
+        due, measured = set[tuple[int, bool]](), set[tuple[int, bool]]()
+        for start, due_s in self._due_s.items():
+            local = datetime.fromtimestamp(start, self._zone)
+            due.add(group := (local.hour, local.weekday() >= 5))
+            if self._watched_s[start] >= LEAST_SHARE_OF_CELL * due_s:
+                measured.add(group)
+        never = defaultdict[str, list[tuple[int, int]]](list)
+        for hour, is_weekend in sorted(due - measured):
+            days = ON_KIND_OF_DAY[is_weekend] if (hour, not is_weekend) in measured else ""
+            never[days].append((60 * hour, 60 * hour + 60))
+        return " and ".join(clock_ranges(set(hours)) + days for days, hours in sorted(never.items()))
 
     def _spread(self, seconds: Counter[int], start: int, end: int, share: float) -> None:
         while start < end:
@@ -110,6 +118,7 @@ class Search:
         self._selection, self._limit, self._side = selection, limit, side
         self.coverage = Coverage(selection, limit)
         self.worst = Worst()
+        self.cuts_records = False  # a record lies partly outside the limit's hours, or the report's span
         self._is_mean = limit.quantity.endswith("eq")
         blocks = []
         for start in range(selection.start, selection.end, _BLOCK_S):
@@ -150,6 +159,13 @@ class Search:
         ceiling = exposure if self._is_mean else energy(value) * gain
         if limit.quantity == "LAeq" and record.LAFmax is not None and isinstance(record, Interval):
             ceiling = min(ceiling, _LAEQ_OVER_LAFMAX * energy(max(record.LAFmax, value)) * gain)
+        start, end = tile.whole_span
+        if (start, end) != (tile.start, tile.end) and self._spans(start, end) != [(start, end)]:
+            self.cuts_records = True  # so none of its sound may count, or all of it
+            exposure *= {"measured": 1, "least": 0, "most": (end - start) / (tile.end - tile.start)}[
+                self._side
+            ]
+            ceiling = exposure if self._is_mean else ceiling
         is_mixed = False
         if limit.of == "source" and kind:
             division = self._selection.division(tile)

@@ -30,18 +30,35 @@ class Division(Struct, omit_defaults=True):
     exposure: dict[str, float] = {}
     seconds: dict[str, float] = {}
     sought: bool = False  # something listened for sources, so that finding none is evidence too
+    # The part of `exposure` and of `seconds` that is claimed in time in which events were not sought.
+    unwatched_exposure: dict[str, float] = {}
+    unwatched_seconds: dict[str, float] = {}
 
     def add(self, owner: str, exposure: float, seconds: float) -> None:
-        self.exposure[owner] = max(0.0, self.exposure.get(owner, 0.0) + exposure)
-        self.seconds[owner] = self.seconds.get(owner, 0.0) + seconds
-        if self.seconds[owner] < 1e-4:
-            del self.exposure[owner], self.seconds[owner]
+        _add_to(self.exposure, self.seconds, owner, exposure, seconds)
+
+    def add_sound(self, owner: str, exposure: float, seconds: float, events_sought: bool) -> None:
+        """As `add`, and keeps apart the time in which events were not sought."""
+        if not events_sought and owner != BACKGROUND:
+            _add_to(self.unwatched_exposure, self.unwatched_seconds, owner, exposure, seconds)
+        self.add(owner if events_sought or owner != BACKGROUND else UNWATCHED, exposure, seconds)
 
     def merge(self, other: "Division", factor: float = 1.0) -> None:
         """Add that share of another division. A factor of -1 takes it out again."""
         self.sought |= other.sought
         for owner, seconds in other.seconds.items():
             self.add(owner, other.exposure[owner] * factor, seconds * factor)
+        for owner, seconds in other.unwatched_seconds.items():
+            exposure = other.unwatched_exposure[owner] * factor
+            _add_to(self.unwatched_exposure, self.unwatched_seconds, owner, exposure, seconds * factor)
+
+    def watched(self) -> "Division":
+        """The division of the time in which events were sought."""
+        part = Division(dict(self.exposure), dict(self.seconds), self.sought)
+        part.add(UNWATCHED, *(-one for one in self.of([UNWATCHED])))
+        for owner, seconds in self.unwatched_seconds.items():
+            part.add(owner, -self.unwatched_exposure[owner], -seconds)
+        return part
 
     @property
     def has_evidence(self) -> bool:
@@ -51,6 +68,15 @@ class Division(Struct, omit_defaults=True):
         """The exposure and the seconds of these owners."""
         known = [owner for owner in owners if owner in self.seconds]
         return sum(self.exposure[one] for one in known), sum(self.seconds[one] for one in known)
+
+
+def _add_to(
+    exposures: dict[str, float], times: dict[str, float], owner: str, exposure: float, seconds: float
+) -> None:
+    exposures[owner] = max(0.0, exposures.get(owner, 0.0) + exposure)
+    times[owner] = times.get(owner, 0.0) + seconds
+    if times[owner] < 1e-4:
+        del exposures[owner], times[owner]
 
 
 Parts = dict[str, Division]  # by the parts of the day, as `Day.parts_at` names them
@@ -95,7 +121,7 @@ class Owners:
         )
         division = Division()
         for owner, own_exposure, own_s in zip(self.names, exposures, seconds, strict=True):
-            division.add(owner if events_sought or owner != BACKGROUND else UNWATCHED, own_exposure, own_s)
+            division.add_sound(owner, own_exposure, own_s, events_sought)
         return division
 
 
@@ -125,17 +151,16 @@ def own_owners(kind: str) -> tuple[str, ...]:
 
 def source_sums(division: Division, kind: str) -> SourceSums:
     """An event source's exposure over the time watched, or a continuous source's over the time left to it."""
+    if kind in EVENT_KINDS and BACKGROUND in division.seconds and UNWATCHED in division.seconds:
+        division = division.watched()  # marked sound of other time must not be spread over this time
     exposure, seconds = division.of(own_owners(kind))
     if kind not in EVENT_KINDS:
         unknown, unknown_s = division.of([UNKNOWN])
         with_unknown = (exposure + unknown) * seconds / (seconds + unknown_s) if seconds else 0.0
         return SourceSums(exposure, max(exposure, with_unknown), seconds)
-    unknown, all_s = division.of([UNKNOWN, UNNAMED])[0], sum(division.seconds.values())
-    unwatched, unwatched_s = division.of([UNWATCHED])
-    if BACKGROUND in division.seconds:
-        return SourceSums(exposure, exposure + unknown, all_s - unwatched_s)
-    # Events were never sought, so there are only marks, and the unmarked time may hold more of the source.
-    return SourceSums(exposure, exposure + unknown + unwatched, all_s)
+    # Where events were never sought there are only marks, and the unmarked time may hold more of the source.
+    unknown = division.of([UNKNOWN, UNNAMED, UNWATCHED])[0]
+    return SourceSums(exposure, exposure + unknown, sum(division.seconds.values()))
 
 
 def possible_sums(division: Division, kind: str) -> tuple[float, float]:
@@ -194,10 +219,13 @@ def from_shares(sources: Interval | IntervalSources, exposure: float, valid_s: f
     shares, time_shares = sources.source_shares or {}, sources.source_time_shares or {}
     division = Division(sought=sources.sources_sought)
     for owner, share in shares.items():
-        division.add(owner, exposure * share, valid_s * time_shares.get(owner, 0.0))
+        division.add_sound(
+            owner, exposure * share, valid_s * time_shares.get(owner, 0.0), sources.events_sought
+        )
     if (rest := 1 - sum(time_shares.values())) > 1e-5:
-        owner = BACKGROUND if sources.events_sought else UNWATCHED
-        division.add(owner, exposure * (1 - sum(shares.values())), valid_s * rest)
+        division.add_sound(
+            BACKGROUND, exposure * (1 - sum(shares.values())), valid_s * rest, sources.events_sought
+        )
     return division
 
 

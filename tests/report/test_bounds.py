@@ -1,7 +1,14 @@
 """Bounds that must hold however the doubtful or missing time lies in the records."""
 
-from station.records import Mark
-from tests.support.journals import DAY, HOUR, MONDAY, flight, intervals, report_of, store
+import pytest
+from msgspec.structs import replace
+from pytest import approx
+
+from station.journal.reassessing import reassess
+from station.journal.store import Journal
+from station.records import Level, Mark, Suspect
+from tests.support.journals import DAY, HOUR, MONDAY, flight, hour_of, intervals, is_weekend, report_of, store
+from tests.support.sound import db, settings_of
 
 SEVEN = MONDAY + 7 * HOUR
 
@@ -33,3 +40,95 @@ def test_the_lower_bound_of_a_count_is_no_more_than_was_counted(tmp_path):
     limit = {"quantity": "events", "over": "day", "above_count": 100}
     (found,) = report_of(tmp_path, limit, events={"threshold_db": 65})["limits"]
     assert found["answers"]["average"]["low"] == 30
+
+
+@pytest.mark.parametrize("over", ["15min", "night"])
+def test_a_roads_own_level_holds_the_residual_sound(tmp_path, over):
+    dog = Mark(time=SEVEN + HOUR, duration_s=HOUR, source="dog", id="1")
+    store(tmp_path, [*intervals(SEVEN, SEVEN + DAY, lambda time: 50, 900), dog])
+    limit = {"over": over, "above_db": 45, "of": "source"}
+    close, clear = (
+        report_of(tmp_path, limit, source={"kind": "road"}, report={"residual_db": one}) for one in (49, 44)
+    )
+    assert (close["limits"][0]["outcome"], close["limits"][0]["upper_bound"]) == ("undecidable", True)
+    assert clear["limits"][0]["value"] == approx(db(10**5 - 10**4.4), abs=0.01)
+    assert clear["occurred_source"]["Lnight"]["value"] == approx(db(10**5 - 10**4.4), abs=0.01)
+
+
+def test_a_rolling_limit_is_not_met_in_hours_that_no_weekend_has(tmp_path):
+    def level_at(time):
+        return None if is_weekend(time) and hour_of(time) < 4 else 50
+
+    store(tmp_path, intervals(SEVEN, SEVEN + 14 * DAY, level_at))
+    (limit,) = report_of(tmp_path, {"over": "1h", "above_db": 60})["limits"]
+    assert limit["outcome"] == "undecidable" and "00:00–04:00 on Saturdays and Sundays" in limit["note"]
+
+
+@pytest.fixture
+def loud_from_22_to_23(tmp_path):
+    return store(tmp_path, intervals(SEVEN, SEVEN + DAY, lambda time: 70 if hour_of(time) == 22 else 40))
+
+
+def test_an_hour_across_the_start_of_the_night_may_have_its_sound_on_either_side(loud_from_22_to_23):
+    limits = {"over": "night", "above_db": 50}, {"over": "24h", "above_db": 50}
+    night, whole = report_of(loud_from_22_to_23, *limits, periods={"night": "22:30"})["limits"]
+    for answer in (night["answers"]["each"], night["answers"]["average"]):
+        assert answer["outcome"] == "undecidable" and "finer records" in answer["note"]
+        assert (answer["low"] + 2, answer["high"] - 2) == approx(
+            (db(8e4 / 8.5), db((8e4 + 1e7) / 8.5)), abs=0.01
+        )
+    assert (whole["outcome"], whole["kind"]) == ("exceeded", "exact")
+
+
+def test_an_hour_across_the_start_of_a_limits_hours_shows_no_excess_in_them(loud_from_22_to_23):
+    limits = ({"over": "30min", "above_db": 55, "hours": hours} for hours in ("22:30-06:00", "22:00-06:00"))
+    cut, whole = report_of(loud_from_22_to_23, *limits)["limits"]
+    assert (cut["outcome"], cut["low"], whole["outcome"]) == ("undecidable", 40 - 2, "exceeded")
+    assert cut["high"] >= 70 + db(2) + 2 - 0.01
+
+
+def test_excluded_sound_within_a_record_decides_no_verdict(loud_from_22_to_23):
+    mowing = {"start": "2026-01-05 22:15", "end": "2026-01-05 22:45", "reason": "mowing"}
+    limits = ({"over": over, "above_db": 50} for over in ("evening", "15min"))
+    found = report_of(loud_from_22_to_23, *limits, report={"exclude": [mowing]})["limits"]
+    assert [one["outcome"] for one in found] == ["undecidable"] * 2
+    assert [one["value"] for one in found] == approx([db(3e4 / 4), 40], abs=0.01)
+
+
+def test_doubt_that_begins_within_a_record_holds_for_that_record(loud_from_22_to_23):
+    doubt = Suspect(time=MONDAY + 22 * HOUR + 600, duration_s=HOUR, reason="check", deviation_db=20.0)
+    (limit,) = report_of(store(loud_from_22_to_23, [doubt]), {"over": "1h", "above_db": 60})["limits"]
+    assert (limit["outcome"], limit["low"]) == ("undecidable", approx(70 - 20 - 2, abs=0.01))
+
+
+def test_flights_marked_where_no_events_were_sought_are_not_spread_over_the_other_time(tmp_path):
+    minutes = intervals(SEVEN, SEVEN + 12 * HOUR, lambda time: 70 if time % HOUR == 300 else 40, 60)
+    minutes = [replace(one, events_sought=one.time < SEVEN + HOUR) for one in minutes]
+    marks = [
+        Mark(time=SEVEN + n * HOUR + 300, duration_s=60, source="aircraft", id=str(n)) for n in range(12)
+    ]
+    figures = report_of(store(tmp_path, minutes + marks), source={"kind": "aircraft"})
+    assert figures["source"]["Lday"] == approx(db(1e7 / 60), abs=0.01)
+
+
+def test_counts_go_by_the_threshold_with_which_the_events_were_found(tmp_path):
+    def level_at(second):
+        return 40.0 if not 300 <= second % 600 < 320 else 80.0 if second < 600 else 66.0
+
+    store(tmp_path, [Level(time=SEVEN + n, LAeq=level_at(n), flags=("imported",)) for n in range(1800)])
+
+    def counts(found_with_db, today_db):
+        with Journal.for_writing(tmp_path) as journal:
+            reassess(journal, settings_of(events={"threshold_db": found_with_db}), None, None, SEVEN + DAY)
+        return report_of(tmp_path, events={"threshold_db": today_db})["events"]["counts"]
+
+    assert counts(70, 55) == {"N70": 1}
+    assert counts(55, 70) == {"N60": 3, "N65": 3, "N70": 1}
+
+
+def test_a_limit_on_the_flights_maxima_under_the_event_threshold_is_not_met(tmp_path):
+    dog = Mark(time=SEVEN, duration_s=HOUR, source="dog", id="1")
+    store(tmp_path, [*intervals(SEVEN, SEVEN + DAY, lambda time: 50, LASmax=66.0), dog])
+    limits = ({"quantity": "LASmax", "above_db": one, "of": "source"} for one in (60, 70))
+    found = report_of(tmp_path, *limits, source={"kind": "aircraft"}, events={"threshold_db": 70})["limits"]
+    assert [one["outcome"] for one in found] == ["undecidable", "met"]

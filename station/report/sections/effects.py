@@ -31,7 +31,7 @@ def effect_figures(report: Report) -> Json:
 
 def _effect(report: Report, kind: str, name: str, share: Callable[[str, float], float | None]) -> Json | None:
     result = report.results.of_source(name)
-    if result is None or result["upper_bound"]:  # then nothing is known to be the source's
+    if result is None or result["upper_bound"]:  # then the source may be any amount quieter
         return None
     # The figure of the whole span, as the headline has it. Where that is only a bound, the measured one.
     whole = figure_json(report.results.occurred(name, "source"))

@@ -12,11 +12,13 @@ from station.acoustics.decibels import Floats, level
 from station.config.events import Events
 from station.config.settings import Settings
 from station.journal.restating import corrected_events
+from station.journal.searches import searched_spans
 from station.levels.events import maximum_of
 from station.rating.normality import normality_p_value
 from station.records import Event, rounded
 from station.report.sections import Json
 from station.report.sections.corrections import setups_in_force
+from station.report.selection import HOUR_S, Selection
 from station.report.survey import Survey
 
 
@@ -48,8 +50,7 @@ class EventLog:
                 self.types[event.aircraft.type or "type unknown"] += 1
             for listener in listeners:
                 listener(event)
-        thresholds = [one.event_threshold_db for one in setups_in_force(selection)]
-        thresholds = thresholds or [settings.events.threshold_db if settings.events else None]
+        thresholds = _thresholds_db(selection, settings)
         times = (selection.start, *selection.corrections.edges_within(selection.start, selection.end))
         raised_db = max(map(selection.corrections.offset_at, times))
         self._least_countable_db = max(
@@ -75,6 +76,23 @@ class EventLog:
             "LASmax": statistics_of_maxima(self.maxima),
             "LAE": statistics_of_maxima(np.array(self._exposures)),
         }
+
+
+def _thresholds_db(selection: Selection, settings: Settings) -> list[float | None]:
+    """Those with which the span's events were found: by the latest search of stored seconds, or else live.
+
+    Today's setting stands in only where the journal does not say.
+    """
+    searches = searched_spans(selection.journal)
+    searches = [one for one in searches if one.start < selection.end and selection.start < one.end]
+    found = [one.threshold_db for one in searches]
+    edges = [selection.start, *(edge for one in searches for edge in (one.start, one.end)), selection.end]
+    for start, end in zip(edges[::2], edges[1::2], strict=True):
+        tiles = selection.tiles(start, end, HOUR_S)
+        if not searches or any(tile.valid_s and selection.events_sought(tile) for tile in tiles):
+            live = [one.event_threshold_db for one in setups_in_force(selection.over(start, end))]
+            found += live or [settings.events.threshold_db if settings.events else None]
+    return found
 
 
 def statistics_of_maxima(levels_db: Floats) -> Json | None:
