@@ -63,8 +63,9 @@ class PeriodFigures:
         """The mean over the span. With `whole_periods` each hour weighs as it does in a whole period."""
         hours = self._hours
         hour_s = np.bincount(hours.minute, hours.length_s * self._inside)[hours.minute]
-        beyond = self.cells & (hour_s < LEAST_SHARE_OF_CELL * hours.uncut_s) & whole_periods
-        weights = self._per_second(self.cells if whole_periods else self._inside)
+        touched = self._periods_touched()
+        beyond = touched & (hour_s < LEAST_SHARE_OF_CELL * hours.uncut_s) & whole_periods
+        weights = self._per_second(touched if whole_periods else self._inside)
         if whole_periods:  # an hour's time in the span stands for its time in all the periods that it touches
             weights = np.bincount(hours.minute, weights * hours.length_s)[hours.minute]
             weights /= np.where(beyond, hours.uncut_s, np.maximum(1, hour_s))
@@ -145,6 +146,14 @@ class PeriodFigures:
                 )
             )
         return found
+
+    def _periods_touched(self) -> Mask:
+        """The cells of the periods that the span touches. Another night may differ, as the clocks change in one."""
+        day, touched = self._hours.day, np.zeros(len(self.cells), bool)
+        for cells, _ in self._parts:
+            days = day[cells & self._inside]
+            touched |= cells & np.isin(day, days) if len(days) else cells
+        return touched
 
     def _versions(self) -> list[_Version]:
         """As measured, and where there is doubt also at the least and at the most."""

@@ -8,7 +8,7 @@ from station.journal.reassessing import reassess
 from station.journal.store import Journal
 from station.records import Level, Mark, Suspect
 from tests.support.journals import DAY, HOUR, MONDAY, flight, hour_of, intervals, is_weekend, report_of, store
-from tests.support.sound import db, settings_of
+from tests.support.sound import db, settings_of, utc
 
 SEVEN = MONDAY + 7 * HOUR
 
@@ -132,3 +132,14 @@ def test_a_limit_on_the_flights_maxima_under_the_event_threshold_is_not_met(tmp_
     limits = ({"quantity": "LASmax", "above_db": one, "of": "source"} for one in (60, 70))
     found = report_of(tmp_path, *limits, source={"kind": "aircraft"}, events={"threshold_db": 70})["limits"]
     assert [one["outcome"] for one in found] == ["undecidable", "met"]
+
+
+@pytest.mark.parametrize(("start", "hours"), [("2026-03-28T22:00Z", 7), ("2026-10-24T21:00Z", 9)])
+def test_the_average_of_the_one_night_in_which_the_clocks_change_is_that_nights_count(tmp_path, start, hours):
+    night = utc(start)
+    flights = [flight(night + n * HOUR + 600) for n in range(hours)]
+    store(tmp_path, [*intervals(night, night + (hours + 1) * HOUR, lambda time: 50), *flights])
+    limit = {"quantity": "events", "over": "night", "above_count": hours}
+    site = {"station": {"timezone": "Europe/Amsterdam"}, "events": {"threshold_db": 60}}
+    average = report_of(tmp_path, limit, **site)["limits"][0]["answers"]["average"]
+    assert (average["value"], average["kind"], average["outcome"]) == (hours, "exact", "met")
