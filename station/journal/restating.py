@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
+from math import inf
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from station.config.limits import DAILY_QUANTITIES
 from station.config.settings import Settings
 from station.journal.corrections import Corrections
 from station.journal.revisions import events_in
+from station.journal.searches import highest_threshold_db
 from station.journal.source_levels import Divider
 from station.journal.store import Journal
 from station.journal.tiles import Tile, Tiler
@@ -104,12 +106,14 @@ class Restater:
         ]
         times = (start, *self._corrections.edges_within(start, end))
         raised_db = max(0.0, *map(self._corrections.offset_at, times))
-        detection = self._settings.events if self._settings else None
+        threshold_db = inf
+        if raised_db and self._settings:
+            threshold_db = highest_threshold_db(self._journal, self._settings, start, end)
         counts = dict.fromkeys(record.counts)
         for name, count in record.counts.items():
             above_db = int(name[1:])
             # Raised levels bring sounds over the mark that were under the threshold, and made no event.
-            none_missed = not raised_db or (detection and detection.can_count(above_db - raised_db))
+            none_missed = not raised_db or above_db - raised_db >= threshold_db
             if count is not None and none_missed and len(events) == record.events:
                 counts[name] = sum((maximum_of(one) or 0) > above_db for one in events)
         record.counts = counts

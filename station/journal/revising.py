@@ -19,6 +19,7 @@ from station.journal.claims import (
     sound_by_second,
 )
 from station.journal.revisions import Revisions, events_in, revised
+from station.journal.searches import highest_threshold_db
 from station.journal.source_levels import Divider, divide_span, tiles_within_periods
 from station.journal.store import Journal
 from station.journal.stored_seconds import exposure_by_second
@@ -147,7 +148,7 @@ class Reviser:
             period = copy(stated)
             set_period_sources(period, parts, self._calendar, self._kind)
             if new := counted.get(period.name):
-                period.events, period.counts = new.events, new.counts
+                period.events, period.counts = new.events, self._complete_counts(new)
                 period.events_LAeq, period.events_share = new.events_LAeq, new.events_share
             same_events = (stated.events, stated.counts) == (period.events, period.counts)
             says_nothing = (
@@ -155,6 +156,14 @@ class Reviser:
             )
             if not (same_events and (says_nothing or same_sources(stated, period))):
                 yield period
+
+    def _complete_counts(self, period: Period) -> dict[str, int | None]:
+        """Events whose seconds have expired were found with the threshold of their day, which may be higher."""
+        end = period.time + period.duration_s
+        threshold_db = highest_threshold_db(self._journal, self._settings, period.time, end)
+        return {
+            name: count if int(name[1:]) >= threshold_db else None for name, count in period.counts.items()
+        }
 
     def _counted(self, day: Day) -> dict[str, Period]:
         """The day's periods with their events counted, for those in all of which events were sought."""

@@ -98,7 +98,9 @@ class PeriodFigures:
         kind_share = np.where(hours.is_weekend, weekend_share, 1 - weekend_share)
         group_s = np.bincount(hours.group, hours.length_s * self._inside)[hours.group]
         hour_weight = np.bincount(hours.minute, self._per_second(self.cells) * hours.length_s)[hours.minute]
-        weights = self._inside * hour_weight * kind_share / np.maximum(1, group_s)
+        # A small part of an hour must not stand for the rest of it.
+        is_whole = group_s >= LEAST_SHARE_OF_CELL * hours.uncut_s
+        weights = self._inside * hour_weight * kind_share / np.where(is_whole, group_s, hours.uncut_s)
         kinds = len(set(hours.is_weekend[self._inside].tolist()))
 
         def figure_of(version: _Version) -> Figure:
@@ -106,7 +108,7 @@ class PeriodFigures:
             estimate, days = estimator.long_term(weights, kinds)
             self.independent_days = max(self.independent_days, days)
             figure = self._figure(estimate, NEEDS_MORE_DAYS)
-            enough = self._inside & estimator.measured & (group_s >= LEAST_SHARE_OF_CELL * hours.uncut_s)
+            enough = self._inside & estimator.measured & is_whole
             lacking = self.cells & ~np.isin(hours.group, hours.group[enough])
             if lacking.any():
                 return replace(figure, needs=()).or_more(self._never_measured(lacking))

@@ -20,6 +20,8 @@ def clock_ranges(spans: Iterable[tuple[int, int]]) -> str:
             joined[-1][1] = max(end, joined[-1][1])
         else:
             joined.append([start, end])
+    if joined and joined[0][1] - joined[0][0] >= 1440:
+        return "00:00–24:00"
     if len(joined) > 1 and joined[0][0] <= joined[-1][1] - 1440:
         after_midnight = joined.pop(0)
         joined[-1][1] = after_midnight[1]

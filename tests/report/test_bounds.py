@@ -143,3 +143,9 @@ def test_the_average_of_the_one_night_in_which_the_clocks_change_is_that_nights_
     site = {"station": {"timezone": "Europe/Amsterdam"}, "events": {"threshold_db": 60}}
     average = report_of(tmp_path, limit, **site)["limits"][0]["answers"]["average"]
     assert (average["value"], average["kind"], average["outcome"]) == (hours, "exact", "met")
+
+
+def test_ten_minutes_do_not_stand_for_their_hour_in_the_long_term(tmp_path):
+    store(tmp_path, intervals(SEVEN, SEVEN + 600, lambda time: 80, 60))
+    (limit,) = report_of(tmp_path, {"over": "day", "above_db": 50, "applies_to": "average"})["limits"]
+    assert (limit["kind"], limit["value"]) == ("lower_bound", approx(80 + db(10 / 720 * 5 / 7), abs=0.01))

@@ -4,11 +4,14 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
+from station.journal import chunks
+from station.journal.annotations import annotated
 from station.journal.marking import NewMark, add_mark
+from station.journal.reassessing import reassess
 from station.journal.revisions import revised
 from station.journal.source_levels import divide_span
 from station.journal.store import Journal
-from station.records import Interval, Period
+from station.records import Correction, Interval, Period, Setup
 from station.sources.division import Division, of_parts, possible_sums, source_level
 from tests.support.journals import DAY, HOUR, MONDAY, flight, intervals, report_of, store
 from tests.support.sound import db, settings_of
@@ -94,3 +97,27 @@ def test_flights_from_before_there_were_sources_count_for_a_limit_as_for_the_tab
     figures = report_of(tmp_path, limit, source={"kind": "aircraft"}, events={"threshold_db": 55})
     assert (figures["limits"][0]["outcome"], figures["limits"][0]["value"]) == ("exceeded", 5)
     assert figures["airport"]["flights"] == 5
+
+
+def test_a_lower_threshold_gives_no_count_of_events_that_it_could_not_seek(journal):
+    setup = Setup(
+        time=START,
+        position="free_field",
+        position_correction_db=0,
+        offset_db=0,
+        microphone_response_corrected=False,
+        windscreen_corrected=False,
+        event_threshold_db=65,
+    )
+    journal.append(chunks.pack([setup, flight(BARK)]), START + DAY)
+    settings = settings_of(events={"threshold_db": 50})
+
+    def counts():
+        periods = annotated(journal, journal.of(Period), settings)
+        return next(one.counts for one in periods if one.name == "day")
+
+    reassess(journal, settings, None, None, START + DAY)
+    assert counts() == {"N60": None, "N65": 1, "N70": 1}
+    raised = Correction(time=START, duration_s=DAY, offset_db=3, reason="", id="1")
+    journal.append(chunks.pack([raised]), START + DAY)
+    assert counts() == {"N60": None, "N65": None, "N70": 1}

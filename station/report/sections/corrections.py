@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+from station.journal.searches import setups_in
 from station.journal.tiles import Tile
 from station.records import Correction, Import, Setup, as_dict, iso_time
 from station.report.sections import Json
@@ -15,13 +16,10 @@ APPLIED = (
     "microphone_response_corrected",
     "windscreen_corrected",
 )
-_DAY_S = 86_400  # a `setup` record speaks for the rest of its UTC day
 
 
 def setups_in_force(selection: Selection) -> list[Setup]:
-    found = list(selection.journal.of(Setup, selection.start - selection.start % _DAY_S, selection.end))
-    earlier = [one for one in found if one.time <= selection.start]
-    return earlier[-1:] + found[len(earlier) :]
+    return setups_in(selection.journal, selection.start, selection.end)
 
 
 def correction_summary(survey: Survey) -> Json:

@@ -3,7 +3,6 @@
 from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
-from math import inf
 from statistics import NormalDist
 
 import numpy as np
@@ -12,13 +11,11 @@ from station.acoustics.decibels import Floats, level
 from station.config.events import Events
 from station.config.settings import Settings
 from station.journal.restating import corrected_events
-from station.journal.searches import searched_spans
+from station.journal.searches import highest_threshold_db
 from station.levels.events import maximum_of
 from station.rating.normality import normality_p_value
 from station.records import Event, rounded
 from station.report.sections import Json
-from station.report.sections.corrections import setups_in_force
-from station.report.selection import HOUR_S, Selection
 from station.report.survey import Survey
 
 
@@ -50,12 +47,10 @@ class EventLog:
                 self.types[event.aircraft.type or "type unknown"] += 1
             for listener in listeners:
                 listener(event)
-        thresholds = _thresholds_db(selection, settings)
+        threshold_db = highest_threshold_db(selection.journal, settings, selection.start, selection.end)
         times = (selection.start, *selection.corrections.edges_within(selection.start, selection.end))
         raised_db = max(map(selection.corrections.offset_at, times))
-        self._least_countable_db = max(
-            (one + raised_db for one in thresholds if one is not None), default=-inf
-        )
+        self._least_countable_db = threshold_db + raised_db
 
     def can_count(self, above_db: float) -> bool:
         """Sounds under the threshold of their day made no event, so a count that reaches down to them is short."""
@@ -76,23 +71,6 @@ class EventLog:
             "LASmax": statistics_of_maxima(self.maxima),
             "LAE": statistics_of_maxima(np.array(self._exposures)),
         }
-
-
-def _thresholds_db(selection: Selection, settings: Settings) -> list[float | None]:
-    """Those with which the span's events were found: by the latest search of stored seconds, or else live.
-
-    Today's setting stands in only where the journal does not say.
-    """
-    searches = searched_spans(selection.journal)
-    searches = [one for one in searches if one.start < selection.end and selection.start < one.end]
-    found = [one.threshold_db for one in searches]
-    edges = [selection.start, *(edge for one in searches for edge in (one.start, one.end)), selection.end]
-    for start, end in zip(edges[::2], edges[1::2], strict=True):
-        tiles = selection.tiles(start, end, HOUR_S)
-        if not searches or any(tile.valid_s and selection.events_sought(tile) for tile in tiles):
-            live = [one.event_threshold_db for one in setups_in_force(selection.over(start, end))]
-            found += live or [settings.events.threshold_db if settings.events else None]
-    return found
 
 
 def statistics_of_maxima(levels_db: Floats) -> Json | None:
