@@ -14,11 +14,11 @@ from station.errors import StationError
 from station.formats.level_log import LogOptions, spool_level_log
 from station.formats.level_spool import SpooledLog
 from station.importing.file_kinds import kind_of
-from station.importing.levels import import_log, joined
+from station.importing.levels import Imported, import_log, joined
 from station.importing.withdrawing import conclude
 from station.importing.writer import ImportWriter
 from station.journal.store import FILE_NAME, Journal
-from station.records import iso_time
+from station.records import BANDS, Window, iso_time
 
 if TYPE_CHECKING:
     from station.formats.recordings import Take
@@ -48,6 +48,18 @@ def _conclude(journal: Journal, settings: Settings, start: int, end: int) -> Non
         click.echo(summary)
 
 
+def _not_added(done: Imported) -> str:
+    names = ", ".join(sorted({"bands" if name in BANDS else name for name in done.not_added}))
+    said = [f"for {done.other_length} rows the journal has rows of another length, and keeps them"] * bool(
+        done.other_length
+    )
+    said += [f"this file's {names} were not added to the time that the journal has"] * bool(names)
+    return (
+        f"WARNING: {'; '.join(said)}. A second file adds columns only to imported rows of the same times and "
+        "length. To use this file instead of an earlier import, take that back with --withdraw, and import again."
+    )
+
+
 @dataclass
 class LevelImport:
     """Level logs of the same times, ready to be written."""
@@ -74,6 +86,8 @@ class LevelImport:
         log, writer = self.log, _writer(journal, self.settings)
         with writer.recorded("levels", self.paths, log.account + log.notes, *log.extent):
             done = import_log(log, writer)
+        if done.other_length or done.not_added:
+            click.echo(_not_added(done), err=True)
         if not (self.has_level or done.extended):
             raise self.no_level
         extended = f" {done.extended} rows gave an earlier import more columns." if done.extended else ""
@@ -99,6 +113,13 @@ class WeatherImport:
     file: "WeatherFile"
     settings: Settings
 
+    @property
+    def no_wind(self) -> StationError:
+        return StationError(
+            f"{self.path}: which column is wind_speed? Name it with --column HEADING=wind_speed:m/s. A log "
+            "without wind only adds its columns to imported weather, so import the wind of that time first."
+        )
+
     def describe(self) -> str:
         return f"{_span(int(self.file.times[0]), int(self.file.times[-1]))}, {len(self.file.times)} rows of weather"
 
@@ -108,13 +129,31 @@ class WeatherImport:
 
         file, writer = self.file, _writer(journal, self.settings)
         start, end = (int(file.times[row]) // WINDOW_S * WINDOW_S for row in (0, -1))
+        if not (
+            file.has_wind or any("imported" in one.flags for one in journal.of(Window, start, end + WINDOW_S))
+        ):
+            raise self.no_wind
         with writer.recorded("weather", [self.path], file.account + file.notes, start, end + WINDOW_S):
-            added, known = import_weather(file, self.settings, writer)
-        if not added + known:
+            done = import_weather(file, self.settings, writer)
+        if not done.added + done.known:
             raise StationError(f"{self.path}: no row has a usable wind. Check its columns with --dry-run.")
+        extended = f" {done.extended} windows gave an earlier import more columns." if done.extended else ""
         click.echo(
-            f"{self.describe()}: {added} windows added, {known} already in the journal.{_id_of(writer)}"
+            f"{self.describe()}: {done.added} windows added, {done.known} already in the journal."
+            f"{extended}{_id_of(writer)}"
         )
+        if done.differing:
+            click.echo(
+                f"WARNING: for {done.differing} windows the journal has another wind, and keeps it. If an earlier "
+                "import had the wrong zone or unit, take it back with --withdraw, and import again.",
+                err=True,
+            )
+        if done.without_cloud:
+            click.echo(
+                f"{done.without_cloud} windows did not get this file's cloud. They have no mean direction, rest on "
+                "two thermometers, or were judged with other settings.",
+                err=True,
+            )
 
 
 @dataclass
@@ -164,16 +203,37 @@ def read_files(
     ready += _read_levels([path for path in kinds if kinds[path] == "levels"], how, settings)
     if recordings := [path for path in kinds if kinds[path] == "recording"]:
         ready.append(_read_recordings(recordings, config, given))
-    for path in (path for path in kinds if kinds[path] == "weather"):
-        from station.formats.weather_log import read_weather_file
-
+    if logs := [path for path in kinds if kinds[path] == "weather"]:
         if settings.source is None or settings.source.distance_m is None:
             click.echo(
                 f"{config}: without distance_m and bearing_deg under [source], no window is judged.", err=True
             )
-        file = read_weather_file(path, settings, how.times, given["wind_height"], how.table)
+        ready += _read_weather(logs, how, settings, given["wind_height"])
+    return ready
+
+
+def _has_journal(settings: Settings) -> bool:
+    return (Path(settings.station.data_dir) / FILE_NAME).exists()
+
+
+def _read_weather(
+    paths: list[Path], how: LogOptions, settings: Settings, wind_height_m: float
+) -> list[WeatherImport]:
+    """Those with wind come first, as the others add to them."""
+    from station.formats.weather_log import read_weather_file
+
+    ready = []
+    for path in paths:
+        file = read_weather_file(path, settings, how.times, wind_height_m, how.table, needs_wind=False)
+        if not file.has_wind:
+            file.notes.append(
+                "no column is a wind, so it only adds to the weather of another import (--column)"
+            )
         _tell(path, file.account, file.notes)
         ready.append(WeatherImport(path, file, settings))
+    ready.sort(key=lambda one: not one.file.has_wind)
+    if not (ready[0].file.has_wind or _has_journal(settings)):
+        raise ready[0].no_wind
     return ready
 
 
@@ -184,10 +244,9 @@ def _read_levels(paths: list[Path], how: LogOptions, settings: Settings) -> list
         if not log.rows:
             raise StationError(f"{path}: it does not hold one whole second.")
     ready = [LevelImport(own, log, settings) for own, log in joined(logs)]
-    has_journal = (Path(settings.station.data_dir) / FILE_NAME).exists()
     for one in ready:
         is_blank = not one.log.names_with_levels
-        if is_blank or not (has_journal or any(other.has_level for other in ready)):
+        if is_blank or not (_has_journal(settings) or any(other.has_level for other in ready)):
             raise one.no_level
         if one.log.LAeq_is_from_bands:
             one.log.account.append("LAeq: the A-weighted sum of the bands")

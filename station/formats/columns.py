@@ -4,8 +4,10 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import Literal
 
 from station.errors import StationError
+from station.formats import validity
 from station.formats.table import Block, plain_name
 from station.formats.table_search import Column, LogTable
 from station.formats.timed_rows import TimedRows, Times
@@ -13,6 +15,7 @@ from station.formats.timed_rows import TimedRows, Times
 Meaning = tuple[str, str | None]  # a quantity, and its unit where that is known
 _STATIONS = ("station", "stn", "stationid", "stationsid", "origin", "siteid", "sensorid", "entityid")
 _PLACES = ("site", "location", "position", "meter", "device", "mic", "microphone", "messpunkt", "messort")
+_CHANNEL = re.compile(r"(?i)\bch(?:annel)? ?(\d+)")  # each is another microphone
 _MAX_LISTED = 30
 
 
@@ -33,6 +36,7 @@ class ColumnMap:
     columns: dict[str, Column] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     rivals: dict[str, list[Column]] = field(default_factory=dict)  # of quantities that no column got
+    unit_origins: dict[str, Literal["user", "layout", "file"]] = field(default_factory=dict)
 
     def listed(self) -> str:
         return ", ".join(column.label for column in self.log.columns[:_MAX_LISTED] if column.label[0] != "#")
@@ -135,26 +139,34 @@ def map_columns(
             meaning = "station", None
         elif meaning is None and plain_name(column.heading) in _PLACES:
             rank, meaning = rank + 1, ("station", None)
+        elif meaning is None and validity.HEADING.fullmatch(column.heading):
+            meaning = "valid", None
         elif meaning is None and not layout.only_these_columns:
             meaning = recognise(column)
-        if meaning and meaning[0] in (*quantities, "station") and meaning[0] not in result.columns:
+        if meaning and meaning[0] in (*quantities, "station", "valid") and meaning[0] not in result.columns:
             found.setdefault(meaning[0], []).append((rank, column, meaning[1]))
     for quantity, ranked in found.items():
         best_rank = min(rank for rank, _, _ in ranked)
         candidates = [one for one in ranked if one[0] == best_rank]
-        if len(candidates) > 1 and not (layout.first_of_rivals or quantity == "station"):
+        candidates = [
+            one for one in candidates if re.search(layout.preferred_rival, one[1].texts)
+        ] or candidates
+        channels = {tuple(_CHANNEL.findall(column.texts)) for _, column, _ in candidates}
+        is_first_taken = (layout.first_of_rivals and len(channels) == 1) or quantity == "station"
+        if len(candidates) > 1 and not is_first_taken:
             result.rivals[quantity] = [column for _, column, _ in candidates]
             continue
         _, result.columns[quantity], unit = candidates[0]
         if unit:
             result.units[quantity] = unit
+            result.unit_origins[quantity] = "layout" if best_rank < len(layout.columns) else "file"
     return result
 
 
 def _apply_statements(result: ColumnMap, options: TableOptions, quantities: Collection[str]) -> set[int]:
     """Returns the indexes of the columns that the user has named."""
     sheet, named = result.log.table.sheet, set()
-    known = {name.lower(): name for name in (*quantities, "station", "ignore")}
+    known = {name.lower(): name for name in (*quantities, "station", "valid", "ignore")}
     for heading, quantity, unit in map(split_statement, options.columns):
         if quantity.lower() not in known:
             choices = ", ".join(name for name in known.values() if not name[0].isdigit())
@@ -170,7 +182,7 @@ def _apply_statements(result: ColumnMap, options: TableOptions, quantities: Coll
             result.refuse_rivals(name)
         result.columns[name] = columns[0]
         if unit:
-            result.units[name] = unit
+            result.units[name], result.unit_origins[name] = unit, "user"
     return named
 
 

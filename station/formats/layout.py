@@ -25,6 +25,7 @@ class Layout:
     only_these_columns: bool = False
     column_suffix: str = ""  # that broadband levels must have
     first_of_rivals: bool = False  # of several columns for one quantity; else only an earlier pattern wins
+    preferred_rival: str = ""  # sought over such columns: one that has it comes before the first
     bare_bands: bool = False  # a heading that is just a number is a band
     heading_rows: Literal[1, 2] | None = None  # where the lines above the headings do not show it
     headings: tuple[str, ...] = ()  # for files without any

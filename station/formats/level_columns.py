@@ -43,15 +43,21 @@ _NOT_DECIBELS = re.compile(r"(?im)\bdb ?(fs|v|u|m)\b|(^|[(\[]) ?([mµu]?pa|m?v|%
 _METER_OR_PROFILE = re.compile(
     r"(?i)^(?!l)[a-z]+\d[\w-]* +(\(.*?\) +)?(?=l[acz])"
 )  # as in "P1 (A, Lin) LAeq"
+_FRACTION_OF_DB = re.compile(
+    r"(?i)(?:0[.,](?P<zero>0?)1|1/10(?P<divisor>0?)|tenths?(?: of(?: a)?)?) ?db|db ?[x*×/] ?10(?P<factor>0?)\b"
+)
 _BAND_TOLERANCE = 0.02  # some logs name a band by its exact centre, such as 15.8 Hz
 LEVELS = (*_LEVELS, *BANDS)
 A_WEIGHTED = "dB(A)"
+UNLABELLED = "dB, with no weighting named"
 _ASSUMED_A = "dB, assumed to be A-weighted"
 
 
 def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
     log = replace(log, columns=_with_spanning_headings(list(map(_with_band_as_heading, log.columns))))
-    mapped = map_columns(log, options, (*LEVELS, *_OTHERS), lambda column: _meaning(column, log))
+    mapped = map_columns(
+        log, options, (*LEVELS, *_OTHERS), lambda column: _meaning(_in_whole_decibels(column), log)
+    )
     ends = mapped.rivals.get("end", [])
     if len(ends) == 2 and plain_name(ends[0].heading).endswith("date") and ends[1].index == ends[0].index + 1:
         mapped.columns["end"] = mapped.rivals.pop("end")[0]  # its time of day is read from the next column
@@ -70,10 +76,22 @@ def map_level_columns(log: LogTable, options: TableOptions) -> ColumnMap:
         _refuse_another_weighting(mapped)
     for name in mapped.columns.keys() & _LEVELS.keys():
         unit = mapped.units.setdefault(name, "dB")
-        if not unit.lower().startswith("db"):
+        if not _FRACTION_OF_DB.sub("dB", unit).lower().startswith("db"):
             raise StationError(f"--column: {name} must be in dB, not in {unit!r}.")
     _settle_weighting_of_bands(mapped)
     return mapped
+
+
+def decibels_per_unit(text: str) -> float:
+    """0.1 for a text such as "LAeq (0.1 dB)" or "dB x 10"."""
+    if (named := _FRACTION_OF_DB.search(text)) is None:
+        return 1
+    return 0.01 if any(named.groups()) else 0.1
+
+
+def _in_whole_decibels(column: Column) -> Column:
+    heading, *below = (_FRACTION_OF_DB.sub("dB", text) for text in (column.heading, *column.below))
+    return replace(column, heading=heading, below=tuple(below))
 
 
 def _settle_weighting_of_bands(mapped: ColumnMap) -> None:
@@ -81,7 +99,10 @@ def _settle_weighting_of_bands(mapped: ColumnMap) -> None:
     titled = {match[1].upper() for match in map(_TITLED_WEIGHTING.match, mapped.log.table.titles) if match}
     is_for_bands = len(titled) == 1 and not mapped.columns.keys() & _LEVELS.keys()
     for band in mapped.columns.keys() & set(BANDS):
-        unit = mapped.units.get(band) or (f"dB({min(titled)})" if is_for_bands else "dB")
+        if not (band in mapped.units or is_for_bands):
+            mapped.units[band] = UNLABELLED
+            continue
+        unit = mapped.units.get(band) or f"dB({min(titled)})"
         named = _UNIT_WEIGHTING.fullmatch(unit)
         if unit.lower() != "db" and (named is None or named[1].upper() == "C"):
             raise StationError(f"{mapped.log.table.sheet}: bands must be in dB or dB(A), not in {unit}.")

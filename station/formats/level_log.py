@@ -4,30 +4,27 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from math import inf, nan
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from station.acoustics.bands import CENTRES_HZ
 from station.acoustics.decibels import Floats
-from station.acoustics.weightings import a_weighting_gain
 from station.errors import StationError
 from station.formats.columns import ColumnMap, TableOptions
-from station.formats.level_columns import A_WEIGHTED, LEVELS, map_level_columns
+from station.formats.level_bands import LoggedBands
+from station.formats.level_columns import LEVELS, decibels_per_unit, map_level_columns
 from station.formats.level_spool import LevelLog, SpooledLog
 from station.formats.level_steps import SPAN_MS, put_on_whole_seconds
 from station.formats.table import Block, plain_name, to_number
 from station.formats.table_search import LogTable, find_table
 from station.formats.timed_rows import TimedRows, TimeOptions, Times
+from station.formats.validity import invalid_rows
 from station.records import BANDS, INVALID_FLAGS
 
 MAX_CELLS = 100_000_000
 PLAUSIBLE_DB = (-40.0, 194.0)  # the highest is one atmosphere; meters write 199.9 for over the range
-# Bands give an LAeq only if they reach from the first of these to the second.
-_NEEDED_HZ = (125, 4000)
 _RANGE_MARK = re.compile(r"(?i)over(load)?|ovl?d?|under|ol|ur|[<>] ?[\d.,]+( ?dB)?")
 _NO_MARK = re.compile(r"(?i)[-0.,]*|no?|nein|non|nee|false|falsch|faux|falso|off|ok|n/?a|nan|none|null")
 _CLOCK_DURATION = re.compile(r"\(?(?:0+d )?(\d+):(\d\d?):(\d\d?(?:[.,]\d+)?)\)?(?: HH:MM:SS)?")
@@ -39,7 +36,6 @@ _DURATION_UNITS = {
     "min": r"mins?|minutes?|minuten|mm:ss",
     "h": r"h|hrs?|hours?|std|stunden|hh?:mm",
 }
-_A_WEIGHTING_DB = dict(zip(BANDS, 10 * np.log10(a_weighting_gain(CENTRES_HZ)), strict=True))
 
 
 @dataclass(frozen=True)
@@ -73,7 +69,7 @@ def spool_level_log(path: Path, options: LogOptions) -> SpooledLog:
     if not any(name in LEVELS for name in mapped.columns):
         raise StationError(f"{path}: which column is LAeq? Name one of {mapped.listed()} with --column.")
     rows = TimedRows(found, options.times)
-    log, bands, left_out = SpooledLog(), _Bands(mapped), Counter[str]()
+    log, bands, left_out = SpooledLog(), LoggedBands(mapped), Counter[str]()
     log.fill(map(bands.apply, _read_rows(mapped, rows, table.station, left_out)), SPAN_MS)
     log.notes += [f"{count} {what}" for what, count in left_out.items() if count]
     if rows.assumed_zone:
@@ -104,7 +100,7 @@ def _read_rows(
 ) -> Iterator[LevelLog]:
     """Blocks of rows as they come, with their stamps in milliseconds. Counts what it leaves out."""
     table, names = mapped.log.table, [name for name in mapped.columns if name in LEVELS]
-    count = 0
+    count, scales = 0, None
     for times, block in mapped.rows_of_station(rows, station):
         if (count := count + len(times) * len(names)) > MAX_CELLS:
             raise table.error(block.lines[0], f"more than {MAX_CELLS} levels: split the log")
@@ -114,10 +110,34 @@ def _read_rows(
         columns = {name: table.numbers(block, mapped.columns[name].index, _level) for name in names}
         for values in columns.values():
             values[unusable | np.isin(values, mapped.log.layout.missing)] = nan
+        if scales is None:
+            scales = _scales(mapped, columns)
+        for name, scale in scales.items():
+            columns[name] *= scale
         left_out["values that are no sound level, or out of the meter's range, were left out"] += _screen(
             columns
         )
         yield LevelLog(times, 0, columns, overload, _durations_s(mapped, rows, times, block))
+
+
+def _scales(mapped: ColumnMap, first: dict[str, Floats]) -> dict[str, float]:
+    """For the columns in fractions of a decibel. A heading's "0.1 dB" may also be the resolution of levels in dB."""
+    by_user = {name for name in first if mapped.unit_origins.get(name) == "user"}
+    texts = {name: mapped.units[name] if name in by_user else mapped.columns[name].texts for name in first}
+    scales = {name: scale for name, text in texts.items() if (scale := decibels_per_unit(text)) != 1}
+    if headed := [name for name in scales if name not in by_user]:
+        values = np.concatenate([first[name][first[name] > 0] for name in headed])
+        if (values % 1).any() and np.median(values) <= PLAUSIBLE_DB[1]:
+            scales = {name: scale for name, scale in scales.items() if name in by_user}
+        elif not len(values) or np.quantile(values, 0.75) <= PLAUSIBLE_DB[1]:
+            label = mapped.columns[headed[0]].label
+            raise StationError(
+                f"{mapped.log.table.sheet}: {label} may be in dB or in {scales[headed[0]]:g} dB. "
+                f"Use --column '{label}={headed[0]}:dB', or :{scales[headed[0]]:g}dB."
+            )
+    for name in scales.keys() - BANDS - by_user:
+        mapped.units[name] = f"{scales[name]:g} {mapped.units[name]}"
+    return scales
 
 
 def _refuse_several_series(mapped: ColumnMap, times: Times, block: Block) -> None:
@@ -145,6 +165,8 @@ def _marks(mapped: ColumnMap, block: Block) -> tuple[NDArray[np.bool_], NDArray[
     for name, marked in (("pause", unusable), ("overload", overload)):
         if column := mapped.columns.get(name):
             marked[:] = [not _NO_MARK.fullmatch(cell.strip()) for cell in block.columns[column.index]]
+    if column := mapped.columns.get("valid"):
+        unusable |= invalid_rows(mapped.log.table, block, column.index)
     if column := mapped.columns.get("flags"):
         flags = [cell.split() for cell in block.columns[column.index]]
         unusable |= np.array([not INVALID_FLAGS.isdisjoint(own) for own in flags])
@@ -228,46 +250,3 @@ def _screen(columns: dict[str, Floats]) -> int:
         values[wrong] = nan
         dropped += int(wrong.sum())
     return dropped
-
-
-def a_weighted_sum(bands: dict[str, Floats]) -> Floats:
-    """The LAeq of unweighted bands. NaN in a row that lacks one of the bands that weigh most."""
-    total = np.zeros(len(next(iter(bands.values()))))
-    for band, values in bands.items():
-        squares = 10 ** ((values + _A_WEIGHTING_DB[band]) / 10)
-        total += squares if _NEEDED_HZ[0] <= float(band) <= _NEEDED_HZ[1] else np.nan_to_num(squares)
-    return 10 * np.log10(np.where(total > 0, total, nan))
-
-
-class _Bands:
-    """Takes off an A-weighting, finds LAeq where the log has none, and leaves out octaves."""
-
-    def __init__(self, mapped: ColumnMap) -> None:
-        self._names = [band for band in BANDS if band in mapped.columns]
-        self._weighted = [band for band in self._names if mapped.units.get(band) == A_WEIGHTED]
-        steps = {BANDS.index(high) - BANDS.index(low) for low, high in pairwise(self._names)}
-        self.give_LAeq = (
-            "LAeq" not in mapped.columns
-            and steps in ({1}, {3})
-            and float(self._names[0]) <= _NEEDED_HZ[0]
-            and float(self._names[-1]) >= _NEEDED_HZ[1]
-        )
-        self.octaves = self._names if steps == {3} else []
-        if self.octaves and not (self.give_LAeq or "LAeq" in mapped.columns):
-            raise StationError(
-                f"{mapped.log.table.sheet}: its few octaves give no LAeq. Name one with --column."
-            )
-        self.notes: list[str] = []
-        if self._weighted:
-            self.notes.append("its bands are A-weighted, and are stored with that weighting taken off")
-        if self.octaves:
-            self.notes.append("its bands are octaves, and only third-octaves are kept")
-
-    def apply(self, part: LevelLog) -> LevelLog:
-        for band in self._weighted:
-            part.columns[band] -= _A_WEIGHTING_DB[band]
-        if self.give_LAeq:
-            part.columns["LAeq"] = a_weighted_sum({band: part.columns[band] for band in self._names})
-        for band in self.octaves:
-            del part.columns[band]
-        return part

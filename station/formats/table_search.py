@@ -46,6 +46,11 @@ class Column:
             or f"#{self.index + 1}"
         )
 
+    @property
+    def texts(self) -> str:
+        """All that is written over its values, a line for each row."""
+        return "\n".join((*self.above, self.heading, *self.below))
+
     def is_called(self, name: str) -> bool:
         names = (self.heading, self.label, f"#{self.index + 1}", *self.above)
         return name.strip().lower() in (one.lower() for one in names)

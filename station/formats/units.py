@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from station.formats.compass import O_BY_LANGUAGE
 from station.formats.protocols import frames
 
 
@@ -12,13 +13,14 @@ class Unit(NamedTuple):
     factor: float = 1.0
     offset: float = 0.0
     per_row: bool = False  # an amount of rain, which the log's step turns into a rate
+    is_total: bool = False  # a running total of rain
 
 
 _SPEED = {
     r"m/s(ec)?|ms-?1?|mps|met(er|re)s?(/|per)sec(ond)?": Unit(),
     r"km/?hr?(-1)?|kph|kilomet(er|re)s?(/|per)hour": Unit(frames.KILOMETRE_PER_HOUR),
     r"kn|kts?|knots?|knoten": Unit(frames.KNOT),
-    r"mph|mi/h|miles?(/|per)hour": Unit(frames.MILE_PER_HOUR),
+    r"mph|m[ip]/h|miles?(/|per)hour": Unit(frames.MILE_PER_HOUR),
     r"ft/s|fps": Unit(0.3048),
     r"cm/s": Unit(0.01),
 }
@@ -35,6 +37,7 @@ _BY_QUANTITY: dict[str, dict[str, Unit]] = {
         r"(°|º|deg(rees?)?|grad|graden)(true|t|n)?": Unit(),
         r"(10'?s|tens)(of)?deg(rees)?": Unit(10),
         r"rad(ians?)?": Unit(57.29578),
+        "|".join(O_BY_LANGUAGE): Unit(),  # of its points of the compass
     },
     "temperature": _TEMPERATURE,
     "temperature_low": _TEMPERATURE,
@@ -52,6 +55,8 @@ _BY_QUANTITY: dict[str, dict[str, Unit]] = {
         "mm/min": Unit(60),
         "mm": Unit(per_row=True),
         "in(ch(es)?)?": Unit(25.4, per_row=True),
+        "mmtotal": Unit(is_total=True),
+        "in(ch(es)?)?total": Unit(25.4, is_total=True),
     },
     "cloud_oktas": {r"o[kc]tas?|1/8|/8|eighths": Unit(), "%|percent": Unit(0.08)},
 }  # fmt: skip

@@ -3,7 +3,7 @@
 import re
 
 from station.errors import StationError
-from station.formats.columns import ColumnMap, Meaning, TableOptions, map_columns
+from station.formats.columns import ColumnMap, Meaning, TableOptions, map_columns, split_statement
 from station.formats.table import Block, plain_name
 from station.formats.table_search import Column, LogTable
 from station.formats.units import STATION_UNITS, Unit, unit_of
@@ -18,23 +18,34 @@ _HEADINGS = {
     "temperature_high": "temperaturehigh",
     "humidity": r"(relative|outdoor)?hum(idity)?(2m)?",
     "pressure": r"(air|surface)?pressure",
-    "rain": r"rain(rate)?",
+    "rain": r"(rain(fall)?|precip(itation)?)(rate)?|niederschlag|neerslag",
     "cloud_oktas": r"cloud(oktas|cover)",
     "cloud_thick": "cloudthick",
 }
 SKY_LAYERS = ("sky_1", "sky_2", "sky_3", "sky_4")  # the amounts of a METAR's cloud layers
+CLUES = ("unit_system", "dew_point")  # columns that only show the units of others
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 _NO_UNIT = re.compile(r"(?i)avg|mean|smp|max|min|tot|wvc|-*|(at )?[\d.]+ ?(m|min)|\w+ \w+ \w+.*")
 _BEFORE_JOINED_UNIT = r"(?i:(?=(kmh|kph|mph|mps|kts|knots|degrees)$))"  # as in WindSpeedKMH
 _RUNNING_TOTAL = re.compile(r"(?i)daily|today|since|cumul|accum")
+_NOT_A_MEAN = re.compile(r"(?i)max(imum)?|min(imum)?|std|stddev")  # in a logger's row of processing
 _NO_SCALE = re.compile(r"(?i)(?!to(wards?)?$)\D*|0 ?(-|to|\.\.) ?3(59|60)\W*")
 _NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,]+)\s*([^\d\s.,].*)")
 _TOPICS = {"wind_speed": r"(?i)wind|speed|units?\b|einheit", "temperature": r"(?i)temp|units?\b|einheit"}
 
 
+def find_quantities(log: LogTable, options: TableOptions) -> ColumnMap:
+    """Which column holds what, before its unit is checked."""
+    return map_columns(log, options, (*COLUMNS, *SKY_LAYERS, *CLUES), _meaning)
+
+
 def map_weather_columns(log: LogTable, options: TableOptions) -> ColumnMap:
-    mapped = map_columns(log, options, (*COLUMNS, *SKY_LAYERS, "unit_system"), _meaning)
-    by_user = " ".join(options.columns)
+    mapped = find_quantities(log, options)
+    if rivals := mapped.rivals.get("rain"):
+        _choose_rain(mapped, rivals)
+    for quantity in ("wind_speed", "wind_direction"):
+        if column := mapped.columns.get(quantity):
+            _refuse_unless_a_mean(quantity, column, log, options)
     for quantity, column in mapped.columns.items():
         if quantity not in STATION_UNITS:
             continue
@@ -44,10 +55,28 @@ def map_weather_columns(log: LogTable, options: TableOptions) -> ColumnMap:
                 f"--column: {unit!r} is no unit of {quantity}, such as {STATION_UNITS[quantity]}."
             )
         # A unit in the file comes before the layout's usual one, unless that one makes an hour's rain a rate.
-        is_settled = unit and (f":{unit}" in by_user or quantity == "rain")
+        is_settled = unit and (mapped.unit_origins.get(quantity) == "user" or quantity == "rain")
         if not is_settled and (stated := _stated_unit(quantity, column, log)):
-            mapped.units[quantity] = stated
+            mapped.units[quantity], mapped.unit_origins[quantity] = stated, "file"
     return mapped
+
+
+def _choose_rain(mapped: ColumnMap, rivals: list[Column]) -> None:
+    """A rate comes before an amount, and rain before all precipitation."""
+    for word in ("rate", "rain"):
+        if len(named := [column for column in rivals if word in column.heading.lower()]) == 1:
+            mapped.columns["rain"] = named[0]
+            del mapped.rivals["rain"]
+            return
+
+
+def _refuse_unless_a_mean(quantity: str, column: Column, log: LogTable, options: TableOptions) -> None:
+    is_named = any(column.is_called(split_statement(text)[0]) for text in options.columns)
+    if not is_named and (kind := next(filter(_NOT_A_MEAN.fullmatch, column.below), None)):
+        raise StationError(
+            f"{log.table.sheet}: {column.label} is marked {kind}, so it is no mean. "
+            f"Name the column of the mean with --column HEADING={quantity}."
+        )
 
 
 def find_units_elsewhere(mapped: ColumnMap) -> list[str]:
@@ -148,7 +177,9 @@ def _name_and_suffix(heading: str) -> tuple[str, str | None] | None:
 
 def _meaning(column: Column) -> Meaning | None:
     upper = [text for text in column.above if text]
-    if "rain" in column.heading.lower() and _RUNNING_TOTAL.search(column.heading):
+    if re.search(r"(?i)rain|precip|niederschlag|neerslag", column.heading) and _RUNNING_TOTAL.search(
+        column.heading
+    ):
         return None
     return _name_and_suffix(column.heading or "".join(upper[-1:])) or _wind_by_unit(column)
 
@@ -174,7 +205,8 @@ def _stated_unit(quantity: str, column: Column, log: LogTable) -> str | None:
         column.heading[match.end() :] for match in re.finditer(rf"[ _]|{_BEFORE_JOINED_UNIT}", column.heading)
     ]
     around = [*column.below, *reversed(column.above)]
-    texts = (*in_brackets, *endings, *around, *_BRACKETS.findall(" ".join(around)))
+    inner = column.heading.split("_")[1:-1]  # as in WS_mph_Avg
+    texts = (*in_brackets, *endings, *around, *_BRACKETS.findall(" ".join(around)), *inner)
     if unit := next((text for text in texts if unit_of(quantity, text)), None):
         return unit.strip("[]() ")
     strange = _strange_texts(column) if quantity.startswith("wind") else []

@@ -1,5 +1,6 @@
 """Tells recordings, weather logs and level logs apart."""
 
+import re
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +10,7 @@ from station.formats.units import unit_of
 
 FileKind = Literal["levels", "weather", "recording"]
 _AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".bwf", ".rf64")
+_WEATHER_WORD = re.compile(r"(?i)wind|wspd|(?<![a-z])rain|precip|cloud")
 
 
 def is_recording(path: Path) -> bool:
@@ -26,7 +28,7 @@ def kind_of(path: Path, options: LogOptions) -> FileKind:
             return found.layout.content == "weather"
         words = [*table.columns, *(column.label for column in found.columns)]
         has_speed = any(unit_of("wind_speed", text) for column in found.columns for text in column.below)
-        return (has_speed or any("wind" in word.lower() for word in words)) and not holds_levels(found, table)
+        return (has_speed or any(map(_WEATHER_WORD.search, words))) and not holds_levels(found, table)
 
     found = find_table(
         path, options.times.column, table.sheet, lambda one: holds_levels(one, table) or is_weather(one)

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from station.formats.level_log import a_weighted_sum
+from station.formats.level_bands import a_weighted_sum
 from station.formats.level_spool import LevelLog, SpooledLog
 from station.importing.aggregates import aggregates, durations_over, flags_of, set_level
 from station.importing.writer import ImportWriter, imported_chunks
@@ -31,7 +31,9 @@ class Imported:
     known: int = 0  # rows for a time that the journal has already
     extended: int = 0  # of those, rows that gave an earlier import more columns
     differing: int = 0  # of those, rows whose level there is another
+    other_length: int = 0  # of those, rows whose time is there in rows of another length
     empty: int = 0
+    not_added: set[str] = field(default_factory=set)  # columns that the journal still lacks in known time
 
 
 def joined(logs: Sequence[tuple[Path, SpooledLog]]) -> list[tuple[list[Path], SpooledLog]]:
@@ -73,7 +75,7 @@ def import_log(log: SpooledLog, writer: ImportWriter) -> Imported:
     for hour in chain.from_iterable(map(_hours, log.parts())):
         with writer.transaction():
             has_level = ~np.isnan(hour.columns["LAeq"])
-            taken, there = _in_journal(hour, writer.journal)
+            taken, there, lacking = _in_journal(hour, writer.journal)
             fresh = _rows(hour, has_level & ~taken)
             records, packed = _records_of(fresh, writer.station)
             writer.append([*records, *numbered(aggregates(fresh), writer.journal)], packed)
@@ -82,10 +84,12 @@ def import_log(log: SpooledLog, writer: ImportWriter) -> Imported:
             with writer.transaction():
                 extended = _extend(_rows(hour, taken), writer)
         if extended:
-            there = _in_journal(hour, writer.journal)[1]
+            _, there, lacking = _in_journal(hour, writer.journal)
         result.added += len(fresh.times)
         result.known += int((taken & has_level).sum())
         result.extended += extended
+        result.other_length += int((taken & has_level & np.isnan(there)).sum())
+        result.not_added |= {name for name in lacking if not np.isnan(hour.columns[name][taken]).all()}
         result.empty += int((~has_level & ~(taken & bool(extended))).sum())
         if not log.LAeq_is_from_bands:
             result.differing += int((np.abs(there - hour.columns["LAeq"]) > _SAME_DB).sum())
@@ -112,17 +116,25 @@ def _hours(log: LevelLog) -> Iterator[LevelLog]:
             yield part
 
 
-def _in_journal(log: LevelLog, journal: Journal) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-    """For each row: whether its time is taken, and the LAeq of a record of the same length there."""
-    start, end = int(log.times[0]), log.end
+def _in_journal(log: LevelLog, journal: Journal) -> tuple[NDArray[np.bool_], NDArray[np.float64], set[str]]:
+    """For each row: whether its time is taken, and the LAeq of a record of the same length there.
+
+    Also the log's columns that no record there has.
+    """
+    start, end, lacking = int(log.times[0]), log.end, set(log.columns)
     taken, there = np.zeros(end - start, bool), np.full(end - start, np.nan)
     tiler = Tiler(journal, lambda interval: interval.coverage < 1 or interval.duration_s > log.step_s)
     for tile in tiler.tiles(start, end):
         taken[tile.start - start : tile.end - start] = True
+        lacking = {name for name in lacking if _level_of(tile.record, name) is None}
         if tile.end - tile.start == log.step_s and tile.record.LAeq is not None:
             there[tile.start - start : tile.end - start] = tile.record.LAeq
     middles = log.times - start + log.step_s // 2
-    return taken[middles], there[middles]
+    return taken[middles], there[middles], lacking
+
+
+def _level_of(record: Levels, name: str) -> float | None:
+    return record.bands.get(name) if name in BANDS else getattr(record, name)
 
 
 def _records_of(log: LevelLog, station: str) -> tuple[list[Record], list[Chunk]]:
@@ -159,12 +171,7 @@ def _is_a_logged_row(record: Levels) -> bool:
 
 
 def _as_log(records: list[Levels], step_s: int) -> LevelLog:
-    columns = {
-        name: np.array(
-            [one.bands.get(name) if name in BANDS else getattr(one, name) for one in records], float
-        )
-        for name in LEVEL_COLUMNS
-    }
+    columns = {name: np.array([_level_of(one, name) for one in records], float) for name in LEVEL_COLUMNS}
     columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}
     overload = np.array(["overload" in one.flags for one in records])
     return LevelLog(np.array([one.time for one in records]), step_s, columns, overload)

@@ -6,7 +6,7 @@ LAYOUTS = (
     Layout(
         "Iowa ASOS archive",
         "weather",
-        r"^station\|(station_name\|)?valid|^#debug: time zone",
+        r"^station\|(station_name\|)?valid|^#debug: time zone|^(?=.*\bvalid\b).*\bsknt\b",
         columns={
             "sknt": "wind_speed:kn",
             "sped": "wind_speed:mph",
@@ -18,6 +18,7 @@ LAYOUTS = (
             "relh": "humidity:%",
             "p01i": "rain:in/h",
             "p01m": "rain:mm/h",
+            "precip": "rain:in",  # in the archive of single minutes
             **{f"skyc{layer}": f"sky_{layer}" for layer in range(1, 5)},
         },
         first_of_rivals=True,

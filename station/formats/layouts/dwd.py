@@ -1,4 +1,4 @@
-"""Deutscher Wetterdienst: the climate archive's wind files, and the current observations."""
+"""Deutscher Wetterdienst: the climate archive's files, and the current observations."""
 
 from station.formats.layout import Layout
 
@@ -14,6 +14,7 @@ LAYOUTS = (
             "tttu|tt10": "temperature:C",
             "rftu|rf10": "humidity:%",
             "r1": "rain:mm/h",
+            "rws10": "rain:mm/10min",
             "vn": "cloud_oktas:oktas",
         },
         time_columns=("MESS_DATUM",),

@@ -6,7 +6,7 @@ LAYOUTS = (
     Layout(
         "sensor.community",
         "levels",
-        r"^sensor_id\|sensor_type\|.*noise_laeq",
+        r"^(?=.*\bsensor_id\b).*\bnoise_laeq\b",
         columns={"noiselaeq": "LAeq"},
         only_these_columns=True,
         zone="UTC",
