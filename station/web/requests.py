@@ -53,10 +53,18 @@ def query_choice(name: str, choices: Sequence[str], default: str) -> str:
     return choice
 
 
+def _body(most_bytes: int) -> bytes:
+    """The server joins the chunks of a body without a stated length, which Bottle would try to do again."""
+    try:
+        return bytes((request.environ["wsgi.input"] if request.chunked else request.body).read(most_bytes))
+    except (OSError, ValueError) as error:
+        raise HTTPError(400, f"The request's body cannot be read: {error}.") from error
+
+
 def json_body(kind: type[T]) -> T:
     if request.content_type.partition(";")[0].strip() != "application/json":
         raise HTTPError(415, "Send JSON, with the header Content-Type: application/json.")
-    data = b"" if request.content_length > MAX_BODY_BYTES else request.body.read(MAX_BODY_BYTES + 1)
+    data = b"" if request.content_length > MAX_BODY_BYTES else _body(MAX_BODY_BYTES + 1)
     if max(request.content_length, len(data)) > MAX_BODY_BYTES:
         raise HTTPError(413, f"A request may hold at most {MAX_BODY_BYTES} bytes.")
     try:

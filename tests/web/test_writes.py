@@ -40,6 +40,7 @@ def test_every_write_needs_the_password(page_with, tmp_path, write, public):
     ("headers", "status"),
     [
         ({}, 201),
+        ({"transfer_encoding": "chunked"}, 201),  # which the server has joined already
         ({"origin": "http://127.0.0.1"}, 201),
         ({"origin": "https://noise.example", "sec_fetch_site": "same-origin"}, 201),
         ({"origin": "http://other.example"}, 403),
