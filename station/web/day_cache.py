@@ -18,7 +18,7 @@ from station.journal.store import Journal
 from station.web.day_summary import DAY_S, DaySummary, summarise
 
 FILE_NAME = "page-cache.sqlite"
-LAYOUT = 1  # raise it when a summary changes
+LAYOUT = 2  # raise it when a summary changes
 PATIENCE_S = 2.0  # of one request, for days that are not summed up yet
 # A record of these kinds changes only the day in which it begins. Any other may reach far, as a correction does.
 _WITHIN_THEIR_DAY = (
@@ -34,6 +34,13 @@ _WITHIN_THEIR_DAY = (
 )
 _NOTE_PROGRESS_EVERY = 20_000  # chunks
 log = logging.getLogger(__name__)
+
+
+def _may_reach_far(series: str) -> bool:
+    kind, _, variant = series.partition("/")
+    if kind == "mark":  # a machine's marks come with each commit, and act on the past through revisions
+        return variant == "person"
+    return kind not in _WITHIN_THEIR_DAY
 
 
 class DayCache:
@@ -151,7 +158,7 @@ class DayCache:
         journal = self._journal
         query = "SELECT id, series, first, last FROM chunks WHERE id > ? AND id <= ?"
         for number, series, first, last in journal.db.execute(query, (self._seen_id, last_id)):
-            if series.partition("/")[0] not in _WITHIN_THEIR_DAY:
+            if _may_reach_far(series):
                 data = journal.value("SELECT data FROM chunks WHERE id = ?", number)
                 records = journal.unpack(series, first, data)
                 last = max((one.time + getattr(one, "duration_s", 0) for one in records), default=last)

@@ -4,6 +4,7 @@ from typing import Any
 
 import msgspec
 
+from station.journal.annotations import suspect_spans
 from station.journal.store import Journal
 from station.weather.window import WINDOW_S
 from station.web.day_cache import DayCache
@@ -25,4 +26,6 @@ def selection(
         windows = windows_of(journal, low, high) if meteo_class else []
         for tiles in tile_batches(journal, low, high, WINDOW_S if meteo_class else HOUR_S):
             parts += totals_of(tiles, windows)
-    return figures([part for part in parts if meteo_class in (None, part.meteo_class)], end - start)
+    chosen = [part for part in parts if meteo_class in (None, part.meteo_class)]
+    is_suspect = any(low < end and start < high for low, high in suspect_spans(journal))
+    return figures(chosen, start, end) | {"suspect": is_suspect}

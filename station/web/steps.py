@@ -32,7 +32,7 @@ def merged(rows: Floats, group: int) -> Floats:
 
 
 def sound_rows(tiles: list[Tile]) -> Floats:
-    """A row for each tile."""
+    """A row for each tile. A level that is unknown adds 0."""
     levels = np.array(
         [
             (
@@ -69,6 +69,7 @@ class Steps:
     def __init__(self, start: int, step_s: int, count: int) -> None:
         self.start, self.step_s = start, step_s
         self.rows: Floats = np.zeros((count, COLUMNS))
+        self.longest_record_s = 0  # of those given to `add_sound`
 
     @property
     def end(self) -> int:
@@ -76,6 +77,8 @@ class Steps:
 
     def add_sound(self, tiles: list[Tile]) -> None:
         self._add(sound_rows(tiles), [(tile.start, tile.end) for tile in tiles])
+        lengths_s = (getattr(tile.record, "duration_s", 1) for tile in tiles if tile.valid_s)
+        self.longest_record_s = max([self.longest_record_s, *lengths_s])
 
     def add_weather(self, records: Iterable[Conditions], duration_s: int) -> None:
         records = list(records)

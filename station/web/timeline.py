@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 from math import ceil
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -11,6 +11,7 @@ from station.acoustics.decibels import Floats
 from station.journal.annotations import suspect_spans
 from station.journal.claims import MarkReader, marks_by_people
 from station.journal.corrections import Corrections
+from station.journal.gaps import unrecorded_parts
 from station.journal.store import Journal
 from station.records import Gap, Mark, Weather, as_dict, iso_time
 from station.weather.accumulator import RECORD_S
@@ -29,6 +30,7 @@ _STEPS_S = (1, 2, 60, 120, 600, HOUR_S, 2 * HOUR_S, 3 * HOUR_S, 6 * HOUR_S, 12 *
 _SPECTROGRAM_OFFSET_DB = 50
 _decode_notices = msgspec.msgpack.Decoder(DayNotices).decode
 Json = dict[str, Any]
+Lasting = TypeVar("Lasting", Gap, Mark)
 
 
 def sum_steps(journal: Journal, cache: DayCache, start: int, end: int, step_s: int) -> Steps:
@@ -74,6 +76,7 @@ def timeline(journal: Journal, cache: DayCache, start: int, end: int, most_steps
     band_levels = _decibels(_mean(rows[:, steps.BAND_EXPOSURES], rows[:, [steps.BANDS_S]]))
     packed = np.nan_to_num((band_levels + _SPECTROGRAM_OFFSET_DB).round().clip(1, 255)).astype(np.uint8)
     return levels(journal, summed) | {
+        "coarser_s": summed.longest_record_s if summed.longest_record_s > step_s else None,
         "bands": b64encode(packed.tobytes()).decode(),
         "wind_speed": _listed(_mean(rows[:, steps.WIND], rows[:, steps.WIND_S])),
         "rain": _listed(_mean(rows[:, steps.RAIN], rows[:, steps.RAIN_S])),
@@ -131,18 +134,18 @@ def _notices(journal: Journal, cache: DayCache, start: int, end: int) -> Json:
             *(one for day in days for one in day.marks),
         ]
 
-    def longest(records: list[Gap] | list[Mark]) -> list[Json]:
+    def longest(records: list[Lasting]) -> list[Lasting]:
         touching = [one for one in records if one.time < end and start < one.time + one.duration_s]
-        kept = sorted(touching, key=lambda one: -one.duration_s)[:MOST_NOTICES]
-        return [as_dict(one) for one in kept]
+        return sorted(touching, key=lambda one: -one.duration_s)[:MOST_NOTICES]
 
+    still_open = [part for gap in longest(gaps) for part in unrecorded_parts(journal, gap)]
     return {
         "checks": [
             {"time": iso_time(check.time), "outcome": check.outcome, "message": check.message}
             for check in sorted(checks, key=lambda check: not check.passed)[-MOST_NOTICES:]
         ],
-        "gaps": longest(gaps),
-        "marks": longest(marks),
+        "gaps": [as_dict(gap) for gap in longest(still_open)],
+        "marks": [as_dict(mark) for mark in longest(marks)],
     }
 
 

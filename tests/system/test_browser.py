@@ -13,6 +13,7 @@ from station.records import Aircraft, Event
 from tests.support import servers
 from tests.support.browser import SIZES, assert_accessible, opened, sign_in
 from tests.support.commands import STATION, settings_file
+from tests.support.journals import intervals, store
 from tests.support.servers import address_of
 from tests.support.sound import noise, utc
 
@@ -200,6 +201,37 @@ def test_the_other_views_and_the_ways_to_move_in_time(site, size):
         demo.kill()
         expect(page.locator("#lost")).to_contain_text("No contact")
         page.errors.clear()  # the browser logs each request that failed
+
+
+def test_figures_say_what_they_lack_and_none_outlasts_its_view(site):
+    noon = utc("2026-06-01T12:00Z")
+    event = Event(time=noon + 70, duration_s=9, LAE=99, LASmax=None, LAeq1s_max=92.8, peak_time=noon + 75)
+    minutes = [
+        *intervals(noon, noon + 60, lambda _: 60, 60, LAFmax=70),
+        *intervals(noon + 60, noon + 120, lambda _: 90, 60),
+    ]
+    store(site.data, [*minutes, event])
+    url = address_of(site.daemon(web=WEB))
+    with opened(f"{url}#/explore?from=2026-06-01T12:00:30Z&to=2026-06-01T12:01:30Z", "phone") as page:
+        expect(page.locator("#selection-levels dd")).to_have_text(["87.0", "≥ 70.0", "100 %"])
+        expect(page.locator("#selection-basis")).to_contain_text(
+            "estimates from the sound of 1 Jun, 12:00:00"
+        )
+        expect(page.locator("#timeline-notes")).to_contain_text("a whole record, of up to 60 s")
+        expect(page.locator("#selection-events")).to_contain_text("92.8 (1 s LAeq)")
+        assert_accessible(page)
+
+        page.locator("#selection-times [name=start]").fill("2024-06-01T12:00")
+        page.get_by_role("button", name="Select these times").click()
+        expect(page.locator("#selection-basis")).to_contain_text("at most 370 days")
+        expect(page.locator("#selection-levels dd")).to_have_count(0)
+
+        page.goto(f"{url}#/event?time=2026-06-01T12:01:10Z")
+        expect(page.locator("#event-levels")).to_contain_text("92.8")
+        page.goto(f"{url}#/event?time=2026-06-01T12:01:11Z")
+        expect(page.locator("#message")).to_contain_text("No event begins")
+        expect(page.locator("#event-levels")).to_be_hidden()
+        page.errors[:] = [one for one in page.errors if "status of 40" not in str(one)]
 
 
 @pytest.mark.parametrize("size", SIZES)

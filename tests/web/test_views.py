@@ -8,9 +8,11 @@ from pytest import approx
 
 from station.journal import chunks
 from station.journal.store import Journal
-from station.records import Correction, iso_time
+from station.records import BANDS, Correction, Level, Mark, Suspect, iso_time
 from station.web import day_cache
-from tests.support.sound import NOON, db
+from tests.support.journals import intervals, store
+from tests.support.page import Page
+from tests.support.sound import NOON, db, settings_of
 
 DAY = 86_400
 
@@ -72,6 +74,82 @@ def test_a_selection_can_keep_to_one_weather_class(page_with):
         mean_db(truth), abs=0.011
     )
     assert page.get(f"/api/selection?{span(0, 3 * DAY)}&meteo_class=M1")["LAeq"] is None
+
+
+def page_of(folder, records):
+    return Page(settings_of(station={"data_dir": str(store(folder, records))}, web={}))
+
+
+def minutes(first, count, level_db, **fields):
+    return intervals(NOON + 60 * first, NOON + 60 * (first + count), lambda _: level_db, 60, **fields)
+
+
+def bands(**known):
+    return {band: known.get(f"hz_{band}") for band in BANDS}
+
+
+@pytest.mark.parametrize("view", [span(0, 6000), span(-DAY, 2 * DAY)], ids=["journal", "summaries"])
+def test_a_band_that_a_log_lacks_is_not_silence(tmp_path, view):
+    records = [
+        *minutes(0, 50, 60, bands=bands(hz_63=50, hz_125=50, hz_1000=50)),
+        *minutes(50, 46, 60, bands=bands(hz_125=50, hz_1000=50)),
+        *minutes(96, 4, 60, bands=bands(hz_1000=60)),
+    ]
+    found = page_of(tmp_path, records).get(f"/api/selection?{view}")["bands"]
+    assert (found["63"], found["125"]) == (None, 50)  # known for 50 % and 96 % of the time
+    assert found["1000"] == approx(db(0.96e5 + 0.04e6), abs=0.006)
+
+
+def test_a_maximum_of_only_some_of_the_time_says_so(tmp_path):
+    page = page_of(tmp_path, [*minutes(0, 1, 60, LAFmax=70), *minutes(1, 1, 90)])
+    views = (span(0, 60), span(0, 120), span(-DAY, 2 * DAY))
+    answers = [page.get(f"/api/selection?{view}") for view in views]
+    assert [(one["LAFmax"], one["LAFmax_is_partial"]) for one in answers] == [
+        (70, False),
+        (70, True),
+        (70, True),
+    ]
+
+
+def test_figures_of_a_part_of_a_record_are_called_estimates(tmp_path):
+    page = page_of(tmp_path, minutes(0, 3, 60, LAFmax=70))
+
+    def estimated_from(start, end):
+        return page.get(f"/api/selection?{span(start, end)}")["estimated_from"]
+
+    assert estimated_from(70, 80) == [iso_time(NOON + 60), iso_time(NOON + 120)]
+    assert estimated_from(0, 130) == [iso_time(NOON), iso_time(NOON + 180)]
+    assert estimated_from(60, 120) is estimated_from(-DAY, 2 * DAY) is None
+    assert [page.get(f"/api/timeline?{span(0, end)}")["coarser_s"] for end in (180, 3600)] == [60, None]
+
+
+def test_figures_of_stored_seconds_are_no_estimates(page_with):
+    page = page_with()
+    assert page.get(f"/api/selection?{span(70, 80)}")["estimated_from"] is None
+    assert page.get(f"/api/timeline?{span(70, 100)}")["coarser_s"] is None
+
+
+def test_a_selection_says_that_its_calibration_is_in_doubt(tmp_path):
+    page = page_of(tmp_path, [*minutes(0, 3, 60), Suspect(time=NOON + 60, duration_s=60, reason="a check")])
+    assert [page.get(f"/api/selection?{span(0, end)}")["suspect"] for end in (60, 180)] == [False, True]
+
+
+def test_seconds_that_were_imported_later_are_no_longer_a_gap(page_with, tmp_path):
+    page, query = page_with(), f"/api/timeline?{span(3600, DAY)}"
+    page.get(query)
+    store(tmp_path, [Level(time=NOON + 7200 + n, LAeq=50, flags=("imported",)) for n in range(60)])
+    assert sorted((gap["time"], gap["duration_s"]) for gap in page.get(query)["gaps"]) == [
+        (iso_time(NOON + 3600), 3600),
+        (iso_time(NOON + 7260), DAY - 7260),
+    ]
+
+
+def test_a_taggers_marks_do_not_have_the_day_before_summed_up_again(page_with, tmp_path, monkeypatch):
+    page, query = page_with(), f"/api/timeline?{span(0, 3600)}"
+    page.get(query)
+    store(tmp_path, [Mark(time=NOON + DAY, duration_s=5, source="birds", basis="tagger")])
+    monkeypatch.setattr(day_cache, "PATIENCE_S", -1)
+    assert not page.get(query)["pending"]
 
 
 def test_events_are_filtered_sorted_and_paged(page_with):

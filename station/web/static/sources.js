@@ -21,6 +21,10 @@ export function flightOf({ aircraft }) {
 
 export const eventAddress = (event, values = {}) => addressOf("event", { time: event.time, ...values });
 
+/** In a log without LASmax, events are sorted and filtered by their loudest second. */
+const maximumOf = ({ LASmax, LAeq1s_max }) =>
+  LASmax == null && LAeq1s_max != null ? [figure(LAeq1s_max), html("small", {}, " (1 s LAeq)")] : figure(LASmax);
+
 /** Rows for a table with the columns time, LASmax, LAE, length and source. */
 export function eventRows(events, whenNone, addressValues = {}) {
   if (!events.length) return [html("tr", {}, html("td", { colspan: 5, class: "quiet" }, whenNone))];
@@ -29,7 +33,7 @@ export function eventRows(events, whenNone, addressValues = {}) {
       "tr",
       {},
       html("td", {}, html("a", { href: eventAddress(event, addressValues) }, stamp(event.time, SECOND))),
-      html("td", {}, figure(event.LASmax)),
+      html("td", {}, maximumOf(event)),
       html("td", {}, figure(event.LAE)),
       html("td", { class: "spare" }, `${event.duration_s} s`),
       html(

@@ -3,7 +3,7 @@ import { levelShapes, runs } from "./charts.js";
 import { figure, svg } from "./dom.js";
 import { colourClass, eventAddress, sourceOf } from "./sources.js";
 import { BAND_COUNT, isDark, spectrogramImage } from "./spectrogram.js";
-import { DAY, local, SECOND, spanOf, ticks } from "./time.js";
+import { DAY, lasting, local, SECOND, spanOf, ticks } from "./time.js";
 
 export const LEFT = 52;
 const GAP = 10, AXIS = 20;
@@ -144,9 +144,10 @@ export function drawTimeline(chart, data, { from, to, heights, selection, meteoC
 /** The step at this time, in words. */
 export function readOut(data, time) {
   const index = Math.floor((time - Date.parse(data.from)) / 1000 / data.step_s);
-  const start = local(Date.parse(data.from) + index * data.step_s * 1000, { ...DAY, ...SECOND });
-  if (data.LAeq[index] == null) return `${start}: no data`;
+  const begins = local(Date.parse(data.from) + index * data.step_s * 1000, { ...DAY, ...SECOND });
+  const step = `${begins}, ${lasting(1000 * data.step_s)}`;
+  if (data.LAeq[index] == null) return `${step}: no data`;
   const wind = data.wind_speed[index] != null && `wind ${figure(data.wind_speed[index], " m/s")}`;
   const levels = [`LAeq ${figure(data.LAeq[index])}`, `LAFmax ${figure(data.LAFmax[index])}`];
-  return `${start}: ${[...levels, wind, data.verdict[index], data.meteo_class[index]].filter(Boolean).join(", ")}`;
+  return `${step}: ${[...levels, wind, data.verdict[index], data.meteo_class[index]].filter(Boolean).join(", ")}`;
 }

@@ -15,16 +15,18 @@ export async function show(values) {
   const today = localDate(station.status.now), source = station.status.source;
   const year = /^\d{4}$/.test(values.year) ? Number(values.year) : Number(today.slice(0, 4));
   const of = source && values.of !== "all" ? "source" : "all";
-  shown = { year, of };
+  if (shown.year !== year || shown.of !== of) fill("months"); // they must not stand under another heading
+  const wanted = shown = { year, of };
   choices($("calendar-of"), [source && ["source", `${source} alone`], ["all", "all sound"]].filter(Boolean), of);
   $("calendar-year").textContent = year;
   const answer = await get("api/calendar", { year });
-  if (shown.year !== year) return;
+  if (wanted !== shown) return;
   const days = new Map(answer.days.map((day) => [day.date, day]));
   const months = [...new Set(answer.days.map((day) => day.date.slice(0, 7)))].sort().reverse();
   const quantity = of === "source" ? "Lden_source" : "Lden";
   fill("months", months.map((month) => monthOf(month, days, quantity)));
-  $("calendar-empty").hidden = months.length > 0;
+  $("calendar-empty").hidden = months.length > 0 || answer.pending;
+  $("calendar-pending").hidden = !answer.pending;
   if (answer.pending) setTimeout(() => $("view-calendar").hidden || refresh(), 1500);
 }
 
@@ -42,14 +44,19 @@ function monthOf(month, days, quantity) {
   return html("div", {}, title, html("div", { class: "month" }, cells));
 }
 
+/** What a reader of this day's `Lden` or `Lden_source` must know, apart from how much was measured. */
+export function caveatsOf(day, quantity) {
+  const caveats = day.flags.filter((flag) => ["corrected", "suspect"].includes(flag));
+  if (quantity === "Lden_source" && day.Lden_source_max - day.Lden_source >= 0.1) {
+    caveats.push(`at most ${figure(day.Lden_source_max, " dB")} with the sound of unknown origin`);
+  }
+  return caveats;
+}
+
 function dayOf(date, day, quantity) {
   const number = html("small", {}, `${Number(date.slice(8))}`);
   if (!day) return html("span", { class: "day" }, number);
-  const level = day[quantity], isPartial = day.coverage < 0.9;
-  const caveats = day.flags.filter((flag) => ["corrected", "suspect"].includes(flag));
-  if (quantity === "Lden_source" && day.Lden_source_max - level >= 0.1) {
-    caveats.push(`at most ${figure(day.Lden_source_max, " dB")} with the sound of unknown origin`);
-  }
+  const level = day[quantity], isPartial = day.coverage < 0.9, caveats = caveatsOf(day, quantity);
   const words = [`Lden ${figure(level, " dB")}`, `${percent(day.coverage)} measured`, ...caveats];
   const title = `${named(date, { dateStyle: "full" })}: ${words.join(", ")}`;
   const attributes = {

@@ -2,12 +2,13 @@
 import { addressOf, exploreAddress } from "./address.js";
 import { get, request, station } from "./api.js";
 import { drawCompass, drawSpectrum } from "./charts.js";
-import { $, button, facts, figure, fill, html, say } from "./dom.js";
+import { $, button, facts, figure, fill, html, percent, say } from "./dom.js";
 import { showMarkButtons, showMarks } from "./marking.js";
 import { withPassword } from "./sign_in.js";
 import { eventAddress, flightOf, sourceLabel, sourceOf } from "./sources.js";
 import { DATE, HOUR_MS, local, SECOND, spanOf } from "./time.js";
 import { drawTimeline } from "./timeline.js";
+import { caveatsOf } from "./view_calendar.js";
 
 const NO_AIRCRAFT = {
   none: "No aircraft with a transponder passed near.",
@@ -26,13 +27,18 @@ export async function show(values) {
 }
 
 export async function refresh() {
-  const wanted = shown, found = await get("api/event", { time: wanted.time });
+  const wanted = shown;
+  const found = await get("api/event", { time: wanted.time }).catch((error) => {
+    if (wanted === shown && !answer) $("view-event").hidden = true; // it still holds the event before
+    throw error;
+  });
   if (wanted !== shown) return false;
   const { event, day } = answer = found, [start, end] = spanOf(event);
   fill("event-title", sourceLabel(sourceOf(event)), " ", html("small", {}, local(start, { ...DATE, ...SECOND })));
   fill("event-flags", event.flags.map((flag) => html("span", { class: "tag" }, flag.replace("_", " "))));
   facts("event-levels", [
     ["LASmax", figure(event.LASmax)],
+    event.LASmax == null && ["Loudest 1 s LAeq", figure(event.LAeq1s_max)],
     ["LAE", figure(event.LAE)],
     event.EPNL != null && ["EPNL", figure(event.EPNL)],
     ["Length", `${event.duration_s} s`],
@@ -43,6 +49,9 @@ export async function refresh() {
     station.status.source && [`The day's Lden, ${station.status.source}`, figure(day?.Lden_source, " dB")],
     ["The day's Lden, all sound", figure(day?.Lden, " dB")],
   ]);
+  $("event-day-caveats").textContent = day
+    ? [`${percent(day.coverage)} of the day measured`, ...caveatsOf(day, "Lden_source")].join(", ")
+    : "";
   $("event-around").href = exploreAddress(start - HOUR_MS / 2, end + HOUR_MS / 2);
   showAircraft(event);
   showWeather(event, found.window);

@@ -13,7 +13,10 @@ export async function show(values) {
   const now = Date.parse(station.status.now);
   const wanted = shown = { from: localDate(now - 7 * DAY_MS), to: localDate(now), sort: "time", ...values };
   const offset = Number(wanted.offset) || 0;
-  const answer = await get("api/events", { ...wanted, to: nextDate(wanted.to), limit: PAGE });
+  const answer = await get("api/events", { ...wanted, to: nextDate(wanted.to), limit: PAGE }).catch((error) => {
+    if (wanted === shown) ["event-list", "event-range"].forEach((id) => fill(id)); // they are of another filter
+    throw error;
+  });
   if (wanted !== shown) return;
   const sources = [...new Set([...answer.sources, wanted.source].filter(Boolean))].sort();
   choices(form.elements.source, [["", "any"], ...sources.map((source) => [source, source])]);

@@ -6,7 +6,20 @@ import { $, facts, figure, fill, html, percent, say } from "./dom.js";
 import { followGestures } from "./gestures.js";
 import { showMarkButtons, showMarks } from "./marking.js";
 import { eventRows, sourceLabel, sourceOf } from "./sources.js";
-import { CLOCK, DATE, DAY_MS, fromWallClock, iso, lasting, local, localDate, nextDate, wallClock } from "./time.js";
+import {
+  CLOCK,
+  DATE,
+  DAY,
+  DAY_MS,
+  fromWallClock,
+  iso,
+  lasting,
+  local,
+  localDate,
+  nextDate,
+  SECOND,
+  wallClock,
+} from "./time.js";
 import { drawTimeline, LEFT, readOut } from "./timeline.js";
 
 const SHORTEST_MS = 20000, LONGEST_MS = 366 * DAY_MS;
@@ -65,6 +78,7 @@ async function load() {
     const events = await get("api/events", { ...chosen, sort: "LASmax", limit: 6 });
     if (number === latestRequest) showSelection(figures, events, chosen);
   } catch (error) {
+    if (number === latestRequest) showNoFigures(error.message);
     say(error.message);
   }
 }
@@ -72,6 +86,8 @@ async function load() {
 function showLegend() {
   const notes = [
     data.events.length < data.event_count && `Dots: the loudest ${data.events.length} of ${data.event_count} events.`,
+    data.coarser_s &&
+    `Where no finer levels are kept, a step shows those of a whole record, of up to ${lasting(1000 * data.coarser_s)}.`,
     data.image && `Spectrogram: ${data.image.lowDb} to ${data.image.highDb} dB.`,
     ...data.corrections.map((one) => `Corrected by ${one.offset_db} dB: ${one.reason}.`),
     data.pending && "The station is still summing up older days.",
@@ -80,20 +96,42 @@ function showLegend() {
   $("timeline-notes").textContent = notes.filter(Boolean).join(" ");
 }
 
-function showSelection(figures, { events, count }, chosen) {
+function showChosenTimes() {
   const [from, to] = view.selection ?? [view.from, view.to], { elements } = $("selection-times");
   fill("selection-title", view.selection ? "Selection " : "In view ", html("small", {}, lasting(to - from)));
   [elements.start.value, elements.end.value] = [wallClock(from), wallClock(to)];
   $("clear-selection").hidden = $("span-marking-card").hidden = !view.selection;
+}
+
+/** The figures of the span before must not pass for those of this one. */
+function showNoFigures(cause) {
+  showChosenTimes();
+  for (const part of ["levels", "percentiles", "spectrum", "events", "count"]) fill(`selection-${part}`);
+  $("selection-basis").textContent = `No figures: ${cause}`;
+}
+
+function basisOf(figures) {
+  const [from, to] = figures.estimated_from?.map((time) => local(time, { ...DAY, ...SECOND })) ?? [];
+  return [
+    figures.pending && "Not final: the station is still summing up older days.",
+    view.meteoClass ? `All sound in the time of class ${view.meteoClass}, in dB.` : "All sound, in dB.",
+    from && `No seconds are kept at an end of this span, so these are estimates from the sound of ${from} to ${to}.`,
+    figures.LAFmax != null && figures.LAFmax_is_partial && "Some of the time has no LAFmax.",
+    figures.suspect && "The calibration is in doubt in some or all of this time.",
+    figures.LN_basis && `Percentiles of ${figures.LN_basis}.`,
+  ].filter(Boolean).join(" ");
+}
+
+function showSelection(figures, { events, count }, chosen) {
+  const bound = figures.LAFmax != null && figures.LAFmax_is_partial ? "≥ " : "";
+  showChosenTimes();
   facts("selection-levels", [
     ["LAeq", figure(figures.LAeq)],
-    ["LAFmax", figure(figures.LAFmax)],
+    ["LAFmax", bound + figure(figures.LAFmax)],
     ["Measured", percent(figures.coverage)],
   ]);
   facts("selection-percentiles", [1, 10, 50, 90, 99].map((share) => [`L${share}`, figure(figures[`L${share}`])]));
-  $("selection-basis").textContent = figures.pending
-    ? "Not final: the station is still summing up older days."
-    : `All sound, in dB. ${figures.LN_basis ? `Percentiles of ${figures.LN_basis}.` : ""}`;
+  $("selection-basis").textContent = basisOf(figures);
   drawSpectrum($("selection-spectrum"), figures.bands);
   fill("selection-events", eventRows(events, "No events."));
   const days = { from: localDate(chosen.from), to: localDate(Date.parse(chosen.to) - 1000) };
