@@ -24,12 +24,17 @@ _ALL_HELD = np.ones(_BLOCK, np.bool_).view(np.uint64)[0]
 _LIVELY_BITS = 96
 _CONTEXT_S = 0.05
 _LONGEST_FLAT_TOP_S = 0.05
+# A line that is dead for part of a second is sought in blocks of this length, by every sixteenth sample.
+_DEAD_BLOCK, _DEAD_STRIDE = 128, 16
+# Noise so faint that it leaves the middle value less often than this would read over 3 dB too low.
+_LEAST_MOVING_SHARE = 0.02
 
 # A flat top keeps within a tolerance, as a share of the amplitude. The wider one allows for noise that is
 # added after the clipping, and needs more tops as proof.
 _TOLERANCES_AND_TOPS = ((0.001, 3), (0.01, 20))
 # Just beside a flat top the signal is this many tolerances lower. Beside a round crest it is nine at most.
 _CORNER = 16
+_LEAST_PILE = 12  # samples at the top of clipped hiss
 
 # A generator's signal has this share of its energy in a few lines, or in a few edges.
 _GENERATED_SHARE = 0.9
@@ -43,7 +48,7 @@ class Defect(Enum):
     CORRUPT = "corrupt"  # not numbers, or far beyond full scale
     DEAD = "dead"  # constant, but for the last bit
     REPEATING = "repeating"  # one buffer of noise, over and over
-    DROPOUT = "dropout"  # some samples are zeroed or held
+    DROPOUT = "dropout"  # some samples are zeroed, held or dead
     CLIPPED = "clipped"  # at full scale, or with flat tops below it
 
 
@@ -70,7 +75,8 @@ class SignalScreen:
             return {Defect.DEAD}
         band = _TOLERANCES_AND_TOPS[-1][0] * (highest - lowest) / 2
         near_top = np.flatnonzero(samples >= highest - band)
-        if (same_top or len(near_top) > 1) and _repeats_noise(before if same_top else None, samples, highest):
+        top_recurs = same_top or np.count_nonzero(samples[near_top] == highest) > 1
+        if top_recurs and _repeats_noise(before if same_top else None, samples, highest):
             return {Defect.REPEATING}
 
         found = set()
@@ -79,7 +85,12 @@ class SignalScreen:
         sound = (
             samples if live else _without_padding(samples, is_first=not len(before), is_last=not len(after))
         )
-        if _has_stray_zeros(samples, lowest, highest) or _has_held_run(before[-context:], sound, after, rate):
+        held = _held_steps(sound)
+        if (
+            _has_stray_zeros(samples, lowest, highest)
+            or _has_held_run(before[-context:], sound, after, held, rate)
+            or _has_dead_stretch(sound, held)
+        ):
             found.add(Defect.DROPOUT)
         if (
             max(highest, -lowest) >= OVERLOAD
@@ -105,8 +116,12 @@ def _is_dead(samples: Floats, lowest: float, highest: float) -> bool:
     if spread > 2.01 * _LAST_BIT_OF_16:
         return False
     at_the_ends = np.count_nonzero(samples == lowest) + np.count_nonzero(samples == highest)
-    # Faint noise that covers three values keeps mostly to the middle one.
-    return bool(at_the_ends > len(samples) / 2)
+    if at_the_ends > len(samples) / 2:
+        return True
+    if at_the_ends + np.count_nonzero(samples == (lowest + highest) / 2) < len(samples):
+        return False
+    # Faint noise in 16 bits covers three values too, and keeps mostly to the middle one.
+    return bool(spread < 2 * _LAST_BIT_OF_16 or at_the_ends < _LEAST_MOVING_SHARE * len(samples))
 
 
 def _last_bit(samples: Floats) -> float:
@@ -120,13 +135,21 @@ def _last_bit(samples: Floats) -> float:
 
 def _runs(marked: NDArray[np.bool_]) -> tuple[Indices, Indices]:
     """The start of each run of marks, and the place after its end."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    padded = np.zeros(len(marked) + 2, np.bool_)
+    padded[1:-1] = marked
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 
-def _held_blocks(samples: Floats) -> NDArray[np.bool_]:
+def _held_steps(samples: Floats) -> NDArray[np.bool_]:
+    """Whether each sample equals the next, for as many whole blocks as there are."""
     length = (len(samples) - 1) // _BLOCK * _BLOCK
-    held: NDArray[np.bool_] = (samples[1 : length + 1] == samples[:length]).view(np.uint64) == _ALL_HELD
+    held: NDArray[np.bool_] = samples[1 : length + 1] == samples[:length]
+    return held
+
+
+def _held_blocks(held_steps: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    held: NDArray[np.bool_] = held_steps.view(np.uint64) == _ALL_HELD
     return held
 
 
@@ -147,13 +170,40 @@ def _has_stray_zeros(samples: Floats, lowest: float, highest: float) -> bool:
     return bool(others.min() > max(np.ptp(others) / 2, _CORNER * _LAST_BIT_OF_16))
 
 
-def _has_held_run(before: Floats, samples: Floats, after: Floats, rate: int) -> bool:
+def _has_dead_stretch(samples: Floats, held_steps: NDArray[np.bool_]) -> bool:
+    """Whether only the last bit moves for part of the time, with lively sound right beside that part."""
+    if len(samples) < 4 * _DEAD_BLOCK or np.count_nonzero(held_steps) < _DEAD_BLOCK // 2:
+        return False
+    blocks = samples[: len(samples) // _DEAD_BLOCK * _DEAD_BLOCK].reshape(-1, _DEAD_BLOCK)
+    seen = blocks[:, ::_DEAD_STRIDE].T.copy()
+    spreads = seen.max(axis=0) - seen.min(axis=0)
+    widest = min(2.01 * _LAST_BIT_OF_16, spreads.max() / 6)
+    still = spreads <= widest
+    if not (still[1:] & still[:-1]).any():
+        return False
+    starts, ends = _runs(still)
+    longest = int(np.argmax(ends - starts))
+    first, last = starts[longest], ends[longest] - 1
+    # In the outer blocks, sound may hide between the samples that were seen.
+    start = (first + (np.ptp(blocks[first]) > widest)) * _DEAD_BLOCK
+    end = (last + (np.ptp(blocks[last]) <= widest)) * _DEAD_BLOCK
+    stretch, reach = samples[start:end], 2 * _DEAD_BLOCK
+    if len(stretch) < reach or not is_dead(stretch) or not np.ptp(stretch):  # a constant one is a held run
+        return False
+    sides = (samples[max(0, start - reach) : start + 1], samples[end - 1 : end + reach])
+    paces = [np.abs(np.diff(side)).mean() for side in sides if len(side) > reach]
+    return bool(paces and min(paces) > 1.5 * _last_bit(stretch))
+
+
+def _has_held_run(
+    before: Floats, samples: Floats, after: Floats, held_steps: NDArray[np.bool_], rate: int
+) -> bool:
     """Whether the samples stand still somewhere, between stretches of lively sound."""
     held_at_an_end = (len(before) and before[-1] == samples[0]) or (len(after) and after[0] == samples[-1])
-    if not (held_at_an_end or _held_blocks(samples).any()):
+    if not (held_at_an_end or _held_blocks(held_steps).any()):
         return False
     joined = np.concatenate([before, samples, after])
-    held = _held_blocks(joined)
+    held = _held_blocks(_held_steps(joined))
     starts, ends = _runs(held)
     if not len(starts):
         return False
@@ -199,10 +249,12 @@ def _has_flat_tops(samples: Floats, near: Indices, top: float, other_end: float)
     """Whether the signal is cut off at `top`, its highest or lowest value. `near` are the samples near it."""
     if len(near) < 3 or top == 0:  # zeros are a dropout
         return False
-    depths, last_bit = np.abs(samples[near] - top), _last_bit(samples)
-    amplitude = abs(top - other_end) / 2
+    if len(near) < _LEAST_PILE and not (near[2:] - near[:-2] == 2).any():  # no three in a row, and no pile
+        return False
+    amplitude, last_bit = abs(top - other_end) / 2, _last_bit(samples)
     if amplitude < _CORNER * last_bit:
         return False
+    depths = np.abs(samples[near] - top)
     for share, least_tops in _TOLERANCES_AND_TOPS:
         tolerance = max(share * amplitude, last_bit)
         at_top = near[depths <= tolerance]
@@ -231,7 +283,7 @@ def _cornered_tops(samples: Floats, at_top: Indices, top: float, tolerance: floa
 
 def _piles_up(samples: Floats, at_top: Indices, top: float, tolerance: float) -> bool:
     """Clipped hiss has tops of a single sample. They show as far more samples at the top than just below."""
-    if len(at_top) < 12:
+    if len(at_top) < _LEAST_PILE:
         return False
     # A tone also meets its top again and again, but always comes to it from the same few values.
     approaches = np.rint(samples[at_top[:64] - 1] / (8 * tolerance))
@@ -243,8 +295,6 @@ def _piles_up(samples: Floats, at_top: Indices, top: float, tolerance: float) ->
 
 def _repeats_noise(before: Floats | None, samples: Floats, highest: float) -> bool:
     """Whether the whole second is a copy, bit for bit, of the noise that came one period earlier."""
-    if before is None and np.count_nonzero(samples == highest) < 2:
-        return False
     joined = samples if before is None else np.concatenate([before, samples])
     peaks = np.flatnonzero(joined == highest)  # the highest value recurs in each period
     periods = peaks[-1] - peaks[-2::-1]

@@ -52,6 +52,33 @@ def test_a_line_on_which_only_the_last_bit_moves_is_dead(bits, offset, values):
     assert screened(samples) == [{Defect.DEAD}]
 
 
+@pytest.mark.parametrize(("bits", "moving_share"), [(16, 0.001), (16, 0.01), (18, 0.2), (20, 0.2)])
+def test_a_last_bit_that_flickers_to_either_side_is_dead(bits, moving_share):
+    shares = [moving_share / 2, 1 - moving_share, moving_share / 2]
+    assert screened(np.random.default_rng(1).choice([-1, 0, 1], RATE, p=shares) / 2 ** (bits - 1)) == [
+        {Defect.DEAD}
+    ]
+
+
+@pytest.mark.parametrize("bits", [16, 24])
+@pytest.mark.parametrize("offset", [0, -0.05])
+@pytest.mark.parametrize("values", [2, 3])
+@pytest.mark.parametrize(("start", "length"), [(60_001, 384), (60_001, 28_800), (72_000, 48_000)])
+def test_a_line_that_is_dead_for_part_of_a_second_is_a_dropout(bits, offset, values, start, length):
+    samples = in_bits(noise(50, 3) + offset, bits)
+    toggling = np.random.default_rng(1).integers(-1, values - 1, length)
+    samples[start : start + length] = toggling / 2 ** (bits - 1)
+    assert screened(samples) == [set(), {Defect.DROPOUT}, {Defect.DROPOUT} if length == RATE else set()]
+
+
+@pytest.mark.parametrize("level_db", [18, 22, 26, 35])
+@pytest.mark.parametrize("bits", [16, 24])
+def test_bangs_in_a_quiet_night_are_sound(level_db, bits):
+    since_bang_s = np.arange(10 * RATE) % 17_001 / RATE
+    samples = noise(level_db, 10) + noise(90, 10, seed=2) * np.exp(-since_bang_s / 0.01)
+    assert not any(screened(in_bits(samples, bits)))
+
+
 def test_a_dead_line_has_no_coverage_and_does_not_lower_the_level():
     dead = np.random.default_rng(1).integers(0, 2, 4 * RATE) / 2**23
     records = analyze(np.concatenate([sine(70, 2), dead]))
