@@ -14,7 +14,10 @@ from msgspec import Struct
 
 TIME_LIMIT_S = 180
 # Where Apprise's services keep the recipients of one URL.
-_RECIPIENT_LISTS = ("targets", "topics", "channels", "rooms", "users", "groups", "devices")
+_RECIPIENT_LISTS = (
+    "targets", "topics", "channels", "rooms", "users", "groups", "devices", "phone", "members", "dm_users",
+    "events", "subreddits", "target_phones", "target_groups", "target_contacts",
+)  # fmt: skip
 _TARGETS_ARE_MENTIONS = ("NotifyDingTalk",)
 
 

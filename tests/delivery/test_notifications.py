@@ -56,6 +56,16 @@ def test_apprise_tells_each_services_limit_and_recipients():
     ]
 
 
+def test_each_recipient_is_served_alone_whatever_its_service_calls_them():
+    recipients = {
+        "sns://T1JJ3T3L2/A1BRTD4JD/TIiajkdnlazkcevi7FQ/us-west-2/+15555550101/%23first/%23second": 3,
+        "ifttt://webhook@first/second": 2,
+        "smseagle://token@example.org/15555550101/15555550102/@contact": 3,
+    }
+    found = apprise_process.describe(list(recipients))
+    assert [one.recipients for one in found] == list(recipients.values())
+
+
 def test_a_long_backlog_is_split_to_fit_and_survives_refusals_and_a_restart(site, monkeypatch):
     taken, attempts = [], []
 
