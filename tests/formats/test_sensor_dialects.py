@@ -74,6 +74,10 @@ def test_a_modbus_refusal_is_named_and_a_capture_may_hold_echoes():
              "rain": 2.54},
         ),
         ({"windSpeed": 36, "windDir": None, "rainRate": 0.2, "usUnits": 16}, {}, {"wind_speed": 10, "rain": 2}),
+        ({"rain": 0, "rainRate": 0.1, "usUnits": 1}, {}, {"rain": 2.54}),
+        ({"rain": 0.01, "outTemp": 50, "usUnits": 1}, {}, {"temperature": 10}),
+        ({"rain": 2}, {}, {"rain": 2}),
+        ({"state": 50, "unit_of_measurement": "°F"}, {"fields": {"state": "temperature"}}, {"temperature": 10}),
         ({"windSpeed": "3", "windGust_knot": "10", "usUnits": "17.0"}, {}, {"wind_speed": 3, "wind_gust": 5.144}),
         (
             {"state": "cloudy", "attributes": {"wind_speed": 18, "wind_gust_speed": 36, "wind_speed_unit": "km/h",

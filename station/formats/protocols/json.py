@@ -39,7 +39,7 @@ _MAX_DEPTH = 6
 def parse(line: bytes, sensor: Sensor) -> Values | None:
     fields = _fields_of(line)
     values: Values = {}
-    for name, quantity in (sensor.fields or _DEFAULT_FIELDS).items():
+    for name, quantity in (sensor.fields or _default_fields(fields)).items():
         key = _key_for(name, quantity, fields)
         if key is not None and (value := _number(key, quantity, fields[key])) is not None:
             values.setdefault(quantity, _converted(value, key, quantity, fields, sensor))
@@ -58,6 +58,12 @@ def time_of(payload: bytes) -> float | None:
                 if (moment := datetime.fromisoformat(written)).tzinfo:
                     return moment.timestamp()
     return None
+
+
+def _default_fields(fields: Fields) -> dict[str, str]:
+    """In a message from weewx, `rain` is the amount since the last one, and no rate."""
+    is_weewx = "usUnits" in fields or _key_for("rainRate", "rain", fields) is not None
+    return {name: own for name, own in _DEFAULT_FIELDS.items() if not (is_weewx and name == "rain")}
 
 
 def _fields_of(payload: bytes) -> Fields:
@@ -124,7 +130,8 @@ def _unit_in_message(key: str, quantity: str, fields: Fields) -> str | None:
     if key.endswith("wind_gust_speed"):
         unit_keys.append(key.replace("wind_gust_speed", "wind_speed_unit"))
     if key.endswith("state"):
-        unit_keys.append(key.removesuffix("state") + "attributes.unit_of_measurement")
+        entity = key.removesuffix("state")
+        unit_keys += [f"{entity}attributes.unit_of_measurement", f"{entity}unit_of_measurement"]
     words = key.split("_")
     endings = ("_".join(words[start:]) for start in range(1, len(words)))
     stated = next((str(fields[one]) for one in unit_keys if fields.get(one)), None)
