@@ -40,7 +40,7 @@ def try_sensors(settings: Settings) -> Iterator[Outcome]:
             if {one.values["wind_speed"] for one in own if "wind_speed" in one.values} == {0}:
                 yield name, "note", "It reads 0 m/s. Unless the air is still, its cups are stuck."
         else:
-            may_be_slow = sensor.topic and not group.problem and not group.states()[name].dropped
+            may_be_slow = sensor.topic and not group.problem and not group.has_spoken(index)
             yield name, "note" if may_be_slow else "FAIL", f"{group.name}: {group.diagnosis(index)}."
     for name, message in _still_stuck(settings, readings).items():
         yield name, "FAIL", message

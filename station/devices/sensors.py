@@ -10,7 +10,7 @@ from typing import Protocol
 from station.config.weather import Sensor, WeatherSettings, name_of
 from station.devices.feeds import FeedState
 from station.devices.links import READ_BYTES, Link, open_link
-from station.formats.protocols import json, modbus, vaisala
+from station.formats.protocols import json, modbus, nmea, vaisala
 from station.formats.protocols.decoder import Decoder
 from station.formats.protocols.frames import BadFrameError, LineSplitter
 from station.runtime.workers import Worker
@@ -69,24 +69,33 @@ class _SensorGroup:
             states[name] = FeedState(age_s if index in self._heard else None, problem, dropped)
         return states
 
+    def has_spoken(self, index: int) -> bool:
+        """Whether anything has arrived, be it of use or not."""
+        decoder = self._decoders[index]
+        return bool(decoder.bad or decoder.other or decoder.good)
+
     def diagnosis(self, index: int) -> str:
         decoder = self._decoders[index]
         if self.problem:
             return self.problem
-        if decoder.bad or decoder.other or decoder.good:
-            cause = decoder.last_fault or (
-                "implausible values" if decoder.screen.dropped else "no frames now"
-            )
+        if self.has_spoken(index):
+            no_values = "no frames now" if decoder.good else "what it sends holds no known quantity"
+            cause = decoder.last_fault or ("implausible values" if decoder.screen.dropped else no_values)
             return f"{cause}; check {self._CHECK_IF_GARBLED}"
         return f"nothing arrives; check {self._CHECK_IF_SILENT}"
 
     def _patience_s(self, sensor: Sensor) -> float:
         return max(self._stale_s, 3 * (sensor.poll_s or 0))
 
-    def _pass_on(self, index: int, values: Values | None) -> None:
+    def _pass_on(self, index: int, values: Values | None, sentence: str = "") -> None:
         if values:
             self._heard[index] = time.monotonic()
-            self._deliver(Reading(int(time.time()), index, values))
+            self._deliver(Reading(int(time.time()), index, values, sentence))
+
+    def _decode(self, index: int, line: bytes | None) -> None:
+        decoder = self._decoders[index]
+        if (values := decoder.line(line)) and line:
+            self._pass_on(index, values, nmea.sentence_of(line) if decoder.sensor.protocol == "nmea" else "")
 
 
 class _Message(Protocol):
@@ -117,7 +126,7 @@ class SensorTopic(_SensorGroup):
             if refusal:
                 decoder.reject(refusal)
             else:
-                self._pass_on(index, decoder.line(message.payload))
+                self._decode(index, message.payload)
 
     def _refusal(self, payload: bytes, retained: bool) -> str | None:
         if self._messages > MAX_MESSAGES_PER_S:
@@ -152,7 +161,7 @@ class SensorPort(_SensorGroup):
                 worker.sleep(1)
 
     def _listen(self, link: Link, worker: Worker) -> None:
-        ((index, decoder),), sensor = self._decoders.items(), self._first
+        (index,), sensor = self._decoders, self._first
         # Text has no checksum, so the end of a line whose start was missed could pass for a reading.
         splitter = LineSplitter(in_mid_line=sensor.protocol == "text")
         polls = vaisala.polls(sensor) if sensor.is_polled else []
@@ -162,7 +171,7 @@ class SensorPort(_SensorGroup):
                 link.ask(sensor, polls[count % len(polls)])
                 next_poll, count = time.monotonic() + (sensor.poll_s or 0) / len(polls), count + 1
             for line in splitter.feed(link.read()):
-                self._pass_on(index, decoder.line(line))
+                self._decode(index, line)
             time.sleep(_READ_PAUSE_S)
 
     def _poll(self, link: Link, worker: Worker) -> None:

@@ -3,7 +3,6 @@
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from math import log
-from statistics import median_low
 
 from station.config.settings import Settings
 from station.config.weather import name_of
@@ -25,8 +24,13 @@ class _Latest:
     time: int
     value: float
     count: int = 1
-    pauses: deque[int] = field(default_factory=lambda: deque(maxlen=3))
+    pauses: deque[int] = field(default_factory=lambda: deque(maxlen=8))
     patience_s: int = 3
+
+    @property
+    def usual_pause_s(self) -> int:
+        """The second longest of late. The longest may be an outage, and the short ones lie within bursts."""
+        return sorted(self.pauses)[-2:][0]
 
 
 def _nearest(found: AtHeight, height_m: float) -> tuple[float, float]:
@@ -122,7 +126,7 @@ class Mast:
                 self._blend(latest, quantity, value)
             else:
                 latest.pauses.append(abs(reading.time - latest.time))
-                latest.patience_s = min(self._settings.weather.stale_s, 3 * median_low(latest.pauses))
+                latest.patience_s = min(self._settings.weather.stale_s, 3 * latest.usual_pause_s)
                 latest.time, latest.value, latest.count = reading.time, value, 1
 
     def _drop_stuck(self, reading: Reading, values: Values) -> None:
@@ -132,11 +136,11 @@ class Mast:
         name = name_of(self._settings.weather.sensors[reading.sensor], reading.sensor)
         if name not in self.detectors:
             self.detectors[name] = StuckWindDetector()
-        detector = self.detectors[name]
+        detector, time, sentence = self.detectors[name], reading.time, reading.sentence
         if speed is not None:
-            detector.add_speed(reading.time, speed, self._beside(reading.time, values, "wind_direction"))
+            detector.add_speed(time, speed, self._beside(time, values, "wind_direction"), sentence)
         if direction is not None:
-            detector.add_direction(reading.time, direction, self._beside(reading.time, values, "wind_speed"))
+            detector.add_direction(time, direction, self._beside(time, values, "wind_speed"), sentence)
         for quantity in detector.stuck():
             for spoilt in SPOILT_BY[quantity]:
                 values.pop(spoilt, None)

@@ -33,6 +33,7 @@ class Reading:
     time: int
     sensor: int  # its place in the settings
     values: Values
+    sentence: str = ""  # the kind of frame, where several kinds give the same quantity
 
 
 @dataclass(frozen=True)

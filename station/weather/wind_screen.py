@@ -54,20 +54,23 @@ class SpikeFilter:
         self._held: dict[str, tuple[int, float]] = {}  # time and value
 
     def __call__(self, time: int, values: Values) -> Values:
-        kept = dict(values)
+        kept, gusts = dict(values), list[float]()
         for quantity in SPIKE_FACTOR_AND_MARGIN:
-            if quantity in kept and not self._accepts(time, quantity, kept):
+            if quantity in kept and not self._accepts(time, quantity, kept[quantity], gusts):
                 for name in SPOILT_BY[quantity]:
                     kept.pop(name, None)
+        if gusts:
+            kept["wind_gust"] = max(*gusts, kept.get("wind_gust", 0.0), kept.get("wind_speed", 0.0))
         return kept
 
-    def _accepts(self, time: int, quantity: str, values: Values) -> bool:
-        value, before = values[quantity], self._believed.get(quantity)
+    def _accepts(self, time: int, quantity: str, value: float, gusts: list[float]) -> bool:
+        """Adds to `gusts` a held jump that this value confirms."""
+        before = self._believed.get(quantity)
         held_time, held = self._held.pop(quantity, (None, None))
         # A sensor may give one measurement in several sentences, so the same second confirms nothing.
         if held is not None and held_time != time and not is_spike(quantity, before, held, value):
             before = self._believed[quantity] = held
-            values["wind_gust"] = max(held, value, values.get("wind_gust", 0.0))
+            gusts.append(held)
         elif held is not None and before is None and held_time != time:
             before = value
         if far_apart(quantity, value, before or 0.0):
@@ -87,6 +90,11 @@ class Run(Struct):
     readings: int = 0
     other: float | None = None  # the last direction beside a speed, or speed beside a direction
     other_changes: int = 0
+    sentence: str = ""  # the kind of frame that gave the readings
+
+    def ignores(self, time: int, sentence: str) -> bool:
+        """One measurement differs between sentences, by its rounding or its north, so a run follows one."""
+        return self.sentence not in ("", sentence) and abs(time - self.last_time) <= HOUR_S
 
     def goes_on(self, time: int, value: float) -> bool:
         return value == self.value and time - self.last_time <= LONGEST_PAUSE_S
@@ -106,20 +114,24 @@ class StuckWindDetector(Struct):
     vane: Run = field(default_factory=Run)
     finest_step_deg: float | None = None
 
-    def add_speed(self, time: int, speed: float, direction: float | None) -> None:
+    def add_speed(self, time: int, speed: float, direction: float | None, sentence: str = "") -> None:
+        if self.speed.ignores(time, sentence):
+            return
         if not self.speed.goes_on(time, speed):
             self.speed = Run(speed, since=time, last_time=time)
         self.speed.count(time, direction)
-        self.speed.last_time = time
+        self.speed.last_time, self.speed.sentence = time, sentence
 
-    def add_direction(self, time: int, direction: float, speed: float | None) -> None:
+    def add_direction(self, time: int, direction: float, speed: float | None, sentence: str = "") -> None:
+        if self.vane.ignores(time, sentence):
+            return
         if not self.vane.goes_on(time, direction):
             if self.vane.value is not None and (step := abs((direction - self.vane.value + 180) % 360 - 180)):
                 self.finest_step_deg = min(step, self.finest_step_deg or step)
             self.vane = Run(direction, since=time, last_time=time)
         if speed is not None and speed >= STARTING_SPEED:
             self.vane.count(time, speed)
-        self.vane.last_time = time
+        self.vane.last_time, self.vane.sentence = time, sentence
 
     @property
     def speed_is_stuck(self) -> bool:

@@ -54,7 +54,7 @@ def test_tcp_connects_again_after_a_close_and_after_silence(server):
             third.sendall(WIND[:9])
             third.sendall(WIND[9:])
             wait_for(lambda: readings)
-    assert readings[0].values == {"wind_speed": 3, "wind_direction": 270}
+    assert (readings[0].values, readings[0].sentence) == ({"wind_speed": 3, "wind_direction": 270}, "WIMWVR")
 
 
 def test_modbus_is_polled_through_a_tcp_converter(server):
@@ -112,6 +112,14 @@ def test_old_retained_and_flooding_messages_are_no_weather():
     for _ in range(1000):
         topic.on_message(Message("", b'{"windSpeed_mps": 1}'))
     assert "over 20 messages a second" in topic.diagnosis(0)
+
+
+def test_a_topic_whose_messages_hold_no_weather_is_not_taken_for_a_slow_one():
+    (topic,) = topics_of(WeatherSettings(sensors=(Sensor(topic="garden", protocol="json"),)), print)
+    assert not topic.has_spoken(0)
+    topic.on_message(Message("", b'{"windspeedmph": 1}'))
+    assert topic.has_spoken(0)
+    assert "no known quantity" in topic.diagnosis(0)
 
 
 def test_an_aggregator_is_read_and_its_limits_are_kept(site):

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from station.config.weather import Sensor
 from station.formats.captures import read_capture
 from station.formats.protocols.decoder import Decoder
+from station.formats.protocols.nmea import sentence_of
 from station.pipeline.assessor import Assessor
 from station.pipeline.stages.weather import saved_wind_faults
 from station.records import Alert, iso_time, of_kind
@@ -18,6 +19,7 @@ from station.weather.mast import Mast
 from station.weather.readings import Reading
 from station.weather.wind_screen import SpikeFilter
 from tests.support.commands import rows, settings_file
+from tests.support.site import nmea
 from tests.support.sound import settings_of, steady, utc
 
 START, HOUR = utc("2026-03-20T00:00Z"), 3600
@@ -108,6 +110,38 @@ def test_a_vane_is_judged_by_the_speed_of_another_sensor():
     assert air.wind_fault == "the vane is stuck at 270°"
 
 
+@pytest.mark.parametrize(
+    ("bodies", "cause"),
+    [
+        (["WIMWV,20{n},R,6.2,N,A", "WIMWD,20{n},T,,M,6.2,N,3.2,M"], "the anemometer is stuck at 3.2 m/s"),
+        (["WIMWV,200,R,5.{n},M,A", "WIMWV,203,T,5.{n},M,A"], "the vane is stuck at 200°"),
+        (["WIMWV,20{n},R,5.{n},M,A", "WIMWV,21{n},T,5.{n},M,A"], None),
+    ],
+)
+def test_a_sensor_that_gives_one_wind_in_several_sentences_is_found_stuck(bodies, cause):
+    mast, decoder = Mast(SETTINGS), Decoder(Sensor(protocol="nmea"))
+    for time in range(START, START + 7 * HOUR, 60):
+        for line in (nmea(body.format(n=time % 7)).strip() for body in bodies):
+            mast.observe(Reading(time, 0, decoder.line(line), sentence_of(line)))
+        air = mast.air(time)
+    assert air.wind_fault == cause
+
+
+@pytest.mark.parametrize(("every_s", "burst_s"), [(10, 2), (60, 2), (30, 3)])
+def test_wind_that_comes_in_bursts_is_known_between_them(every_s, burst_s):
+    mast, known = Mast(SETTINGS), []
+    for second in range(600):
+        if second % every_s < burst_s:
+            mast.observe(Reading(START + second, 0, {"wind_speed": 3.0}))
+        known.append("wind_speed" in mast.air(START + second).values)
+    assert all(known[2 * every_s :])
+
+
+def test_one_outage_does_not_make_a_value_last_longer():
+    airs = live([*wind(1, 3.0, 270, 1)[:20], *wind(1, 3.0, 270, 1)[100:102], (START + 105, {})])
+    assert "wind_speed" not in airs[-1].values
+
+
 def test_the_fault_outlasts_restarts_and_ends_when_the_cups_turn():
     state, alerts = {}, []
     readings = [*wind(26, 0.0, 10, 600), (START + 26 * HOUR, {"wind_speed": 1.2})]
@@ -139,7 +173,16 @@ def test_a_lone_spike_is_dropped_wherever_it_falls(place):
 
 
 @pytest.mark.parametrize(
-    "values", [(1, 1, 9, 1, 1), (1, 1, 22, 18, 3, 1), (8, 8, 21, 8, 8), (1, 1, 20, 20, 20), (25, 26, 24)]
+    "values",
+    [
+        (1, 1, 9, 1, 1),
+        (1, 1, 22, 18, 3, 1),
+        (8, 8, 21, 8, 8),
+        (1, 1, 20, 20, 20),
+        (25, 26, 24),
+        (1, 1, 46, 30, 1, 1),
+        (1, 1, 25, 25, 20, 15),
+    ],
 )
 def test_a_real_gust_is_kept(values):
     assert log_of(speeds(*values)).window(START).wind_gust == max(values)

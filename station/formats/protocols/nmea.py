@@ -17,6 +17,7 @@ from station.formats.protocols.frames import (
 from station.weather.readings import Values
 
 _SENTENCE = re.compile(rb"\$[A-Z]{2}(MWV|VWR|VWT|MWD|MDA|XDR),[^$*]*(\*[0-9A-Fa-f]{2})?")
+_KIND = re.compile(rb"\$([A-Z]{5})(?:(?<=MWV),[^,]*,([RT]))?")
 _SPEEDS = {"M": 1.0, "N": frames.KNOT, "K": frames.KILOMETRE_PER_HOUR, "S": frames.MILE_PER_HOUR}
 _PRESSURES = {"B": 1000.0, "P": 0.01, "H": 1.0, "I": frames.INCH_OF_MERCURY}
 
@@ -48,6 +49,12 @@ def parse(line: bytes, sensor: Sensor) -> Values | None:
     if data[4]:
         values["temperature"] = celsius(number(data[4]), data[5] or "C")
     return values | ({"humidity": number(data[8])} if data[8] else {})
+
+
+def sentence_of(line: bytes) -> str:
+    """The talker and the type, and for MWV whether the wind is relative or true."""
+    found = _KIND.match(line, max(0, line.rfind(b"$")))
+    return (found[1] + (found[2] or b"")).decode() if found else ""
 
 
 def _wind_by_side(data: list[str], sensor: Sensor) -> Values:
