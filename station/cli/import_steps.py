@@ -11,6 +11,7 @@ import click
 from station.cli import options
 from station.config.settings import Settings
 from station.errors import StationError
+from station.formats.level_bands import has_weighted_bands
 from station.formats.level_log import LogOptions, spool_level_log
 from station.formats.level_spool import SpooledLog
 from station.importing.file_kinds import kind_of
@@ -23,6 +24,11 @@ from station.records import BANDS, Window, iso_time
 if TYPE_CHECKING:
     from station.formats.recordings import Take
     from station.formats.weather_log import WeatherFile
+
+_WEIGHTED_BANDS = (
+    "WARNING: the bands add up to the other file's LAeq as they are, so they seem to be A-weighted, but they count "
+    "as unweighted. Withdraw the import, and put a title `Weighting: A` above the bands' headings."
+)
 
 
 def _tell(path: Path, account: list[str], notes: list[str]) -> None:
@@ -86,6 +92,8 @@ class LevelImport:
         log, writer = self.log, _writer(journal, self.settings)
         with writer.recorded("levels", self.paths, log.account + log.notes, *log.extent):
             done = import_log(log, writer)
+        if done.has_weighted_bands or (len(self.paths) > 1 and has_weighted_bands(next(log.parts()))):
+            click.echo(_WEIGHTED_BANDS, err=True)
         if done.other_length or done.not_added:
             click.echo(_not_added(done), err=True)
         if not (self.has_level or done.extended):

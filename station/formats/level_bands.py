@@ -30,6 +30,19 @@ def a_weighted_sum(bands: dict[str, Floats]) -> Floats:
     return 10 * np.log10(np.where(total > 0, total, nan))
 
 
+def has_weighted_bands(log: LevelLog) -> bool | None:
+    """Whether the bands' plain sum is the LAeq, and their A-weighted sum is not. None if no row has both."""
+    bands = {band: log.columns[band] for band in BANDS if band in log.columns}
+    if not {"LAeq", *map(str, _NEEDED_HZ)} <= log.columns.keys():
+        return None
+    plain_sum = a_weighted_sum({band: values - _A_WEIGHTING_DB[band] for band, values in bands.items()})
+    errors = abs(np.array([plain_sum, a_weighted_sum(bands)]) - log.columns["LAeq"])
+    plain, weighted = errors[:, ~np.isnan(errors[0])]
+    if not len(plain):
+        return None
+    return bool(np.quantile(plain, 0.9) <= _SAME_SUM_DB and np.median(weighted - plain) > _CLEARLY_WORSE_DB)
+
+
 class LoggedBands:
     """Takes off an A-weighting, finds LAeq where the log has none, and leaves out octaves."""
 
@@ -71,15 +84,9 @@ class LoggedBands:
         return part
 
     def _find_weighting(self, part: LevelLog) -> None:
-        """Bands are A-weighted already if their plain sum is the measured LAeq, and their A-weighted sum is not."""
-        bands = {band: part.columns[band] for band in self._names}
-        plain_sum = a_weighted_sum({band: values - _A_WEIGHTING_DB[band] for band, values in bands.items()})
-        errors = abs(np.array([plain_sum, a_weighted_sum(bands)]) - part.columns["LAeq"])
-        plain, weighted = errors[:, ~np.isnan(errors[0])]
-        if not len(plain):
-            return
-        self._is_weighting_open = False
-        if np.quantile(plain, 0.9) <= _SAME_SUM_DB and np.median(weighted - plain) > _CLEARLY_WORSE_DB:
+        are_weighted = has_weighted_bands(part)
+        self._is_weighting_open = are_weighted is None
+        if are_weighted:
             self._weighted = self._names
             self.notes.append(
                 "its bands add up to its LAeq as they are, so they are taken as A-weighted, and are stored with "

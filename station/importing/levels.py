@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from station.formats.level_bands import a_weighted_sum
+from station.formats.level_bands import a_weighted_sum, has_weighted_bands
 from station.formats.level_spool import LevelLog, SpooledLog
 from station.importing.aggregates import aggregates, durations_over, flags_of, set_level
 from station.importing.writer import ImportWriter, imported_chunks
@@ -33,6 +33,7 @@ class Imported:
     differing: int = 0  # of those, rows whose level there is another
     other_length: int = 0  # of those, rows whose time is there in rows of another length
     empty: int = 0
+    has_weighted_bands: bool = False  # as the LAeq of another import shows
     not_added: set[str] = field(default_factory=set)  # columns that the journal still lacks in known time
 
 
@@ -82,7 +83,7 @@ def import_log(log: SpooledLog, writer: ImportWriter) -> Imported:
         extended = 0
         if taken.any():
             with writer.transaction():
-                extended = _extend(_rows(hour, taken), writer)
+                extended = _extend(_rows(hour, taken), writer, result)
         if extended:
             _, there, lacking = _in_journal(hour, writer.journal)
         result.added += len(fresh.times)
@@ -127,7 +128,8 @@ def _in_journal(log: LevelLog, journal: Journal) -> tuple[NDArray[np.bool_], NDA
     for tile in tiler.tiles(start, end):
         taken[tile.start - start : tile.end - start] = True
         lacking = {name for name in lacking if _level_of(tile.record, name) is None}
-        if tile.end - tile.start == log.step_s and tile.record.LAeq is not None:
+        length_s = tile.record.duration_s if isinstance(tile.record, Interval) else 1
+        if length_s == log.step_s and tile.record.LAeq is not None:
             there[tile.start - start : tile.end - start] = tile.record.LAeq
     middles = log.times - start + log.step_s // 2
     return taken[middles], there[middles], lacking
@@ -177,7 +179,7 @@ def _as_log(records: list[Levels], step_s: int) -> LevelLog:
     return LevelLog(np.array([one.time for one in records]), step_s, columns, overload)
 
 
-def _extend(log: LevelLog, writer: ImportWriter) -> int:
+def _extend(log: LevelLog, writer: ImportWriter, result: Imported) -> int:
     """Adds this hour's columns to the rows of an earlier import. Returns how many rows gained something."""
     journal, start = writer.journal, int(log.times[0]) // SPAN_S * SPAN_S
     series = "level" if log.step_s == 1 else f"interval/{log.step_s}"
@@ -190,6 +192,7 @@ def _extend(log: LevelLog, writer: ImportWriter) -> int:
     merged = _as_log(stored, log.step_s)
     if not (count := _add_columns(merged, log)):
         return 0
+    result.has_weighted_bands |= bool(has_weighted_bands(merged))
     records, packed = _records_of(merged, writer.station)
     renewed = {(one.time, one.duration_s): one for one in aggregates(merged)}
     for duration_s in durations_over(log.step_s):

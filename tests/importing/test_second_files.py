@@ -89,3 +89,8 @@ def test_levels_of_another_step_are_said_to_be_left_out(survey):
     said = survey.run("import", survey.write("pairs.csv", pairs))
     assert "for 3 rows the journal has rows of another length" in said
     assert "LAFmax" in said.partition("WARNING")[2]
+
+
+def test_rows_that_overlap_by_a_clocks_jitter_import_twice_without_a_warning(survey):
+    survey.run("import", "citizen_sensor.csv")
+    assert "WARNING" not in survey.run("import", "citizen_sensor.csv")

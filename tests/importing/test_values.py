@@ -113,6 +113,20 @@ def test_the_measured_laeq_shows_the_weighting_of_unlabelled_bands(survey, are_w
 
 
 @pytest.mark.parametrize(
+    "commands", [["bands.csv all.csv"], ["bands.csv", "all.csv"], ["all.csv", "bands.csv"]]
+)
+@pytest.mark.parametrize("title", ["", "Weighting: A\n"])
+def test_weighted_bands_in_a_file_of_their_own_are_warned_of(survey, commands, title):
+    levels = [60 - 10 * log10(band / 125) + weighting for band, weighting in A_WEIGHTING.items()]
+    top = f"{title}time," + ",".join(f"{band} Hz" for band in A_WEIGHTING)
+    log(survey, top, [",".join(f"{level:.1f}" for level in levels)] * 2).rename(survey.folder / "bands.csv")
+    LAeq = 10 * log10(sum(10 ** (level / 10) for level in levels))
+    log(survey, "time,LAeq", [f"{LAeq:.1f}"] * 2).rename(survey.folder / "all.csv")
+    said = [survey.run("import", *(survey.folder / name for name in one.split())) for one in commands]
+    assert ("seem to be A-weighted" in said[-1]) == (not title)
+
+
+@pytest.mark.parametrize(
     ("points", "bearings"),
     [
         ("O NO SSO W", [90, 45, 157.5, 270]),
