@@ -44,6 +44,7 @@ BROADBAND = (*(one.name for one in QUANTITIES if one.each_second), *PERCENTILES)
 Verdict = Literal["favourable", "unfavourable", "unrestricted", "unknown"]
 MeteoClass = Literal["M1", "M2", "M3", "M4"]
 Basis = Literal["person", "adsb", "weather", "site_model", "tagger"]  # of a source's name, strongest first
+MarkBasis = Literal[Basis, "duration"]  # the last is for a sound that is too long to be an event
 FullScaleBasis = Literal["calibrator", "reference_meter", "data_sheet", "stated"]
 Bands = dict[str, float | None]
 
@@ -290,7 +291,7 @@ class Mark(Record, kw_only=True):
 
     duration_s: int  # the length of the span
     source: str  # who made the sound, such as `aircraft` or `dog`
-    basis: Basis = "person"  # the evidence for `source`
+    basis: MarkBasis = "person"  # the evidence for `source`; `duration` marks a sound too long for an event
     confidence: float | None = None  # from 0 to 1
     note: str | None = None  # the words of whoever made the mark
     id: str = ""  # by which a later mark can withdraw this one

@@ -86,9 +86,8 @@ def _take_back(
     writer = ImportWriter(journal, settings.station.id, now)
     with writer.transaction():
         if has_sound:
-            ids.update(
-                ChunkIds(chunk_id for chunk_id, _ in imported_chunks(journal, "event", span[0], span[1]))
-            )
+            for series in ("event", "mark/duration"):
+                ids.update(ChunkIds(chunk_id for chunk_id, _ in imported_chunks(journal, series, *span)))
             for series in set(journal.series("revision")) - {"revision/period"}:
                 for rows in journal.hours_of_chunks(series, low, span[1]):
                     ids.update(ChunkIds(row[0] for row in rows))

@@ -23,8 +23,9 @@ from station.journal.store import EARLIEST, LATEST, Journal
 from station.journal.stored_seconds import single_passes, valid_levels
 from station.levels.events import MAX_FLANK_S, RecentSecond
 from station.levels.stored_events import StoredEventFinder
-from station.records import Event, Level, Record
-from station.sources.attribution import attribute
+from station.records import Event, Level, Mark, Record, of_kind
+from station.sources.attribution import attribute, mark_of_long_sound
+from station.sources.division import EVENT_KINDS
 from station.sources.features import RecentSpectra
 from station.sources.revisions import key_of
 from station.weather.air import Air
@@ -105,7 +106,7 @@ class _EventSearch:
     def __init__(self, journal: Journal, settings: Settings, events: Events, now: int) -> None:
         self._journal, self._settings, self._events, self._now = journal, settings, events, now
         self._model = read_model(journal.path.parent)
-        self._mark_reader = MarkReader(journal)
+        self._mark_reader, self._finder = MarkReader(journal), StoredEventFinder(events)
         self._reach_s = events.max_duration_s + events.merge_gap_s + MAX_FLANK_S
         self._result = Reassessed(sought=True, model=self._model.name if self._model else None)
         self._last_live: int | None = None  # the last second, if a running station may go on from it
@@ -123,13 +124,14 @@ class _EventSearch:
                 upcoming = next(found, None)
             stored = list(events_in(self._journal, max(start, hour), min(end, hour + SPAN_S)))
             self._store(hour, own, stored, earlier)
+            self._mark_long_sounds(start, end)
             earlier = stored
             searched.append(Searched(max(start, hour), min(until, hour + SPAN_S), self._events.threshold_db))
         note_searches(self._journal, searched, self._now)
         return self._result
 
     def _find(self, start: int, end: int) -> Iterator[Event]:
-        finder, spectra = StoredEventFinder(self._events), RecentSpectra(self._events)
+        finder, spectra = self._finder, RecentSpectra(self._events)
         repeats: dict[int, int] = {}
 
         def judged(events: list[Event]) -> Iterator[Event]:
@@ -179,6 +181,20 @@ class _EventSearch:
                 withdrawal.event = None
                 result.withdrawn += 1
             journal.append(chunks.pack(new), self._now)
+
+    def _mark_long_sounds(self, start: int, end: int) -> None:
+        """A mark of an earlier search stays. Any event that is now found in its time overrides it."""
+        marks = [
+            mark_of_long_sound(one) for one in self._finder.take_long_sounds() if start <= one.start < end
+        ]
+        if not marks or self._settings.source_kind not in EVENT_KINDS:
+            return
+        stored = of_kind(self._journal.read_series("mark/duration", marks[0].time, marks[-1].time + 1), Mark)
+        known = {(one.time, one.duration_s) for one in stored}
+        new = [one for one in marks if (one.time, one.duration_s) not in known]
+        for mark in new:
+            mark.station = self._settings.station.id
+        self._journal.append(chunks.pack(new), self._now)
 
     def _merged(self, found: Event, stored: list[Event], earlier: list[Event]) -> Event:
         """The event that was found, with what the stored one in its place knows."""

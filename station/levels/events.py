@@ -6,6 +6,7 @@ from enum import Enum, auto
 from itertools import islice
 from math import inf, log10
 from statistics import median
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -21,6 +22,7 @@ DEEPEST_DB = 20.0
 MAX_FLANK_S = 120
 _RISE_DB = 3.0  # in a flank, this much over its lowest point is another sound
 _LEAST_BACKGROUND_S = 5
+LONG_SOUND_STEP_S = 600  # a sound too long for an event is given out in parts that end at multiples of this
 L95_DIVISOR = 20  # a twentieth of the background lies below its L95
 
 
@@ -44,6 +46,14 @@ class RecentSecond(Struct, gc=False):
     taken: bool = False  # by an event, or by a sound too long to be one
 
 
+class LongSound(NamedTuple):
+    """Part of a sound above the threshold that outlasted `max_duration_s`."""
+
+    start: int
+    end: int
+    is_imported: bool
+
+
 def update_step_s(known_s: int) -> int:
     """How long a background of that many valid seconds holds."""
     return 10 if known_s > 60 else 1
@@ -63,6 +73,8 @@ class EventFinder:
         self._start = 0
         self._last_above = 0
         self._peak: tuple[float, int, Floats] | None = None  # level, time, mean squares
+        self._long_sounds: list[LongSound] = []
+        self._given_until = 0  # of the sound that is too long
 
     @property
     def open_since(self) -> int | None:
@@ -71,6 +83,11 @@ class EventFinder:
     @property
     def _is_idle(self) -> bool:
         return self._phase is _Phase.IDLE
+
+    def take_long_sounds(self) -> list[LongSound]:
+        """Those found since the last call."""
+        found, self._long_sounds = self._long_sounds, []
+        return found
 
     def add(self, second: Second) -> list[Event]:
         """Take the next second, and return the events that have ended with it."""
@@ -99,12 +116,22 @@ class EventFinder:
         if self._phase is _Phase.IDLE:
             before = self._background(latest.time)
             self._start, self._quiet_db = latest.time, median(before) if len(before) >= 3 else -inf
+            self._given_until = latest.time
         self._last_above = latest.time
         if self._peak is None or level_db > self._peak[0]:
             self._peak = level_db, latest.time, mean_squares
         too_long = latest.time - self._start >= self._settings.max_duration_s
         self._phase = _Phase.TOO_LONG if too_long else _Phase.OPEN
+        if too_long:
+            self._give_long_sound(latest.time - latest.time % LONG_SOUND_STEP_S)
         return events
+
+    def _give_long_sound(self, until: int) -> None:
+        while (start := self._given_until) < until:
+            self._given_until = min(until, start - start % LONG_SOUND_STEP_S + LONG_SOUND_STEP_S)
+            self._long_sounds.append(
+                LongSound(start, self._given_until, "imported" in self._recent[-1].flags)
+            )
 
     def _add_quiet(self, latest: RecentSecond) -> list[Event]:
         """A second below the threshold ends the event, once the dip is too long and the flank is over."""
@@ -169,6 +196,8 @@ class EventFinder:
 
     def _end(self, cut_short: bool) -> list[Event]:
         events = [self._event(self._start, cut_short)] if self._qualifies() else []
+        if self._phase is _Phase.TOO_LONG:
+            self._give_long_sound(self._last_above + 1)
         self._phase, self._peak = _Phase.IDLE, None
         return events
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from copy import copy
 from typing import NamedTuple, get_args
 
-from station.records import Basis, Event, Mark
+from station.levels.events import LongSound
+from station.records import Basis, Event, Mark, MarkBasis
 
 AIRCRAFT, WIND, OTHER, UNKNOWN = "aircraft", "wind", "other", "unknown"
 NAMES = (
@@ -16,7 +17,8 @@ UNNAMED = "unnamed"  # the owner of an event on which there is no evidence
 # The weights of ADS-B's answers. They rank the events for review, and are not measured probabilities.
 _ADSB_CONFIDENCE = {"matched": 0.95, "ambiguous": 0.85, "none": 0.7}
 DOUBT_CONFIDENCE = 0.9  # a site model this sure that it heard no aircraft puts a match in doubt
-_WEAKEST_FIRST: tuple[Basis, ...] = get_args(Basis)[::-1]
+_WEAKEST_FIRST: tuple[MarkBasis, ...] = get_args(MarkBasis)[::-1]
+_UNDER_EVIDENCE = _WEAKEST_FIRST.index("duration") + 0.5  # the rank of an event that any named mark overrides
 
 
 class Attribution(NamedTuple):
@@ -57,8 +59,15 @@ def in_force(marks: Iterable[Mark]) -> list[Mark]:
     return sorted((one for one in marks if not one.withdraws and one.id not in withdrawn), key=precedence)
 
 
-def naming_mark(event: Event, marks: Sequence[Mark]) -> Mark | None:
-    """The strongest mark that speaks for the whole event. `marks` are as `in_force` gives them.
+def mark_of_long_sound(sound: LongSound) -> Mark:
+    """Such a sound may be a slow train or a helicopter, so it counts like an event that has no source."""
+    flags = ("imported",) if sound.is_imported else ()
+    duration_s = sound.end - sound.start
+    return Mark(time=sound.start, flags=flags, duration_s=duration_s, source=UNNAMED, basis="duration")
+
+
+def _by_marks(event: Event, marks: Sequence[Mark]) -> Attribution | None:
+    """By the strongest mark that speaks for the whole event. `marks` are as `in_force` gives them.
 
     A person's mark must cover the event's peak or most of its duration. The tagger's marks of one source
     must cover both, as it also hears the bird that sings while a train passes.
@@ -71,8 +80,8 @@ def naming_mark(event: Event, marks: Sequence[Mark]) -> Mark | None:
             time for one in alike for time in range(max(start, one.time), min(end, one.time + one.duration_s))
         }
         peak, most = event.peak_time in covered, 2 * len(covered) > event.duration_s
-        if (peak or most) if mark.basis == "person" else (peak and most):
-            return mark
+        if mark.basis != "duration" and ((peak or most) if mark.basis == "person" else (peak and most)):
+            return Attribution(mark.source, mark.basis, mark.confidence)
     return None
 
 
@@ -87,8 +96,7 @@ def is_doubted(event: Event) -> bool:
 
 def attribution(event: Event, marks: Sequence[Mark], kind: str | None) -> Attribution:
     """The source of an event by the strongest evidence. `kind` is that of the `[source]`."""
-    mark = naming_mark(event, marks)
-    marked = Attribution(mark.source, mark.basis, mark.confidence) if mark else None
+    marked = _by_marks(event, marks)
     if marked and marked.basis == "person":
         return marked
     if is_doubted(event):
@@ -124,13 +132,13 @@ def with_source(event: Event, marks: Sequence[Mark], kind: str | None) -> Event:
 
 def claims(events: Iterable[Event], marks: Sequence[Mark]) -> list[Claim]:
     """The claims of attributed events and of the marks in force, weakest first."""
-    ranked: list[tuple[int, Claim]] = []
+    ranked: list[tuple[float, Claim]] = []
     for event in events:
         owner, basis = event.source or UNNAMED, event.source_basis
         if basis == "tagger":  # its marks say which of the event's seconds it heard
             owner, basis = UNNAMED, None
         yields_to_marks = basis is None or (basis != "person" and owner in (OTHER, UNKNOWN))
-        rank = -1 if yields_to_marks or basis is None else _WEAKEST_FIRST.index(basis)
+        rank = _UNDER_EVIDENCE if yields_to_marks or basis is None else _WEAKEST_FIRST.index(basis)
         ranked.append((rank, Claim(*exposure_span(event), owner)))
     ranked += [
         (_WEAKEST_FIRST.index(mark.basis), Claim(mark.time, mark.time + mark.duration_s, mark.source))

@@ -4,6 +4,8 @@ from station.levels.events import EventFinder
 from station.levels.second import Second
 from station.pipeline.stage import Shared, Stage
 from station.records import Event, Record
+from station.sources.attribution import mark_of_long_sound
+from station.sources.division import EVENT_KINDS
 
 
 class EventStage(Stage):
@@ -27,3 +29,6 @@ class EventStage(Stage):
         for event in events:
             self.shared.continuity.number(event)
             records.append(event)
+        long_sounds = self._finder.take_long_sounds()
+        if self.settings.source_kind in EVENT_KINDS:
+            records += map(mark_of_long_sound, long_sounds)
