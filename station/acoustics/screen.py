@@ -89,7 +89,9 @@ class SignalScreen:
         if (
             _has_stray_zeros(samples, lowest, highest)
             or _has_held_run(before[-context:], sound, after, held, rate)
-            or _has_dead_stretch(sound, held)
+            or _dead_stretch(sound, held)
+            or _is_dead_across(before, samples)
+            or _is_dead_across(samples, after)
         ):
             found.add(Defect.DROPOUT)
         if (
@@ -170,17 +172,27 @@ def _has_stray_zeros(samples: Floats, lowest: float, highest: float) -> bool:
     return bool(others.min() > max(np.ptp(others) / 2, _CORNER * _LAST_BIT_OF_16))
 
 
-def _has_dead_stretch(samples: Floats, held_steps: NDArray[np.bool_]) -> bool:
-    """Whether only the last bit moves for part of the time, with lively sound right beside that part."""
-    if len(samples) < 4 * _DEAD_BLOCK or np.count_nonzero(held_steps) < _DEAD_BLOCK // 2:
+def _is_dead_across(earlier: Floats, later: Floats) -> bool:
+    """Whether a dead stretch spans the boundary. Its part on one side may be too short to be found alone."""
+    reach = 6 * _DEAD_BLOCK
+    if min(len(earlier), len(later)) < reach or abs(earlier[-1] - later[0]) > 2.01 * _LAST_BIT_OF_16:
         return False
+    joined = np.concatenate([earlier[-reach:], later[:reach]])
+    stretch = _dead_stretch(joined, _held_steps(joined))
+    return stretch is not None and stretch.start <= reach <= stretch.stop
+
+
+def _dead_stretch(samples: Floats, held_steps: NDArray[np.bool_]) -> range | None:
+    """A part in which only the last bit moves, with lively sound right beside it."""
+    if len(samples) < 4 * _DEAD_BLOCK or np.count_nonzero(held_steps) < _DEAD_BLOCK // 2:
+        return None
     blocks = samples[: len(samples) // _DEAD_BLOCK * _DEAD_BLOCK].reshape(-1, _DEAD_BLOCK)
     seen = blocks[:, ::_DEAD_STRIDE].T.copy()
     spreads = seen.max(axis=0) - seen.min(axis=0)
     widest = min(2.01 * _LAST_BIT_OF_16, spreads.max() / 6)
     still = spreads <= widest
     if not (still[1:] & still[:-1]).any():
-        return False
+        return None
     starts, ends = _runs(still)
     longest = int(np.argmax(ends - starts))
     first, last = starts[longest], ends[longest] - 1
@@ -189,10 +201,10 @@ def _has_dead_stretch(samples: Floats, held_steps: NDArray[np.bool_]) -> bool:
     end = (last + (np.ptp(blocks[last]) <= widest)) * _DEAD_BLOCK
     stretch, reach = samples[start:end], 2 * _DEAD_BLOCK
     if len(stretch) < reach or not is_dead(stretch) or not np.ptp(stretch):  # a constant one is a held run
-        return False
+        return None
     sides = (samples[max(0, start - reach) : start + 1], samples[end - 1 : end + reach])
     paces = [np.abs(np.diff(side)).mean() for side in sides if len(side) > reach]
-    return bool(paces and min(paces) > 1.5 * _last_bit(stretch))
+    return range(start, end) if paces and min(paces) > 1.5 * _last_bit(stretch) else None
 
 
 def _has_held_run(

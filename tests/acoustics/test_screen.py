@@ -71,6 +71,15 @@ def test_a_line_that_is_dead_for_part_of_a_second_is_a_dropout(bits, offset, val
     assert screened(samples) == [set(), {Defect.DROPOUT}, {Defect.DROPOUT} if length == RATE else set()]
 
 
+@pytest.mark.parametrize("bits", [16, 24])
+@pytest.mark.parametrize(("before", "after"), [(1, 28_800), (28_800, 1), (200, 200), (100, 300), (370, 900)])
+def test_a_dead_stretch_spoils_both_seconds_that_it_touches(bits, before, after):
+    samples = in_bits(noise(50, 3) - 0.05, bits)
+    toggling = np.random.default_rng(1).integers(0, 2, before + after)
+    samples[RATE - before : RATE + after] = toggling / 2 ** (bits - 1)
+    assert screened(samples) == [{Defect.DROPOUT}, {Defect.DROPOUT}, set()]
+
+
 @pytest.mark.parametrize("level_db", [18, 22, 26, 35])
 @pytest.mark.parametrize("bits", [16, 24])
 def test_bangs_in_a_quiet_night_are_sound(level_db, bits):
