@@ -145,20 +145,26 @@ class SensorTopic(_SensorGroup):
 class SensorPort(_SensorGroup):
     """One serial port or network address, opened again for as long as it takes."""
 
+    _is_lost = False  # until a reading comes: a busy converter takes each connection, and closes it
+
     def run(self, worker: Worker) -> None:
         patience_s = max(self._patience_s(decoder.sensor) for decoder in self._decoders.values())
         while worker.running():
             try:
                 with closing(open_link(self._first, patience_s)) as link:
-                    if self.problem:
-                        log.info("%s: open again", self.name)
                     self.problem = None
                     (self._poll if self._first.protocol == "modbus" else self._listen)(link, worker)
             except (OSError, termios.error) as error:
-                if self.problem is None:
+                if not self._is_lost:
                     log.warning("%s: %s. Trying again until it is back.", self.name, error)
-                self.problem = str(error)
+                self.problem, self._is_lost = str(error), True
                 worker.sleep(1)
+
+    def _pass_on(self, index: int, values: Values | None, sentence: str = "") -> None:
+        if values and self._is_lost:
+            log.info("%s: open again", self.name)
+            self._is_lost = False
+        super()._pass_on(index, values, sentence)
 
     def _listen(self, link: Link, worker: Worker) -> None:
         (index,), sensor = self._decoders, self._first

@@ -57,6 +57,13 @@ def test_tcp_connects_again_after_a_close_and_after_silence(server):
     assert (readings[0].values, readings[0].sentence) == ({"wind_speed": 3, "wind_direction": 270}, "WIMWVR")
 
 
+def test_a_converter_that_closes_each_connection_is_logged_once(server, caplog):
+    with reading(port=f"tcp://127.0.0.1:{server.getsockname()[1]}", protocol="nmea"):
+        for _ in range(3):
+            server.accept()[0].close()
+    assert caplog.text.count("Trying again") == 1
+
+
 def test_modbus_is_polled_through_a_tcp_converter(server):
     address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
     with (
