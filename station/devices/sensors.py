@@ -181,7 +181,7 @@ class SensorPort(_SensorGroup):
             time.sleep(_READ_PAUSE_S)
 
     def _poll(self, link: Link, worker: Worker) -> None:
-        due = dict.fromkeys(self._decoders, 0.0)
+        due, unanswered = dict.fromkeys(self._decoders, 0.0), set[int]()
         while worker.running():
             index = min(due, key=due.__getitem__)
             worker.sleep(max(0.0, due[index] - time.monotonic()))
@@ -191,10 +191,15 @@ class SensorPort(_SensorGroup):
             words: dict[tuple[int, int], int] = {}
             try:
                 for request in modbus.requests_of(sensor):
+                    # An answer does not name its register, so one that is still to come must pass first.
+                    if words and index in unanswered:
+                        worker.sleep(_ANSWER_S)
                     words |= _exchange(link, sensor, modbus.request_frame(sensor.address or 1, *request))
             except BadFrameError as error:
                 decoder.reject(str(error))
+                unanswered.add(index)
             else:
+                unanswered.discard(index)
                 self._pass_on(index, decoder.accept(modbus.values_of(words, sensor)))
 
 

@@ -9,10 +9,12 @@ import pytest
 from pytest import approx
 
 from station.config.events import AircraftFeed
+from station.config.sensor_models import Register
 from station.config.weather import Sensor, WeatherSettings
 from station.delivery.mqtt import Message
 from station.devices.adsb import AdsbFeed
 from station.devices.sensors import ports_of, topics_of
+from station.formats.protocols.frames import crc16
 from station.runtime.workers import Worker
 from tests.support.servers import HttpStub, free_port, wait_for
 from tests.support.site import FakePort, nmea
@@ -74,6 +76,26 @@ def test_modbus_is_polled_through_a_tcp_converter(server):
             assert line.recv(8) == bytes.fromhex("01 03 00 00 00 01 84 0A")
             line.sendall(ANSWER)
     assert readings[0].values == approx({"wind_speed": 8.6})
+
+
+def test_a_modbus_answer_that_the_network_held_up_is_not_taken_for_another_register(server):
+    def answer_to(request):
+        body = bytes([1, 3, 2]) + {0: 3, 5: 270}[request[3]].to_bytes(2)
+        return body + crc16(body, 0xFFFF).to_bytes(2, "little")
+
+    registers = (Register(quantity="wind_speed", register=0), Register(quantity="wind_direction", register=5))
+    address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+    with (
+        reading(port=address, protocol="modbus", registers=registers) as readings,
+        server.accept()[0] as line,
+    ):
+        line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        for request in (line.recv(8), line.recv(8)):  # the first waits until the second has been sent
+            line.sendall(answer_to(request))
+            time.sleep(0.05)
+        while not readings:
+            line.sendall(answer_to(line.recv(8)))
+    assert readings[0].values == {"wind_speed": 3, "wind_direction": 270}
 
 
 def test_modbus_is_polled_through_a_udp_converter():
