@@ -87,6 +87,10 @@ class CalibrationChecker:
         """Measure for this long beside a sound level meter. The maintenance window must stay open."""
         if not self.in_maintenance:
             raise StationError("A comparison needs an open maintenance window.")
+        if self.electrical.busy:
+            raise StationError(
+                "The tone of an electrical check would spoil the comparison. Try again in a minute."
+            )
         self.comparison = MeterComparison(seconds)
 
     def judge_comparison(self, meter_db: float) -> list[Record]:

@@ -169,6 +169,16 @@ def test_a_comparison_waits_for_a_microphone_that_is_still_settling():
     assert pipeline.checker.judge_comparison(75)[0].deviation_db == approx(0, abs=0.01)
 
 
+def test_no_comparison_begins_while_the_actuator_sounds():
+    bench = Bench()
+    checker = bench.pipeline.checker
+    checker.request_check()
+    bench.run(2)
+    checker.maintain(60, anew=True)
+    with pytest.raises(StationError, match="electrical check"):
+        checker.begin_comparison(6)
+
+
 def test_an_older_adjustment_was_made_with_a_calibrator():
     stored = json.dumps({"time": 1, "full_scale_db": 120.4, "settings_db": 120.0, "baseline_db": 120.0})
     assert msgspec.json.decode(stored, type=Adjusted).found_by == "calibrator"
