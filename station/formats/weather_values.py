@@ -100,7 +100,8 @@ def _may_be_a_total(mapped: ColumnMap, unit: Unit) -> bool:
 
 def _seldom_falls(values: Floats) -> bool:
     known = values[values >= 0]
-    return bool((known > 0).sum() >= _ROWS_PER_FALL * max(1, (np.diff(known) < 0).sum()))
+    falls = int((np.diff(known) < 0).sum())
+    return int((known > 0).sum()) >= _ROWS_PER_FALL * max(1, falls)
 
 
 def rain_rates(

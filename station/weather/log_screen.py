@@ -37,7 +37,7 @@ def drop_wind_spikes(columns: Columns) -> int:
         rows = np.flatnonzero(~np.isnan(columns[quantity]))
         values = columns[quantity][rows]
         jumps = np.flatnonzero(np.abs(np.diff(values)) > margin)
-        for at in np.union1d(jumps, jumps + 1):
+        for at in np.union1d(jumps, jumps + 1).tolist():
             before = values[at - 1] if at else None
             after = values[at + 1] if at + 1 < len(values) else None
             if is_spike(quantity, before, values[at], after) and not _lies_between_spikes(

@@ -164,6 +164,21 @@ def test_the_fault_outlasts_restarts_and_ends_when_the_cups_turn():
     assert not saved_wind_faults(before, SETTINGS.weather, [Reading(0, 0, {"wind_speed": 0.4})])
 
 
+def test_another_sentences_rounding_does_not_free_a_sensor_that_was_saved_as_stuck():
+    assessor = Assessor(SETTINGS, {})
+    for time, values in wind(26, 2.0, 10, 600):
+        assessor.observe(Reading(time, 0, values, "WIMWVR"))
+        assessor.assess(steady(time, 50))
+
+    def faults_after(sentence):
+        return saved_wind_faults(
+            assessor.state(), SETTINGS.weather, [Reading(0, 0, {"wind_speed": 2.01}, sentence)]
+        )
+
+    assert "anemometer:nmea-1" in faults_after("WIMDA")
+    assert "anemometer:nmea-1" not in faults_after("WIMWVR")
+
+
 @pytest.mark.parametrize("place", range(10))
 def test_a_lone_spike_is_dropped_wherever_it_falls(place):
     readings = speeds(*(46 if n == place else 1 for n in range(10)))

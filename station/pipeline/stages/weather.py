@@ -27,7 +27,8 @@ def saved_wind_faults(
     for reading in since:
         if detector := detectors.get(name_of(settings.sensors[reading.sensor], reading.sensor)):
             for quantity, run in detector.stuck().items():
-                if reading.values.get(quantity, run.value) != run.value:
+                is_comparable = run.sentence in ("", reading.sentence)
+                if is_comparable and reading.values.get(quantity, run.value) != run.value:
                     run.counted_s = 0
     return _faults_of(detectors)
 
