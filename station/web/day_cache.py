@@ -18,7 +18,7 @@ from station.journal.store import Journal
 from station.web.day_summary import DAY_S, DaySummary, summarise
 
 FILE_NAME = "page-cache.sqlite"
-LAYOUT = 2  # raise it when a summary changes
+LAYOUT = 3  # raise it when a summary changes
 PATIENCE_S = 2.0  # of one request, for days that are not summed up yet
 # A record of these kinds changes only the day in which it begins. Any other may reach far, as a correction does.
 _WITHIN_THEIR_DAY = (
@@ -34,6 +34,12 @@ _WITHIN_THEIR_DAY = (
 )
 _NOTE_PROGRESS_EVERY = 20_000  # chunks
 log = logging.getLogger(__name__)
+
+
+def _overhang_s(series: str) -> int:
+    """From a record's first second to its last. A row of an imported log may run past midnight."""
+    kind, _, length_s = series.partition("/")
+    return int(length_s) - 1 if kind == "interval" else 0
 
 
 def _may_reach_far(series: str) -> bool:
@@ -66,6 +72,8 @@ class DayCache:
         self._journal, self._settings = journal, settings
         self._deadline, self.pending = time.monotonic() + PATIENCE_S, False
         first, last = journal.extent(journal.series()) or (0, -1)
+        for series in journal.series("interval"):
+            last = max(last, (journal.extent([series]) or (0, -DAY_S))[1] + _overhang_s(series))
         self._days = range(first - first % DAY_S, last + 1, DAY_S)
         judged_by = settings.source_kind, settings.periods, settings.station.timezone
         origin = repr((LAYOUT, version("noise-station"), journal.id, *judged_by))
@@ -163,4 +171,5 @@ class DayCache:
                 records = journal.unpack(series, first, data)
                 last = max((one.time + getattr(one, "duration_s", 0) for one in records), default=last)
                 first -= DAY_S + 3600  # a period that holds `first` may have begun on the day before
+            last += _overhang_s(series)
             yield first - first % DAY_S, last - last % DAY_S

@@ -12,6 +12,7 @@ from station.config.settings import Settings
 from station.journal.annotations import annotated
 from station.journal.claims import marks_by_people
 from station.journal.corrections import Corrections
+from station.journal.gaps import unrecorded_parts
 from station.journal.store import Journal
 from station.journal.tiles import Tile, Tiler
 from station.levels.daytime import Calendar
@@ -49,7 +50,8 @@ class DayNotices(Struct):
     """The few records of a day that a timeline shows one by one."""
 
     checks: list[Check]
-    gaps: list[Gap]
+    gaps: list[Gap]  # those that end in the day, less the seconds that were recorded later
+    longer_gaps: list[Gap]  # as declared, since a change to a later day does not renew this summary
     marks: list[Mark]  # people's
 
 
@@ -83,7 +85,12 @@ def summarise(journal: Journal, settings: Settings, start: int) -> DaySummary:
     hours.add_weather(windows, WINDOW_S)
     hours.add_verdicts(windows)
     marks = [mark for mark in marks_by_people(journal, start, end) if mark.time >= start]
-    notices = DayNotices(list(journal.of(Check, start, end)), list(journal.of(Gap, start, end)), marks)
+    notices = DayNotices(list(journal.of(Check, start, end)), [], [], marks)
+    for gap in journal.of(Gap, start, end):
+        if gap.time + gap.duration_s <= end:
+            notices.gaps += unrecorded_parts(journal, gap)
+        else:
+            notices.longer_gaps.append(gap)
     days = (period for period in journal.of(Period, start, end) if period.name == "24h")
     events = of_kind(annotated(journal, journal.of(Event, start, end)), Event)
     parts = (totals, _packed(events, settings), notices, list(annotated(journal, days, settings)))

@@ -125,7 +125,7 @@ def _notices(journal: Journal, cache: DayCache, start: int, end: int) -> Json:
     days = [_decode_notices(data) for _, data in cache.parts("notices", start, end)]
     first_day = start - start % DAY_S
     checks = [check for day in days for check in day.checks if start <= check.time < end]
-    gaps = [*_gaps_begun_last(journal, first_day), *(gap for day in days for gap in day.gaps)]
+    declared = [*_gaps_begun_last(journal, first_day), *(gap for day in days for gap in day.longer_gaps)]
     if end - start <= 2 * DAY_S:
         marks = MarkReader(journal).marks(start, end)
     else:
@@ -138,13 +138,14 @@ def _notices(journal: Journal, cache: DayCache, start: int, end: int) -> Json:
         touching = [one for one in records if one.time < end and start < one.time + one.duration_s]
         return sorted(touching, key=lambda one: -one.duration_s)[:MOST_NOTICES]
 
-    still_open = [part for gap in longest(gaps) for part in unrecorded_parts(journal, gap)]
+    gaps = [gap for day in days for gap in day.gaps]
+    gaps += [part for gap in longest(declared) for part in unrecorded_parts(journal, gap)]
     return {
         "checks": [
             {"time": iso_time(check.time), "outcome": check.outcome, "message": check.message}
             for check in sorted(checks, key=lambda check: not check.passed)[-MOST_NOTICES:]
         ],
-        "gaps": [as_dict(gap) for gap in longest(still_open)],
+        "gaps": [as_dict(gap) for gap in longest(gaps)],
         "marks": [as_dict(mark) for mark in longest(marks)],
     }
 

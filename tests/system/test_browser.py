@@ -211,11 +211,11 @@ def test_figures_say_what_they_lack_and_none_outlasts_its_view(site):
         *intervals(noon + 60, noon + 120, lambda _: 90, 60),
     ]
     store(site.data, [*minutes, event])
-    url = address_of(site.daemon(web=WEB))
+    url = address_of(site.daemon(web=WEB, station={"timezone": "Europe/Berlin"}))
     with opened(f"{url}#/explore?from=2026-06-01T12:00:30Z&to=2026-06-01T12:01:30Z", "phone") as page:
         expect(page.locator("#selection-levels dd")).to_have_text(["87.0", "≥ 70.0", "100 %"])
         expect(page.locator("#selection-basis")).to_contain_text(
-            "estimates from the sound of 1 Jun, 12:00:00"
+            "estimates from the sound of 1 Jun, 14:00:00"
         )
         expect(page.locator("#timeline-notes")).to_contain_text("a whole record, of up to 60 s")
         expect(page.locator("#selection-events")).to_contain_text("92.8 (1 s LAeq)")
@@ -225,6 +225,13 @@ def test_figures_say_what_they_lack_and_none_outlasts_its_view(site):
         page.get_by_role("button", name="Select these times").click()
         expect(page.locator("#selection-basis")).to_contain_text("at most 370 days")
         expect(page.locator("#selection-levels dd")).to_have_count(0)
+
+        # Berlin's clocks show 02:10 at 00:10 UTC, and again an hour later.
+        page.goto(f"{url}#/explore?start=2026-10-25T00:10:00Z&end=2026-10-25T00:40:00Z")
+        expect(page.locator("#selection-title")).to_contain_text("30 min")
+        page.locator("#selection-times [name=end]").fill("2026-10-25T02:50")
+        page.get_by_role("button", name="Select these times").click()
+        expect(page).to_have_url(re.compile("start=2026-10-25T00:10:00Z&end=2026-10-25T00:50:00Z"))
 
         page.goto(f"{url}#/event?time=2026-06-01T12:01:10Z")
         expect(page.locator("#event-levels")).to_contain_text("92.8")

@@ -8,7 +8,7 @@ from pytest import approx
 
 from station.journal import chunks
 from station.journal.store import Journal
-from station.records import BANDS, Correction, Level, Mark, Suspect, iso_time
+from station.records import BANDS, Correction, Gap, Level, Mark, Suspect, iso_time
 from station.web import day_cache
 from tests.support.journals import intervals, store
 from tests.support.page import Page
@@ -100,6 +100,16 @@ def test_a_band_that_a_log_lacks_is_not_silence(tmp_path, view):
     assert found["1000"] == approx(db(0.96e5 + 0.04e6), abs=0.006)
 
 
+@pytest.mark.parametrize("later_s", [0, 5 * DAY], ids=["the last record", "into a day that is summed up"])
+def test_a_row_that_runs_past_midnight_counts_in_full(tmp_path, later_s):
+    start, query = NOON + 10 * 3600 + 1800, f"/api/selection?{span(-DAY, 2 * DAY)}"
+    notice = Suspect(time=NOON + later_s, duration_s=1, reason="a check")
+    page = page_of(tmp_path, [notice, *intervals(start, start + 3600, lambda _: 50)])
+    assert page.get(query)["LAeq"] == 50
+    store(tmp_path, intervals(start + 3600, start + 7200, lambda _: 80))
+    assert page.get(query)["LAeq"] == approx(mean_db([50, 80]), abs=0.006)
+
+
 def test_a_maximum_of_only_some_of_the_time_says_so(tmp_path):
     page = page_of(tmp_path, [*minutes(0, 1, 60, LAFmax=70), *minutes(1, 1, 90)])
     views = (span(0, 60), span(0, 120), span(-DAY, 2 * DAY))
@@ -142,6 +152,14 @@ def test_seconds_that_were_imported_later_are_no_longer_a_gap(page_with, tmp_pat
         (iso_time(NOON + 3600), 3600),
         (iso_time(NOON + 7260), DAY - 7260),
     ]
+
+
+def test_a_gap_within_a_day_gives_way_to_later_seconds_too(tmp_path):
+    page, query = page_of(tmp_path, [Gap(time=NOON, duration_s=10, cause="stopped")]), span(-DAY, 30 * DAY)
+    page.get(f"/api/timeline?{query}")
+    store(tmp_path, [Level(time=NOON + n, LAeq=50) for n in range(4)])
+    (gap,) = page.get(f"/api/timeline?{query}")["gaps"]
+    assert (gap["time"], gap["duration_s"]) == (iso_time(NOON + 4), 6)
 
 
 def test_a_taggers_marks_do_not_have_the_day_before_summed_up_again(page_with, tmp_path, monkeypatch):

@@ -28,10 +28,13 @@ export const wallClock = (time) =>
 export const localDate = (time) => wallClock(time).slice(0, 10);
 export const zoneOffset = (time) => Date.parse(`${wallClock(time)}Z`) - Math.floor(time / 1000) * 1000;
 
-/** The time at which the station's clock shows this date, or date and time. */
-export function fromWallClock(text) {
+/**
+ * The time at which the station's clock shows this date, or date and time.
+ * In the hour that comes twice, it is the one that has the same offset from UTC as `near`.
+ */
+export function fromWallClock(text, near = undefined) {
   const asUtc = Date.parse(text.includes("T") ? `${text}Z` : text);
-  return asUtc - zoneOffset(asUtc - zoneOffset(asUtc));
+  return asUtc - zoneOffset(asUtc - zoneOffset(near ?? asUtc));
 }
 
 export const nextDate = (date) => iso(Date.parse(date) + DAY_MS).slice(0, 10);

@@ -178,7 +178,8 @@ $("meteo-class").onchange = ({ target }) => {
 };
 $("selection-times").onsubmit = (event) => {
   event.preventDefault();
-  select(fromWallClock(event.target.elements.start.value), fromWallClock(event.target.elements.end.value));
+  const { start, end } = event.target.elements, [from, to] = view.selection ?? [view.from, view.to];
+  select(fromWallClock(start.value, from), fromWallClock(end.value, to));
 };
 $("clear-selection").onclick = () => {
   view.selection = null;
