@@ -1,5 +1,6 @@
 """A person's marks and diary notes: adds and withdraws them, also while the station runs."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,6 +23,8 @@ MAX_MARKS_AT_ONCE = 100_000
 MAX_WRITES_PER_MINUTE = 240  # of the marks that are made one by one
 MAX_AHEAD_S = 366 * 86_400
 DIARY_S = 120  # "just now"
+# Zero-width spaces come with pasted text, and a change of writing direction would reverse the words after a note.
+_INVISIBLE = re.compile("[\u200b\ufeff\u202a-\u202e\u2066-\u2069]")
 _SPELLINGS = {"bird": "birds", "dogs": "dog", "sirens": "siren"}
 
 
@@ -39,7 +42,8 @@ class NewMark(NamedTuple):
 
 
 def _one_line(text: str) -> str:
-    readable = (" " if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in text)
+    visible = _INVISIBLE.sub("", text)
+    readable = (" " if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in visible)
     return " ".join(unicodedata.normalize("NFC", "".join(readable)).split())
 
 

@@ -97,6 +97,12 @@ def test_the_running_station_takes_a_mark_into_its_open_hour_period_and_limits(a
     assert airport.assessor.shared.sources.weights(DUSK - 1200, DUSK).sum() == 30
 
 
+def test_invisible_characters_are_taken_out_of_a_mark():
+    assert marking.checked(NewMark(1, 2, "\ufeffdog\u200b", "a \u202eb"), NOW)[2:] == ("dog", "a b")
+    with pytest.raises(StationError, match="names no source"):
+        marking.checked(NewMark(1, 2, "\u200b"), NOW)
+
+
 def test_a_mark_made_ahead_names_the_event_when_it_comes(without_feed):
     run = without_feed
     run.hear(NOON - 60, levels_with(60))
