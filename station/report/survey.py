@@ -26,7 +26,7 @@ class Survey:
     def __init__(self, selection: Selection, listeners: Sequence[Callable[[Tile], None]] = ()) -> None:
         self.selection, self._listeners = selection, listeners
         self._exposure, self._maxima = np.zeros(len(MEANS)), np.zeros(len(MAXIMA))
-        self.known_s = np.zeros(len(MEANS))
+        self.known_s = np.zeros(len(MEANS) + len(MAXIMA))
         self.whole = Sums()
         self.days = PeriodAccumulator(selection.calendar, None, {})
         self.by_verdict: dict[str, Sums] = defaultdict(Sums)
@@ -54,15 +54,18 @@ class Survey:
     def mean(self, name: str) -> float | None:
         """None unless the quantity is known for nearly all the valid time."""
         index = MEANS.index(name)
-        if not self.valid_s or self.known_s[index] < 0.95 * self.valid_s:
-            return None
-        return level(self._exposure[index] / self.known_s[index], -100)
+        return level(self._exposure[index] / self.known_s[index], -100) if self._is_known(index) else None
 
     def leaves_out(self, time: int) -> bool:
         return bisect_right(self._left_out, time) % 2 == 1
 
     def maximum(self, name: str) -> float | None:
-        return level(self._maxima[MAXIMA.index(name)])
+        """As `mean`: the loudest sound may lie in the time for which no maximum was logged."""
+        index = MAXIMA.index(name)
+        return level(self._maxima[index]) if self._is_known(len(MEANS) + index) else None
+
+    def _is_known(self, index: int) -> bool:
+        return bool(self.valid_s and self.known_s[index] >= 0.95 * self.valid_s)
 
     def _add(self, tile: Tile) -> None:
         record, selection = tile.record, self.selection
@@ -94,7 +97,7 @@ class Survey:
         )
         known = ~np.isnan(levels)
         squares = np.where(known, 10 ** (levels / 10), 0.0)
-        self.known_s += known[: len(MEANS)] * tile.valid_s
+        self.known_s += known * tile.valid_s
         self._exposure += squares[: len(MEANS)] * tile.valid_s
         np.maximum(self._maxima, squares[len(MEANS) :], out=self._maxima)
         exposure, verdict = energy(record.LAeq) * tile.valid_s, selection.verdict(tile)
