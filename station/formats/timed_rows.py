@@ -1,21 +1,21 @@
 """The rows of a log with their times in UTC, through both clock changes."""
 
 import re
-import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta, timezone, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from itertools import pairwise
-from math import nan
 
 import numpy as np
 from numpy.typing import NDArray
 
 from station.errors import StationError
+from station.formats.data_rows import data_rows, has_a_total, line_of_other_headings
+from station.formats.log_zone import zone_of
 from station.formats.table import Block
 from station.formats.table_search import LogTable
+from station.formats.time_cells import as_digits, joined_time, range_length_s, start_of_range, time_of_day
 from station.formats.times import (
     FIRST_YEAR,
     AmbiguousDateError,
@@ -24,23 +24,13 @@ from station.formats.times import (
     order_shown_by,
     order_shown_by_midnight,
     parse_time,
-    zone_in_heading,
-    zone_named,
 )
 
 Times = NDArray[np.int64]
-_SUMMARIES = re.compile(r"total|sum|mean|average|overall|end\b|note|source|generated|exported|page\b", re.I)
-# Beside a time, only these words make a row a summary. Others may name a place or a marker.
-_TOTALS = re.compile(r"(totals?|totale|sum|summe|summary|mean|average|overall|gesamt)\b", re.I)
-_TITLED_ZONE = re.compile(
-    r"(?im)^\W*(?:time ?zone|zeitzone)\W+((?:utc|gmt)(?: ?[-+] ?[\d:]+)?|[a-z]+/[a-z_/-]+)[\s,;|\"]*$"
-)
 _DATE_AND_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])(:\d\d)?")
 _MINUTE_AND_SECOND = re.compile(r"[ T]\d\d:(\d\d:\d\d(?:\.\d{1,3})?)(?![\d.,:])")
-_RANGE = re.compile(r"((?<![\d:])\d\d?:\d\d(?::\d\d)?) ?[-–] ?(\d\d?:\d\d(?::\d\d)?)\s*$")
 _SHORT_YEAR = re.compile(r"\s*\d\d?[./-]\d\d?[./-]\d\d\b")
 _SAMPLE_ROWS = 100
-_MAX_FOOTER_ROWS = 10
 _HOUR_S, _DAY_S = 3600, 86_400
 _WRAPS = {
     _DAY_S: "the time passes midnight, but the date stays. To count the days by the time alone, give the first "
@@ -61,47 +51,6 @@ class TimeOptions:
     first_day: date | None = None  # for a log that has only times of day
 
 
-def _as_digits(text: str) -> str:
-    """A whole number as it was before a spreadsheet formatted it."""
-    return re.sub(r"[.,]0+$|[.,\s](?=\d{3}\b)", "", unicodedata.normalize("NFKC", text).strip())
-
-
-def _joined(*cells: str) -> str:
-    """One text from a date and a time of day, a date and an hour, or a year, month, day and hour."""
-    parts = [cell.strip() for cell in cells]
-    if parts[-1].upper() in ("AM", "PM"):
-        return f"{_joined(*parts[:-1]) if len(parts) > 2 else parts[0]} {parts[-1]}"
-    if parts[0].endswith(".0"):  # whole numbers that a program saved as floats
-        parts = [part.removesuffix(".0") for part in parts]
-    if len(parts) > 3:
-        parts[:3] = ["-".join(parts[:3])]
-    day, clock = parts[0], ":".join(part.zfill(2) for part in parts[1:] if part)
-    if ":" in day:  # a date that carries a time of its own
-        day = re.split(r"[ T](?=\d+:)", day)[0]
-    elif len(day) == 8 and day.isdigit():
-        day = f"{day[:4]}-{day[4:6]}-{day[6:]}"
-    if len(clock) > 15:  # a time that carries a date of its own
-        clock = re.sub(r"^\d+[-/.]\d+[-/.]\d+[ T]", "", clock)
-    return f"{day} {clock}{':00' * (len(clock) == 2 and clock.isdigit())}".strip()
-
-
-def _time_of_day(text: str) -> str:
-    """The text from its hours on."""
-    clock = re.search(r"\d\d?:\d\d.*", text)
-    return clock[0] if clock else text
-
-
-def _range_length_s(text: str) -> float:
-    """Of a text that ends as in 10:00-10:15, or else NaN."""
-    if (match := _RANGE.search(text)) is None:
-        return nan
-    start, end = (
-        sum(int(part) * unit_s for part, unit_s in zip(clock.split(":"), (_HOUR_S, 60, 1), strict=False))
-        for clock in match.groups()
-    )
-    return (end - start) % _DAY_S
-
-
 class TimedRows:
     """A log's rows with their times.
 
@@ -110,7 +59,9 @@ class TimedRows:
 
     def __init__(self, log: LogTable, options: TimeOptions, first_year: int = FIRST_YEAR) -> None:
         self._table, self._columns, self._first_year = log.table, log.time_columns, first_year
-        self._zone, self._zone_origin = _zone_of(log, options)
+        self._zone, self._zone_origin = (
+            (options.zone, "--timezone") if options.zone_is_stated else zone_of(log, options.zone)
+        )
         self._used_zone = self._order_is_from_midnight = False
         self.passed_over = 0  # rows with numbers but without a time
         first = next(self._table.blocks(), None)
@@ -118,7 +69,7 @@ class TimedRows:
         self._is_date_and_hour = False
         # 10:00-10:15 could be a time and its offset from UTC, but no offset keeps just ahead of the time.
         texts = self._cells_joined(first, self._columns) if first else []
-        self.has_ranges = len(set(texts)) > 1 and all(0 < _range_length_s(one) <= _HOUR_S for one in texts)
+        self.has_ranges = len(set(texts)) > 1 and all(0 < range_length_s(one) <= _HOUR_S for one in texts)
         self._first_day: date | None = None
         self._day_starts: list[int] = []  # the lines, if the days are counted from `_first_day`
         if options.first_day and first:
@@ -130,7 +81,7 @@ class TimedRows:
             )
         # Ten digits are seconds since 1970, unless every row reads as YYYYMMDDHH.
         self._is_date_and_hour = bool(sample) and all(
-            _DATE_AND_HOUR.fullmatch(_as_digits(text)) for text in sample
+            _DATE_AND_HOUR.fullmatch(as_digits(text)) for text in sample
         )
         is_in_doubt = not sample or re.match(r"\s*\d{1,2}[./-]", sample[0])
         self._order = options.order or (self._find_order() if is_in_doubt else None)
@@ -165,9 +116,9 @@ class TimedRows:
         for whole in blocks:
             block, times = whole, self._regular_times(whole)
             if times is None:
-                block, other_table = (
-                    self._data_rows(whole),
-                    other_table or self._line_of_other_headings(whole),
+                block = self._data_rows(whole)
+                other_table = other_table or line_of_other_headings(
+                    whole, self._table.headings, self._columns[0]
                 )
             if other_table and block.lines and block.lines[-1] > other_table:
                 raise self._table.error(
@@ -200,11 +151,11 @@ class TimedRows:
             return
         for block in map(self._data_rows, self._table.blocks()):
             for number, text in zip(block.lines, self._texts(block, self._columns), strict=True):
-                dates.add(text.removesuffix(_time_of_day(text)).strip())
+                dates.add(text.removesuffix(time_of_day(text)).strip())
                 if len(dates) > 1:
                     return
                 try:
-                    moment = parse_time(f"2000-01-01 {_time_of_day(text)}").replace(tzinfo=None)
+                    moment = parse_time(f"2000-01-01 {time_of_day(text)}").replace(tzinfo=None)
                 except ValueError as error:
                     raise self._table.error(number, f"{text[:40]!r} is not a time of day") from error
                 step_s = (moment - previous).total_seconds() if previous else 0
@@ -223,16 +174,7 @@ class TimedRows:
             self._first_day, self._day_starts = first_day, lines
 
     def range_lengths_s(self, block: Block) -> list[float]:
-        return list(map(_range_length_s, self._cells_joined(block, self._columns)))
-
-    def _line_of_other_headings(self, block: Block) -> int | None:
-        """Where the time's heading comes again, beside other headings than before."""
-        headings, clock = [heading.lower() for heading in self._table.headings], self._columns[0]
-        for row, cell in enumerate(block.columns[clock] if headings[clock] else ()):
-            is_heading = cell.strip().lower() == headings[clock]
-            if is_heading and [cells[row].strip().lower() for cells in block.columns] != headings:
-                return block.lines[row]
-        return None
+        return list(map(range_length_s, self._cells_joined(block, self._columns)))
 
     def seconds_until(self, times: Times, block: Block, end_columns: list[int]) -> list[float]:
         """From each row's time to the time in other columns, which may be only a time of day."""
@@ -259,41 +201,26 @@ class TimedRows:
     def _texts(self, block: Block, columns: list[int]) -> list[str]:
         texts = self._cells_joined(block, columns)
         if self.has_ranges:
-            texts = [_RANGE.sub(r"\1", text) for text in texts]
+            texts = list(map(start_of_range, texts))
         if self._first_day is None:
             return texts
         return [
-            f"{self._first_day + timedelta(bisect_right(self._day_starts, number))} {_time_of_day(text)}"
+            f"{self._first_day + timedelta(bisect_right(self._day_starts, number))} {time_of_day(text)}"
             for number, text in zip(block.lines, texts, strict=True)
         ]
 
     def _cells_joined(self, block: Block, columns: list[int]) -> list[str]:
         if len(columns) > 1:
-            return list(map(_joined, *(block.columns[index] for index in columns)))
+            return list(map(joined_time, *(block.columns[index] for index in columns)))
         texts = block.columns[columns[0]]
         if self._is_date_and_hour:
-            return [_joined(text[:8], text[8:]) for text in map(_as_digits, texts)]
+            return [joined_time(text[:8], text[8:]) for text in map(as_digits, texts)]
         return texts
 
     def _data_rows(self, block: Block) -> Block:
-        """Without rows of units, notes and footers."""
-        kept, untimed = [], 0
-        for row, cells in enumerate(zip(*block.columns, strict=True)):
-            text = "".join(cells[index] for index in self._columns).strip()
-            first = next((cell for cell in map(str.strip, cells) if cell), "")
-            has_data = any(re.match(r"\s*[-+'(]?\d", cell) for cell in cells)
-            is_label = bool(text) and not re.search(r"\d", text)
-            is_beside_a_time = bool(text) and not text.startswith(first)
-            if has_data and not is_label and not (_TOTALS if is_beside_a_time else _SUMMARIES).match(first):
-                kept.append(row)
-                is_untimed = not text or (text[0].isalpha() and not re.search(r"\d:\d\d|\d{4}", text))
-                untimed = untimed + 1 if is_untimed else 0
-            else:
-                self.passed_over += has_data and [cell.strip() for cell in cells] != self._table.headings
-        if 0 < untimed <= _MAX_FOOTER_ROWS:  # figures below the last row, such as a mean or L90
-            del kept[-untimed:]
-            self.passed_over += untimed
-        return block if len(kept) == len(block.lines) else block.select(kept)
+        kept, passed_over = data_rows(block, self._table.headings, self._columns)
+        self.passed_over += passed_over
+        return kept
 
     def _find_order(self) -> Order | None:
         """From a date that reads only one way, or else from the rows that run on through midnight."""
@@ -329,7 +256,7 @@ class TimedRows:
         joined = "".join(texts)
         if not match or not joined.isascii() or len(set(map(len, texts))) > 1:
             return None
-        if self._columns[0] and any(_TOTALS.match(cell.strip()) for cell in set(block.columns[0])):
+        if self._columns[0] and has_a_total(block):
             return None
         letters = np.frombuffer(joined.encode(), np.uint8).reshape(len(texts), -1).copy()
         places = [at for at in range(*match.span(1)) if texts[0][at].isdigit()]
@@ -387,24 +314,3 @@ class TimedRows:
             times.append(round(time * 1000))
         self._last = previous, step
         return np.array(times, np.int64)
-
-
-def _zone_of(log: LogTable, options: TimeOptions) -> tuple[tzinfo, str]:
-    """The zone of times that name none, and how that is known."""
-    if options.zone_is_stated:
-        return options.zone, "--timezone"
-    clocks = [log.columns[index] for index in log.time_columns]
-    headings = " ".join(text for column in clocks for text in (column.heading, *column.below))
-    pattern = log.layout.zone_pattern
-    if pattern and (named := re.search(pattern, "\n".join([*log.table.titles, headings]), re.I)):
-        is_in_seconds = named.lastgroup == "seconds"
-        own = timezone(timedelta(seconds=int(named[1]))) if is_in_seconds else zone_named(named[1])
-        return own, "named in the file"
-    if zone := zone_in_heading(headings):
-        return zone, "named in the file"
-    if log.layout.zone:
-        return zone_named(log.layout.zone), "usual for this layout"
-    if named := _TITLED_ZONE.search("\n".join(log.table.titles)):
-        with suppress(StationError):  # it only looks like a zone's name
-            return zone_in_heading(named[1]) or zone_named(named[1]), "named in the file"
-    return options.zone, "assumed"
