@@ -29,7 +29,6 @@ RETRAIN_EVERY_S = 6 * 3600
 RETRAIN_AFTER_START_S, RETRAIN_AFTER_MARK_S = 600, 60
 _MOST_TRAINING_S = 3600
 _POLL_S = 1
-_REOPEN_S = 60  # a corrupt journal is replaced by a new file
 log = logging.getLogger(__name__)
 
 
@@ -56,8 +55,6 @@ class SourceKeeper:
     def __init__(self, settings: Settings, deliver: Callable[[object], None]) -> None:
         self._settings, self._deliver = settings, deliver
         self._folder = Path(settings.station.data_dir)
-        self._journal: Journal | None = None
-        self._reopen_at = 0.0
         self._revised: bytes | None = None  # the journal's note of its last revising, once it has been read
         self._model_stamp: int | None = None
         self._training: subprocess.Popen[bytes] | None = None
@@ -71,22 +68,17 @@ class SourceKeeper:
                 self._retrain()
                 worker.sleep(_POLL_S)
         finally:
-            self._close_journal()
             self._end_training()
 
     def look(self) -> None:
         self._look_for_model()
+        # The journal is not kept open. A process's connections share SQLite's index of the log, so one that was
+        # opened on a full or read-only disk would keep the writer from writing when the disk is well again.
         try:
-            if self._journal is None or time.monotonic() > self._reopen_at:
-                self._close_journal()
-                self._journal, self._reopen_at = (
-                    Journal.for_reading(self._folder),
-                    time.monotonic() + _REOPEN_S,
-                )
-            self._look_for_revisions(self._journal)
+            with Journal.for_reading(self._folder) as journal:
+                self._look_for_revisions(journal)
         except (StationError, sqlite3.Error, OSError) as error:
             log.debug("marks cannot be read now: %s", error)  # the journal's writer reports its faults
-            self._close_journal()
 
     def _look_for_revisions(self, journal: Journal) -> None:
         revised = journal.value("SELECT value FROM state WHERE key = ?", REVISED_STATE) or b""
@@ -96,11 +88,6 @@ class SourceKeeper:
         if self._revised is not None:
             self._retrain_at = time.monotonic() + RETRAIN_AFTER_MARK_S
         self._revised = revised
-
-    def _close_journal(self) -> None:
-        if journal := self._journal:
-            self._journal = None
-            journal.close()
 
     def _look_for_model(self) -> None:
         try:

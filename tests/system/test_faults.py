@@ -11,6 +11,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from urllib.request import urlopen
 
+import pytest
+
 from station.config.services import Mqtt
 from station.delivery import batches
 from station.delivery.batches import Batch
@@ -443,11 +445,15 @@ def test_a_thread_that_hangs_ends_the_daemon_after_it_has_committed(site):
     assert any(level.valid for level in site.journal())
 
 
-def test_a_start_on_a_disk_that_takes_nothing_keeps_its_state_and_ships_its_backlog(site):
+@pytest.mark.parametrize("after_a_power_cut", [False, True])
+def test_a_start_on_a_disk_that_takes_nothing_keeps_its_state_and_ships_its_backlog(site, after_a_power_cut):
     limits = [{"name": "loud", "quantity": "LAFmax", "above_db": 50}]
     daemon = site.daemon(limits=limits)
     site.measure(3)
-    daemon.stop()
+    if after_a_power_cut:  # which leaves the write-ahead log behind
+        daemon.kill()
+    else:
+        daemon.stop()
     broker, influx = site.broker(), site.influx()
     site.bridge(broker, influx)
     # Its log goes through a pipe, which the limit does not reach.
