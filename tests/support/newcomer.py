@@ -13,7 +13,7 @@ from station.config.load import load_settings
 from station.devices.tagger import model_path_of
 from tests.support import servers, tiny_model
 from tests.support.commands import ROOT, STATION
-from tests.support.sound import noise
+from tests.support.sound import noise, utc
 
 INSTALLED_SETTINGS = "/etc/noise-station/station.toml"
 QUIET_DB, LOUDSPEAKER_DB = 45, 75
@@ -105,11 +105,23 @@ class Newcomer:
             self._is_editing = True
         elif command.startswith("sudo station calibrate"):
             self.play(LOUDSPEAKER_DB)
-            answers = [("press a key", ""), ("Its LAeq", self._read_meter), ("Adjust?", "y")]
+            answers = [
+                ("press a key", self._let_the_noise_arrive),
+                ("Its LAeq", self._read_meter),
+                ("Adjust?", "y"),
+            ]
             self.printed[command] = self._run(f"{command} --seconds 3 --grace 3", answers)
         else:
             assert command.startswith(("sudo station ", "sudo grep ")), f"nothing here runs `{command}`"
             self.printed[command] = self._run(command)
+
+    def _let_the_noise_arrive(self):
+        def latest_second():
+            return utc(self.site.status()["latest"]["level"]["time"])
+
+        switched_on = time.time()
+        servers.wait_for(lambda: latest_second() > switched_on, what="the loudspeaker's noise")
+        return ""
 
     def _read_meter(self):
         self.play(QUIET_DB)
