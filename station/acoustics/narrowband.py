@@ -1,7 +1,6 @@
 """The narrow-band spectrum of annex C: Hann window, half overlap, lines 3 Hz apart."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from station.acoustics.corrections import Responses, gain_db
@@ -40,14 +39,17 @@ class Narrowband:
         joined = np.concatenate([self._rest, samples], dtype=np.float32)
         if len(joined) < self._size:
             return None
-        frames = sliding_window_view(joined, self._size)[:: self._size // 2]
-        self._rest = joined[len(frames) * (self._size // 2) :]
-        rows = len(frames) + -len(frames) % _ROWS_AT_ONCE
+        hop = self._size // 2
+        halves = joined[: len(joined) // hop * hop].reshape(-1, hop)
+        frames = len(halves) - 1  # each is one half and the next
+        self._rest = joined[frames * hop :]
+        rows = frames + -frames % _ROWS_AT_ONCE
         if rows > len(self._windowed):
             self._windowed = np.zeros((rows, self._size), np.float32)
-        np.multiply(frames, self._window, out=self._windowed[: len(frames)])
+        np.multiply(halves[:-1], self._window[:hop], out=self._windowed[:frames, :hop])
+        np.multiply(halves[1:], self._window[hop:], out=self._windowed[:frames, hop:])
         # With any other `norm`, numpy would compute in double precision.
         spectra = np.fft.rfft(self._windowed[:rows], norm="forward")
-        parts = spectra[: len(frames), : self._lines].view(np.float32)
+        parts = spectra[:frames, : self._lines].view(np.float32)
         squares = np.einsum("ij,ij->j", parts, parts)
-        return np.asarray((squares[::2] + squares[1::2]) * self._gain / len(frames), np.float64)
+        return np.asarray((squares[::2] + squares[1::2]) * self._gain / frames, np.float64)

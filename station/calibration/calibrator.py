@@ -81,10 +81,9 @@ class CalibratorRecogniser:
             return None
         if expected_dbfs is not None:
             # Ordinary sound is too weak or too rough, which can be told without a spectrum.
-            loud = (
-                10 * log10(float(samples @ samples) / len(samples) + 1e-30) > min(expected_dbfs) - _SKIRT_DB
-            )
-            if not (loud and any(_repeats(samples, rate, hz) for hz in FREQUENCIES_HZ)):
+            power = float(samples @ samples)
+            loud = 10 * log10(power / len(samples) + 1e-30) > min(expected_dbfs) - _SKIRT_DB
+            if not (loud and any(_repeats(samples, power, rate, hz) for hz in FREQUENCIES_HZ)):
                 return None
         tone = max(hear(samples, rate, FREQUENCIES_HZ), key=lambda one: one.purity)
         return tone if tone.purity > 0.5 and tone.dbfs > -150 else None
@@ -101,11 +100,18 @@ class CalibratorRecogniser:
         )
 
 
-def _repeats(samples: Floats, rate: int, frequency: float) -> bool:
-    """Whether the sound is unlike itself half a period later, and like itself after a whole one."""
+def _repeats(samples: Floats, power: float, rate: int, frequency: float) -> bool:
+    """Whether the sound is more like itself after whole periods than half a period from there.
+
+    Noise around that frequency is so after one period, but no longer after four.
+    """
     half = round(rate / frequency / 2)
-    now, power = samples[: -2 * half], float(samples @ samples)
-    return float(now @ samples[2 * half :] - now @ samples[half:-half]) > 0.05 * power
+    now = samples[: -9 * half]
+
+    def likeness(half_periods: int) -> float:
+        return float(now @ samples[half_periods * half :][: len(now)]) / power
+
+    return likeness(2) - likeness(1) > 0.05 and likeness(8) - likeness(9) > 0.05
 
 
 def _is_near(tone: ToneMeasurement, expected_dbfs: tuple[float, ...] | None) -> bool:
