@@ -19,7 +19,7 @@ from station.simulation.site import SimulatedMicrophone, demo_settings
 from tests.support.site import encode
 from tests.support.sound import NOON, RATE, settings_of
 
-SECONDS, ROUNDS = 60, 7
+SECONDS, ROUNDS = 60, 15
 
 
 def ours(samples, responses=None):
@@ -84,8 +84,11 @@ def main():
             times[name].append(1000 * (time.process_time() - began) / SECONDS)
     for name, own in times.items():
         median = statistics.median(own)
-        ratio = statistics.median(times["phonometry"]) / median
-        print(f"{name}: {median:.2f} ms per second of audio, a ratio of {ratio:.1f}")
+        ratios = [theirs / ours_ms for theirs, ours_ms in zip(times["phonometry"], own, strict=True)]
+        spread = f"{min(ratios):.1f} to {max(ratios):.1f}"
+        print(
+            f"{name}: {median:.2f} ms per second of audio, a ratio of {statistics.median(ratios):.1f} ({spread})"
+        )
 
 
 if __name__ == "__main__":

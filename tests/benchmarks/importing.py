@@ -35,7 +35,7 @@ def write_log(path, days):
         file.write("datetime,LAeq\n")
         for day in range(days):
             levels = 45 + random.normal(0, 1.5, 86_400) + 30 * np.exp(-(((seconds % 600 - 300) / 15) ** 2))
-            times = (FIRST_SECOND + day * 86_400 + seconds).astype(str)
+            times = (FIRST_SECOND + (day * 86_400 + seconds).astype("timedelta64[s]")).astype(str)
             file.writelines(
                 f"{time.replace('T', ' ')},{level:.6f}\n" for time, level in zip(times, levels, strict=True)
             )
@@ -73,20 +73,20 @@ def main():
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name:
         folder = Path(name)
         log, python = write_log(folder / "4.csv", 4), peer_python(folder)
+        long_log, long_cases = write_log(folder / "40.csv", 40), list(CASES)[:2]
         rounds = [
             [
                 cost([python, "-c", PEER_PROGRAM, log]),
                 *(own_cost(folder, log, **one) for one in CASES.values()),
+                *(own_cost(folder, long_log, **CASES[name]) for name in long_cases),
             ]
             for _ in range(ROUNDS)
         ]
         peer, *own = np.median(rounds, axis=0).tolist()
         print(f"4 days, {PEER}: {peer[0]:.1f} s of CPU")
-        for name, (cpu_s, peak_mb) in zip(CASES, own, strict=True):
+        for name, (cpu_s, peak_mb) in zip(CASES, own, strict=False):
             print(f"4 days, {name}: {cpu_s:.1f} s, {peer[0] / cpu_s:.1f} times less, {peak_mb:.0f} MB")
-        long_log = write_log(folder / "40.csv", 40)
-        for name, (cpu_s, _) in zip(list(CASES)[:2], own, strict=False):
-            long_s, long_mb = own_cost(folder, long_log, **CASES[name])
+        for name, (cpu_s, _), (long_s, long_mb) in zip(long_cases, own, own[len(CASES) :], strict=False):
             print(f"40 days, {name}: {long_s:.1f} s, {long_s / cpu_s:.1f} times 4 days, {long_mb:.0f} MB")
 
 
