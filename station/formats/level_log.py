@@ -209,6 +209,7 @@ def _duration_s(cell: str, unit: str | None) -> float | None:
 def _stated_durations_s(mapped: ColumnMap, times: Times, block: Block) -> Floats:
     table, column = mapped.log.table, mapped.columns["duration"]
     words = re.findall(r"[a-z:]+", re.sub("^duration", "", " ".join((column.heading, *column.below)).lower()))
+    words += [cell.strip("()[]") for cell in column.above]  # there, only a cell that holds nothing but a unit
     stated = mapped.units.get("duration")
     named = (None if stated == _ASSUMED_SECONDS else stated) or next(
         filter(None, map(_duration_unit, words)), None

@@ -63,6 +63,23 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
+def _unwrapped(lines: list[str]) -> list[str]:
+    """A spreadsheet saves a wrapped heading as a quoted cell over several lines.
+
+    The whole row takes the place of its last line, and the others become empty, so that line numbers hold.
+    """
+    result, opened_at = list(lines), None
+    for index, line in enumerate(lines):
+        if line.count('"') % 2 == 0:
+            continue
+        if opened_at is not None and re.match(r'[^"]*"([\t;,|]|$)', line):
+            row = " ".join(lines[opened_at : index + 1])
+            result[opened_at : index + 1], opened_at = [""] * (index - opened_at) + [row], None
+        elif re.search(r'(^|[\t;,|])"[^"]*$', line):
+            opened_at = index
+    return result
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A text file, or one sheet of a workbook, as lines of text."""
@@ -84,7 +101,7 @@ class Sheet:
 
     def top(self) -> list[str]:
         """The lines among which the headings must be."""
-        return list(islice(chain.from_iterable(self.line_blocks()), MAX_TITLE_LINES))
+        return _unwrapped(list(islice(chain.from_iterable(self.line_blocks()), MAX_TITLE_LINES)))
 
     def splittings(self, top: list[str]) -> Iterator[tuple[int, str, list[str]]]:
         """Each way to read one of these lines as several cells, the likeliest first: index, delimiter, cells."""

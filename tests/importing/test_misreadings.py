@@ -43,6 +43,19 @@ def mean(*levels_and_lengths):
 
 
 @pytest.mark.parametrize(
+    "top",
+    [
+        'Start,"Duration\n(minutes)","LAeq\n(dB)"',
+        'Survey\n"Units\nof each",minutes,dB\nStart,Duration,LAeq',
+        '"Survey\nwith a 1/2" microphone\nStart,Duration (minutes),LAeq',
+    ],
+)
+def test_a_heading_that_is_wrapped_over_several_lines_reads_as_one(survey, top):
+    log = even(survey, top, "10,60")
+    assert imported(survey, log) == ("03-17T10:00:00", "03-17T11:55:00", 60, approx(80 / 115, abs=1e-4))
+
+
+@pytest.mark.parametrize(
     ("heading", "cell"),
     [("Duration (minutes)", "10"), ("DurationMin", "10"), ("Duration", "10 min"), ("Duration (mm:ss)", "10:00"),
      ("Duration (hh:mm)", "0:10"), ("Duration [hours]", "0.16667"), ("Duration", "600")],
