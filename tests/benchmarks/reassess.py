@@ -12,8 +12,11 @@ MARK_EVERY_S = 100
 
 
 def write_marks(path, days):
-    starts = FIRST_SECOND + np.arange(0, days * 86_400, MARK_EVERY_S)
-    path.write_text("start,end,source\n" + "".join(f"{start}Z,{start + 20}Z,aircraft\n" for start in starts))
+    second = np.timedelta64(1, "s")
+    starts = FIRST_SECOND + np.arange(0, days * 86_400, MARK_EVERY_S) * second
+    path.write_text(
+        "start,end,source\n" + "".join(f"{start}Z,{start + 20 * second}Z,aircraft\n" for start in starts)
+    )
     return path
 
 
