@@ -4,10 +4,11 @@ import heapq
 import logging
 import sqlite3
 import zlib
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from itertools import chain
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
@@ -196,11 +197,25 @@ class Journal:
 
     def read_series(self, series: str, start: int, end: int) -> Iterator[Record]:
         for rows in self.hours_of_chunks(series, start, end):
+            if series == "level":
+                yield from self._levels_in_order(rows, start, end)
+                continue
             found = [one for row in rows for one in self.unpack(series, *row[1:]) if start <= one.time < end]
             found.sort(key=attrgetter("time"))
             yield from (
                 with_weather_flags(found, self.read_series) if series.startswith("interval/") else found
             )
+
+    def _levels_in_order(self, rows: list[tuple[int, int, bytes]], start: int, end: int) -> Iterator[Record]:
+        """A chunk at a time, as an hour of seconds would take 17 MB. Chunks overlap where the clock went back."""
+        rows.sort(key=itemgetter(1))
+        held: list[Record] = []
+        for (_, first, data), next_first in zip(rows, [*(row[1] for row in rows[1:]), end], strict=False):
+            held += [one for one in self.unpack("level", first, data) if start <= one.time < end]
+            held.sort(key=attrgetter("time"))
+            ready = bisect_left(held, next_first, key=attrgetter("time"))
+            yield from held[:ready]
+            del held[:ready]
 
     def read_seconds(self, start: int = EARLIEST, end: int = LATEST) -> Iterator[Seconds]:
         """The `level` records of [start, end) as arrays, an hour at a time, in order of time."""

@@ -95,6 +95,19 @@ def test_a_migration_runs_whole_or_not_at_all(tmp_path, monkeypatch):
         assert (journal.value("PRAGMA user_version"), len(list(journal.read()))) == (len(first) + 1, 10)
 
 
+@given(
+    st.lists(st.lists(st.integers(3590, 3610), min_size=1, max_size=5), max_size=6), st.integers(3585, 3615)
+)
+def test_seconds_of_overlapping_chunks_are_read_in_order_of_time(commits, end):
+    journal = Journal(sqlite3.connect(":memory:", isolation_level=None), Path("memory"))
+    with journal:
+        schema.migrate(journal.db, journal.path)
+        for times in commits:
+            journal.append(chunks.pack(Level(time=time) for time in times), 0)
+        expected = sorted(time for times in commits for time in times if 3595 <= time < end)
+        assert [one.time for one in journal.of(Level, 3595, end)] == expected
+
+
 def test_reading_goes_by_time_and_on_past_days_without_data(tmp_path):
     for start in (NOON + 5 * 86_400, NOON - 5):
         fill_journal(tmp_path, start, 20)
