@@ -84,6 +84,7 @@ def test_daemon_and_bridge_are_killed_at_random_moments(site):
         site.measure(1)
         time.sleep(3 * chance.random())
         victim.kill()
+        time.sleep(1.5)  # a restart within the next second would leave no gap
         victim.start()
         cuts += victim is daemon
     site.measure(2)
