@@ -59,10 +59,10 @@ def put_on_whole_seconds(log: SpooledLog, path: Path, stamp: str | None, stated_
     usual_s = _usual_duration_s(log, path, stated_s)
     spacing = _Spacing(log)
     step_ms = usual_s * 1000 if usual_s else _step_ms(log, spacing, path, stated_s)
-    if not (usual_s or stated_s) and spacing.rows_per_time.medians()[0] > 1:
-        _refuse_rows_side_by_side(log, spacing, path)
-        if spacing.gaps_ms.medians()[0] > _LONGEST_CUT_MS:
-            step_ms = spacing.gaps_ms.medians()[0]
+    times_repeat = not (usual_s or stated_s) and spacing.rows_per_time.medians()[0] > 1
+    if times_repeat and (gap_ms := spacing.gaps_ms.medians()[0]) > _LONGEST_CUT_MS:
+        _refuse_rows_side_by_side(log, path)
+        step_ms = gap_ms
     _settle_repeats(log, spacing, path, step_ms)
     may_be_mid_stamped = stamp is None and not usual_s and _LEAST_MID_STAMPED_MS <= step_ms < 1_800_000
     if may_be_mid_stamped and all((part.times % step_ms == step_ms // 2).all() for part in log.parts()):
@@ -168,9 +168,9 @@ def _settle_repeats(log: SpooledLog, spacing: _Spacing, path: Path, step_ms: int
     _keep(log, _is_first_of_its_time)
 
 
-def _refuse_rows_side_by_side(log: SpooledLog, spacing: _Spacing, path: Path) -> None:
+def _refuse_rows_side_by_side(log: SpooledLog, path: Path) -> None:
     """Long rows that share their times cannot be following each other."""
-    if spacing.gaps_ms.medians()[0] > _LONGEST_CUT_MS and (clashes := next(_clashes(log), None)) is not None:
+    if (clashes := next(_clashes(log), None)) is not None:
         raise StationError(
             f"{path}: {iso_time(int(clashes[0]) // 1000)} and most other times come twice or more, with different "
             "levels. If it holds several places, use --column HEADING=station and --station. If such rows follow "

@@ -197,21 +197,18 @@ class Journal:
 
     def read_series(self, series: str, start: int, end: int) -> Iterator[Record]:
         for rows in self.hours_of_chunks(series, start, end):
-            if series == "level":
-                yield from self._levels_in_order(rows, start, end)
-                continue
-            found = [one for row in rows for one in self.unpack(series, *row[1:]) if start <= one.time < end]
-            found.sort(key=attrgetter("time"))
-            yield from (
-                with_weather_flags(found, self.read_series) if series.startswith("interval/") else found
-            )
+            found = self._in_order(series, rows, start, end)
+            is_interval = series.startswith("interval/")
+            yield from with_weather_flags(list(found), self.read_series) if is_interval else found
 
-    def _levels_in_order(self, rows: list[tuple[int, int, bytes]], start: int, end: int) -> Iterator[Record]:
+    def _in_order(
+        self, series: str, rows: list[tuple[int, int, bytes]], start: int, end: int
+    ) -> Iterator[Record]:
         """A chunk at a time, as an hour of seconds would take 17 MB. Chunks overlap where the clock went back."""
         rows.sort(key=itemgetter(1))
         held: list[Record] = []
         for (_, first, data), next_first in zip(rows, [*(row[1] for row in rows[1:]), end], strict=False):
-            held += [one for one in self.unpack("level", first, data) if start <= one.time < end]
+            held += [one for one in self.unpack(series, first, data) if start <= one.time < end]
             held.sort(key=attrgetter("time"))
             ready = bisect_left(held, next_first, key=attrgetter("time"))
             yield from held[:ready]

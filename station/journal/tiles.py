@@ -24,8 +24,11 @@ class Tile:
     def whole_span(self) -> tuple[int, int]:
         """The span in which the sound that gives the tile its level lies: the record's, if the tile cuts it."""
         record = self.record
-        is_cut = isinstance(record, Interval) and self.end - self.start < record.duration_s
-        if isinstance(record, Interval) and is_cut and self.valid_s < _valid_s(record) - 0.5:
+        if (
+            isinstance(record, Interval)
+            and self.end - self.start < record.duration_s
+            and self.valid_s < _valid_s(record) - 0.5
+        ):
             return record.time, record.time + record.duration_s
         return self.start, self.end
 
