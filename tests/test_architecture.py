@@ -6,11 +6,11 @@ from operator import attrgetter
 
 import pytest
 
-from station.formats.printer import csv_columns
 from station.pipeline.stage import Stage
 from station.pipeline.stages import STAGES
 from station.quantities import QUANTITIES
 from station.records import KINDS
+from station.report.printer import csv_columns
 from tests.support.commands import ROOT, settings_file
 from tests.support.sound import analyze, noise, only
 

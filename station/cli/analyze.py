@@ -17,7 +17,7 @@ from station.errors import StationError
 from station.records import Record, iso_time
 
 if TYPE_CHECKING:
-    from station.formats.recordings import Take
+    from station.recordings.takes import Take
 
 # Without [calibration] settings, a test tone of up to ten seconds in a recording is measured as sound.
 _STEADY_IN_A_RECORDING_S = 11
@@ -48,14 +48,14 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     from rich.console import Console
     from rich.progress import track
 
+    from station.data_folder.model_file import read_model
     from station.devices.tagger import tagged
-    from station.formats.printer import Printer
-    from station.formats.recordings import seconds_of_takes
-    from station.formats.responses import read_corrections
-    from station.formats.weather_log import read_weather_log
-    from station.journal.annotations import awaiting_verdicts
-    from station.journal.model_file import read_model
+    from station.history.annotations import awaiting_verdicts
+    from station.logs.weather_log import read_weather_log
     from station.pipeline.audio_pipeline import Pipeline
+    from station.recordings.responses import read_corrections
+    from station.recordings.takes import seconds_of_takes
+    from station.report.printer import Printer
     from station.sources.revisions import awaiting_revisions
     from station.weather.accumulator import has_windows
 
@@ -120,8 +120,8 @@ def open_takes(
 
     `start_zone` is that of a `--start` that names none.
     """
-    from station.formats.recordings import Recording, Take, takes_by_stamp
-    from station.formats.times import to_utc
+    from station.recordings.takes import Recording, Take, takes_by_stamp
+    from station.times import to_utc
 
     recordings = [Recording.open(path, given["channel"] or settings.microphone.channel) for path in paths]
     duration_s = sum(recording.duration_s for recording in recordings)
@@ -136,7 +136,7 @@ def open_takes(
 
 def settings_for_recordings(config: Path | None, full_scale_db: float | None) -> Settings:
     from station.calibration.sensitivity import Sensitivity
-    from station.journal.data_folder import read_adjustment
+    from station.data_folder.folder import read_adjustment
 
     settings = load_settings(config) if config else Settings()
     if config and full_scale_db is None:

@@ -22,11 +22,11 @@ def correct(
     span: tuple[str, ...], config: Path, offset_db: float | None, reason: str | None, withdraw: str | None
 ) -> None:
     """Add an offset to the levels of a past span. What was measured stays in the journal."""
-    from station.formats.times import to_utc
-    from station.journal.corrections import Corrections, add_correction, withdraw_correction
+    from station.history.corrections import Corrections, add_correction, withdraw_correction
+    from station.history.tiles import Tiler
     from station.journal.store import Journal
-    from station.journal.tiles import Tiler
     from station.records import Correction, iso_time
+    from station.times import to_utc
 
     adds = len(span) == 2 and offset_db is not None and reason is not None and withdraw is None
     if not adds and (withdraw is None or span or offset_db is not None):

@@ -58,8 +58,8 @@ def _log_options(command: Any) -> Any:
 @click.option("--to", "span_end", metavar="TIME", help="For --withdraw span: up to, not including.")
 def import_(files: tuple[Path, ...], config: Path, dry_run: bool, **given: Any) -> None:
     """Put level logs, weather logs and recordings into the journal."""
-    from station.cli.import_steps import read_files
-    from station.journal.data_folder import refuse_mixing
+    from station.data_folder.folder import refuse_mixing
+    from station.importing.steps import read_files
     from station.journal.store import Journal
 
     if bool(files) + given["list_imports"] + bool(given["withdraw"]) != 1:
@@ -135,10 +135,10 @@ def indoor(
 ) -> None:
     """The indoor mean (clause 9.5) of a recording or a log from each position."""
     from station.cli.analyze import settings_for_recordings
-    from station.formats.printer import Printer
     from station.importing.file_kinds import is_recording
     from station.importing.overall_level import level_of_log, level_of_recording
     from station.rating.extrapolation import indoor_level
+    from station.report.printer import Printer
 
     if len(positions) < 3:
         raise StationError("Clause 9.5 asks for at least three positions.")

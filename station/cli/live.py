@@ -8,8 +8,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from station.formats.printer import Printer
 from station.records import Event, Level, Record, as_dict, iso_time
+from station.report.printer import Printer
 
 
 @contextmanager

@@ -13,9 +13,9 @@ from station.errors import StationError
 from station.records import KINDS
 
 if TYPE_CHECKING:
-    from station.formats.columns import TableOptions
-    from station.formats.level_log import LogOptions
-    from station.formats.timed_rows import TimeOptions
+    from station.logs.columns import TableOptions
+    from station.logs.level_log import LogOptions
+    from station.logs.timed_rows import TimeOptions
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
@@ -155,20 +155,20 @@ def log_table(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def table_options(given: dict[str, Any]) -> "TableOptions":
-    from station.formats.columns import TableOptions
+    from station.logs.columns import TableOptions
 
     return TableOptions(given["columns"], given["sheet"], given["station"])
 
 
 def log_options(settings: Settings, given: dict[str, Any]) -> "LogOptions":
-    from station.formats.level_log import LogOptions
+    from station.logs.level_log import LogOptions
 
     return LogOptions(time_options(settings, given), table_options(given), given["stamp"], given["step"])
 
 
 def time_options(settings: Settings, given: dict[str, Any]) -> "TimeOptions":
-    from station.formats.timed_rows import TimeOptions
-    from station.formats.times import zone_named
+    from station.logs.timed_rows import TimeOptions
+    from station.times import zone_named
 
     zone = zone_named(given["timezone"]) if given["timezone"] else settings.station.zone
     first_day = given["first_day"] and given["first_day"].date()
@@ -183,7 +183,7 @@ def time_options(settings: Settings, given: dict[str, Any]) -> "TimeOptions":
 
 
 def span_in_utc(settings: Settings, start: str | None, end: str | None) -> tuple[int | None, int | None]:
-    from station.formats.times import to_utc
+    from station.times import to_utc
 
     first = None if start is None else to_utc(start, settings.station.zone, "--from")
     last = None if end is None else to_utc(end, settings.station.zone, "--to")

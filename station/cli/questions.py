@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from station.cli import options
-from station.cli.first_settings import ON_THE_NETWORK, Choices
 from station.cli.init_options import NotifyUrl, Position
-from station.cli.source_settings import SOURCE_KINDS
+from station.doctor.first_settings import ON_THE_NETWORK, Choices
+from station.doctor.source_settings import SOURCE_KINDS
 
 
 def _optional(question: str, kind: Callable[[str], object]) -> Any:

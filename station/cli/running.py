@@ -27,8 +27,8 @@ def run(config: Path, live: bool, form: str, duration: float | None) -> None:
         raise StationError(f"{config}: [microphone] device is missing. `station init` finds yours.")
     from station.cli.live import live_printer
     from station.daemon.main import Daemon
+    from station.data_folder.folder import locked, undo_migration
     from station.devices.device_set import real_devices
-    from station.journal.data_folder import locked, undo_migration
     from station.runtime.logs import set_up_logging
 
     set_up_logging(settings.station.id)
@@ -69,7 +69,7 @@ def demo(config: Path | None, data_dir: Path | None, days: int, form: str, durat
 
     from station.cli.live import live_printer
     from station.daemon.main import Daemon
-    from station.journal.data_folder import locked, refuse_mixing
+    from station.data_folder.folder import locked, refuse_mixing
     from station.simulation.history import write_history
     from station.simulation.site import demo_settings, simulated_devices
 

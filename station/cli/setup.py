@@ -10,8 +10,8 @@ import click
 
 from station.cli import options
 from station.cli.init_options import NotifyUrl, Position
-from station.cli.source_settings import SOURCE_KINDS
 from station.config.load import load_settings
+from station.doctor.source_settings import SOURCE_KINDS
 from station.errors import StationError
 
 
@@ -62,8 +62,8 @@ def init(
     **given: Any,
 ) -> None:
     """Find the devices, ask what is measured, and write a settings file."""
-    from station.cli.first_settings import Choices, find_microphone, first_settings, page_of, station_id_of
     from station.cli.questions import ask_for_the_rest
+    from station.doctor.first_settings import Choices, find_microphone, first_settings, page_of, station_id_of
 
     if output.exists():
         raise StationError(f"{output} exists already, and is left as it is. Name another file with -o.")
@@ -107,8 +107,8 @@ def init(
 )
 def doctor(config: Path, form: str) -> None:
     """Try the microphone, sensors, clock, disk and broker, and say how to mend each."""
-    from station.cli.doctor import examine
-    from station.formats.printer import Printer
+    from station.doctor.examination import examine
+    from station.report.printer import Printer
 
     settings = load_settings(config)
     printer = Printer(sys.stdout, form, ("part", "state", "message")) if form in ("csv", "jsonl") else None

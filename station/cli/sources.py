@@ -12,7 +12,7 @@ from station.config.settings import Settings
 from station.errors import StationError
 
 if TYPE_CHECKING:
-    from station.journal.marking import NewMark
+    from station.history.marking import NewMark
     from station.journal.store import Journal
 
 
@@ -32,9 +32,9 @@ if TYPE_CHECKING:
 @click.option("--diary", is_flag=True, help="Note that it was loud just now, without naming a source.")
 def mark(words: tuple[str, ...], config: Path, note: str | None, path: Path | None, **given: Any) -> None:
     """Say who made the sound of a span. A later mark overrides an earlier one."""
-    from station.formats.times import to_utc
-    from station.journal import marking
+    from station.history import marking
     from station.journal.store import Journal
+    from station.times import to_utc
 
     ways = [bool(words), path is not None, given["withdraw"] is not None, given["diary"]]
     if sum(ways) != 1 or len(words) not in (0, 3):
@@ -59,8 +59,8 @@ def mark(words: tuple[str, ...], config: Path, note: str | None, path: Path | No
 
 
 def _read_marks(path: Path, settings: Settings, order: Any, now: int) -> list["NewMark"]:
-    from station.formats.marks_file import MarksFile
-    from station.journal.marking import MAX_MARKS_AT_ONCE, NewMark, checked
+    from station.history.marking import MAX_MARKS_AT_ONCE, NewMark, checked
+    from station.logs.marks_file import MarksFile
 
     file, marks = MarksFile(path, settings.station.zone, order), list[NewMark]()
     for number, start, end, source, note in file:
@@ -76,8 +76,8 @@ def _read_marks(path: Path, settings: Settings, order: Any, now: int) -> list["N
 
 
 def _add(journal: "Journal", settings: Settings, new: list["NewMark"], now: int) -> None:
-    from station.journal.marking import add_marks
-    from station.journal.tiles import Tiler
+    from station.history.marking import add_marks
+    from station.history.tiles import Tiler
     from station.records import iso_time
     from station.sources.attribution import NAMES
     from station.sources.division import BACKGROUND
@@ -106,8 +106,8 @@ def _add(journal: "Journal", settings: Settings, new: list["NewMark"], now: int)
 @options.config()
 def learn(config: Path) -> None:
     """Teach the site model from ADS-B and marks, and print how well it does."""
+    from station.history.teaching import teach_from_journal
     from station.journal.store import Journal
-    from station.journal.teaching import teach_from_journal
 
     settings = load_settings(config)
     if settings.source_kind is None or settings.events is None:
@@ -123,7 +123,7 @@ def learn(config: Path) -> None:
 @options.span
 def reassess(config: Path, start: str | None, end: str | None) -> None:
     """Find and attribute the events of stored seconds again, with today's settings and site model."""
-    from station.journal import reassessing
+    from station.history import reassessing
     from station.journal.store import Journal
 
     settings = load_settings(config)

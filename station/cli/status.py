@@ -2,7 +2,7 @@
 
 from typing import Any, TextIO
 
-from station.formats.printer import Printer
+from station.report.printer import Printer
 
 
 def print_status(out: TextIO, status: dict[str, Any], form: str) -> None:

@@ -29,10 +29,10 @@ def decode(capture: Path, protocol: str, preset: Any, config: Path | None, form:
 
     With a settings file, the fields, registers and offsets of its sensors apply.
     """
-    from station.formats.captures import read_capture
-    from station.formats.printer import Printer
-    from station.formats.protocols.decoder import Decoder
     from station.records import iso_time, rounded
+    from station.report.printer import Printer
+    from station.sensors.captures import read_capture
+    from station.sensors.protocols.decoder import Decoder
     from station.weather.readings import PLAUSIBLE
 
     sensors = (
@@ -68,8 +68,8 @@ def decode(capture: Path, protocol: str, preset: Any, config: Path | None, form:
 @options.log_table
 def window(log: Path, config: Path, form: str, wind_height: float, **given: Any) -> None:
     """Judge each ten minutes of a weather log by annex A."""
-    from station.formats.printer import Printer
-    from station.formats.weather_log import read_weather_log
+    from station.logs.weather_log import read_weather_log
+    from station.report.printer import Printer
 
     settings = load_settings(config)
     if settings.source is None or settings.source.distance_m is None:

@@ -32,7 +32,7 @@ class Preset(NamedTuple):
     registers: tuple[Register, ...]
 
 
-# Each protocol with its usual baud rate. The module of the same name in `station.formats.protocols` reads it.
+# Each protocol with its usual baud rate. The module of the same name in `station.sensors.protocols` reads it.
 PROTOCOLS = {"nmea": 4800, "gill": 9600, "vaisala": 19_200, "modbus": 9600, "text": 9600, "json": 9600}
 PRESETS = {
     "cup-anemometer": Preset(4800, (Register(quantity="wind_speed", register=0, scale=0.1),)),

@@ -8,8 +8,8 @@ import msgspec
 from msgspec import Meta, Struct
 
 from station.calibration.checker import CalibrationChecker
+from station.data_folder.folder import write_adjustment
 from station.errors import StationError
-from station.journal.data_folder import write_adjustment
 from station.pipeline.assessor import Assessor
 from station.records import Interval, Level, Record, as_dict, rounded
 from station.runtime.control_socket import Json

@@ -20,6 +20,8 @@ from station.daemon.health import HealthMonitor
 from station.daemon.journal_writer import JournalWriter
 from station.daemon.report_scheduler import ReportScheduler
 from station.daemon.source_keeper import SourceKeeper
+from station.data_folder import folder as data_folder
+from station.data_folder.clips import ClipStore
 from station.delivery.discovery import discovery_messages
 from station.delivery.mqtt import MqttConnection, topic
 from station.delivery.notifier import Notifier
@@ -27,12 +29,10 @@ from station.devices.actuation import Actuation
 from station.devices.capture import Capture
 from station.devices.device_set import DeviceSet
 from station.errors import StationError
-from station.formats.responses import read_corrections
-from station.journal import data_folder
-from station.journal.clips import ClipStore
 from station.journal.store import Journal
 from station.pipeline.audio_pipeline import Pipeline
 from station.pipeline.timeline import Timeline
+from station.recordings.responses import read_corrections
 from station.records import Alert, Check, Event, Gap, Level, Mark, Record, Window, as_json
 from station.runtime import clock
 from station.runtime.control_socket import ControlServer

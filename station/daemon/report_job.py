@@ -9,8 +9,8 @@ from pathlib import Path
 import msgspec
 
 from station.config.settings import Settings
+from station.data_folder.kept_reports import KeptReport, keep_report
 from station.errors import StationError
-from station.journal.kept_reports import KeptReport, keep_report
 from station.journal.store import Journal
 
 TIME_LIMIT_S = 3600

@@ -18,10 +18,10 @@ from station.config.schedule import Recurrence
 from station.config.services import Notify
 from station.config.settings import Settings
 from station.daemon import report_job
+from station.data_folder.kept_reports import KeptReport, done_until, keep_report, pass_over
 from station.errors import StationError
-from station.journal.kept_reports import KeptReport, done_until, keep_report, pass_over
+from station.history.tiles import Tiler
 from station.journal.store import Journal
-from station.journal.tiles import Tiler
 from station.levels.daytime import Calendar
 from station.levels.months import month_span
 from station.runtime.workers import Worker

@@ -10,8 +10,8 @@ from pathlib import Path
 def main() -> None:
     os.nice(19)  # before the imports, which take a while on a Pi
     from station.errors import StationError
+    from station.history.teaching import teach_from_journal
     from station.journal.store import Journal
-    from station.journal.teaching import teach_from_journal
 
     folder, kind = sys.argv[1:]
     try:

@@ -10,13 +10,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from station.config.settings import Settings
+from station.data_folder.model_file import MODEL_NAME, read_model
 from station.errors import StationError
-from station.journal.claims import MarkReader, events_touching
-from station.journal.model_file import MODEL_NAME, read_model
-from station.journal.revising import REVISED_STATE
-from station.journal.source_levels import Divider
+from station.history.claims import MarkReader, events_touching
+from station.history.revising import REVISED_STATE
+from station.history.source_levels import Divider
+from station.history.tiles import Tiler
 from station.journal.store import LATEST, Journal
-from station.journal.tiles import Tiler
 from station.levels.daytime import Calendar
 from station.records import Level
 from station.runtime.workers import Worker

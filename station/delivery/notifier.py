@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from station.config.settings import Settings
+from station.data_folder.kept_reports import KeptReport, kept_reports, report_path
 from station.delivery.apprise_process import Notification
 from station.delivery.targets import DIGEST_LINES, Target, targets_of, urls_of
 from station.delivery.wording import compose
 from station.errors import StationError
-from station.journal.kept_reports import KeptReport, kept_reports, report_path
 from station.journal.store import Journal
 from station.pipeline.saved_state import StatePart
 from station.records import Alert

@@ -10,10 +10,10 @@ from typing import Protocol
 from station.config.weather import Sensor, WeatherSettings, name_of
 from station.devices.feeds import FeedState
 from station.devices.links import READ_BYTES, Link, open_link
-from station.formats.protocols import json, modbus, nmea, vaisala
-from station.formats.protocols.decoder import Decoder
-from station.formats.protocols.frames import BadFrameError, LineSplitter
 from station.runtime.workers import Worker
+from station.sensors.protocols import json, modbus, nmea, vaisala
+from station.sensors.protocols.decoder import Decoder
+from station.sensors.protocols.frames import BadFrameError, LineSplitter
 from station.weather.readings import Reading, Values
 
 # With this pause between reads, a port that floods costs no more than 80 kB of parsing a second.

@@ -8,8 +8,8 @@ import numpy as np
 from station.acoustics import percentiles
 from station.acoustics.decibels import Floats
 from station.acoustics.prominence import low_frequency_level, tonal_bands
-from station.formats.level_spool import LevelLog
 from station.levels.intervals import DURATIONS_S
+from station.logs.level_spool import LevelLog
 from station.quantities import EXTREMES, Aggregation
 from station.records import BANDS, PERCENTILES, Distribution, Interval, Levels, rounded
 

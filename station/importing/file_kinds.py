@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 from typing import Literal
 
-from station.formats.level_log import LogOptions, holds_levels
-from station.formats.table_search import LogTable, find_table
-from station.formats.units import unit_of
+from station.logs.level_log import LogOptions, holds_levels
+from station.logs.table_search import LogTable, find_table
+from station.logs.units import unit_of
 
 FileKind = Literal["levels", "weather", "recording"]
 _AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".bwf", ".rf64")

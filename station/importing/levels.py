@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from station.formats.level_bands import a_weighted_sum, has_weighted_bands
-from station.formats.level_spool import LevelLog, SpooledLog
+from station.history.tiles import Tiler
 from station.importing.aggregates import aggregates, durations_over, flags_of, set_level
 from station.importing.writer import ImportWriter, imported_chunks
 from station.journal import chunks
 from station.journal.chunk_ids import ChunkIds
 from station.journal.chunks import LEVEL_COLUMNS, SPAN_S, Chunk
 from station.journal.store import Journal
-from station.journal.tiles import Tiler
+from station.logs.level_bands import a_weighted_sum, has_weighted_bands
+from station.logs.level_spool import LevelLog, SpooledLog
 from station.records import BANDS, Interval, Level, Levels, Record, of_kind
 
 _SAME_DB = 0.011  # stored levels are rounded

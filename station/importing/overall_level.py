@@ -8,10 +8,10 @@ import numpy as np
 from station.acoustics.decibels import energy
 from station.config.settings import Settings
 from station.errors import StationError
-from station.formats.level_log import LogOptions, read_level_log
-from station.formats.recordings import Recording, seconds_of
-from station.formats.responses import read_corrections
+from station.logs.level_log import LogOptions, read_level_log
 from station.pipeline.audio_pipeline import Pipeline
+from station.recordings.responses import read_corrections
+from station.recordings.takes import Recording, seconds_of
 from station.records import Interval
 
 

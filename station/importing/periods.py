@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from station.acoustics.decibels import energy
 from station.config.settings import Settings
+from station.history.tiles import Tiler
 from station.importing.writer import ImportWriter, imported_chunks
 from station.journal.chunk_ids import ChunkIds
 from station.journal.store import Journal
-from station.journal.tiles import Tiler
 from station.levels.daytime import Calendar
 from station.levels.periods import PeriodAccumulator
 from station.records import Period

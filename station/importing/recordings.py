@@ -6,14 +6,14 @@ from math import ceil
 from station.acoustics.audio import AudioSecond
 from station.config.settings import Settings
 from station.devices.tagger import tagged
-from station.formats.recordings import Take, seconds_of
-from station.formats.responses import read_corrections
+from station.history.tiles import Tiler
 from station.importing.levels import Imported, numbered
 from station.importing.writer import ImportWriter
 from station.journal.chunks import MAX_RECORDS
 from station.journal.store import Journal
-from station.journal.tiles import Tiler
 from station.pipeline.audio_pipeline import Pipeline
+from station.recordings.responses import read_corrections
+from station.recordings.takes import Take, seconds_of
 from station.records import Check, Event, Interval, Level, Mark, Record, Setup, Tone, of_kind
 
 # Weather comes from its own import, periods and revisions are worked out afterwards, and nobody is alerted.

@@ -8,11 +8,11 @@ from itertools import groupby
 import numpy as np
 
 from station.config.settings import Settings
-from station.formats.weather_log import WeatherFile
 from station.importing.weather_additions import completed_weather, completed_window, has_quantity_to_add
 from station.importing.writer import ImportWriter, imported_chunks
 from station.journal.chunk_ids import ChunkIds
 from station.journal.chunks import SPAN_S
+from station.logs.weather_log import WeatherFile
 from station.records import Record, Weather, Window, add_flags, of_kind
 from station.weather.accumulator import RECORD_S, WeatherAccumulator
 from station.weather.air import AirMean

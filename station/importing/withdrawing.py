@@ -17,7 +17,7 @@ def conclude(journal: Journal, settings: Settings, start: int, end: int, now: in
     renew_periods(journal, settings, start, end, now)
     if settings.events is None and not journal.series(Mark.__name__.lower()):
         return None
-    from station.journal.reassessing import reassess  # slow to load, and most often not needed
+    from station.history.reassessing import reassess  # slow to load, and most often not needed
 
     done = reassess(journal, settings, start, end, now)
     return done.summary() if done.sought else None

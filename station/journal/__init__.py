@@ -1,1 +1,1 @@
-"""The append-only store, and queries on it."""
+"""The append-only store."""

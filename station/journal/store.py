@@ -15,10 +15,10 @@ from typing import Any, Self, TypeVar, cast
 import numpy as np
 
 from station.errors import StationError
+from station.history.imported_weather import with_weather_flags
 from station.journal import chunks, schema
 from station.journal.chunk_ids import ChunkIds
 from station.journal.chunks import SPAN_S, BadChunkError, Chunk, Seconds
-from station.journal.imported_weather import with_weather_flags
 from station.records import Record, Withdrawal, iso_time, of_kind
 
 FILE_NAME = "journal.sqlite"

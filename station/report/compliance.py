@@ -12,7 +12,7 @@ from station.acoustics.decibels import LOWEST_BAND_DB, level
 from station.alerts.episodes import applies, bound_of, subject_of
 from station.alerts.rules import is_of_source, matches
 from station.config.limits import DAILY_QUANTITIES, Limit
-from station.journal.restating import corrected_events
+from station.history.restating import corrected_events
 from station.rating.verdicts import NEEDS_UNCLIPPED, Figure, count_in, judge, worst_of
 from station.records import Event, iso_time
 from station.report.findings import Report

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from station.config.settings import Settings
 from station.errors import StationError
+from station.history.tiles import Tiler
 from station.journal.store import Journal
-from station.journal.tiles import Tiler
 from station.records import iso_time
 from station.report.compliance import limit_figures
 from station.report.findings import Report

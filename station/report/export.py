@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import TextIO
 
 from station.config.settings import Settings
-from station.formats.printer import Printer
-from station.journal.annotations import annotated
+from station.history.annotations import annotated
 from station.journal.store import EARLIEST, LATEST, Journal
+from station.report.printer import Printer
 
 
 def export_records(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from station.acoustics.decibels import Floats, energy
 from station.alerts.episodes import WEEKDAYS
-from station.journal.tiles import Tile
+from station.history.tiles import Tile
 from station.levels.daytime import Day, Weights
 from station.report.selection import HOUR_S, Selection
 from station.report.words import ON_KIND_OF_DAY, clock_ranges

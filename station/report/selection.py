@@ -7,14 +7,14 @@ from typing import NamedTuple, Self
 
 from station.config.settings import Settings
 from station.errors import StationError
-from station.formats.times import to_utc
-from station.journal.corrections import Corrections
-from station.journal.source_levels import Divider
+from station.history.corrections import Corrections
+from station.history.source_levels import Divider
+from station.history.tiles import Tile, Tiler
 from station.journal.store import Journal
-from station.journal.tiles import Tile, Tiler
 from station.levels.daytime import Calendar
 from station.records import Event, Interval, Level, Suspect, Verdict, Window, of_kind
 from station.sources.division import Division
+from station.times import to_utc
 
 WINDOW_S = 600
 HOUR_S = 3600

@@ -10,7 +10,7 @@ import numpy as np
 from station import quantities
 from station.acoustics import percentiles
 from station.acoustics.decibels import energy, level
-from station.journal.tiles import Tile
+from station.history.tiles import Tile
 from station.levels.periods import PeriodAccumulator, Sums
 from station.records import BANDS, Interval, Level
 from station.report.selection import HOUR_S, Selection

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from station.acoustics.decibels import energy
 from station.alerts.episodes import spans_in_force
 from station.config.limits import Limit
-from station.journal.tiles import Tile
+from station.history.tiles import Tile
 from station.rating.missing_time import LEAST_SHARE_OF_CELL
 from station.rating.rolling import Pieces, Windows, windows_over
 from station.rating.verdicts import LEAST_COVERAGE_FOR_WORST

@@ -7,8 +7,8 @@ import numpy as np
 from station.acoustics import meter
 from station.acoustics.decibels import Floats, band_levels, energy, level
 from station.config.settings import Settings
-from station.journal.model_file import read_model
-from station.journal.teaching import keep_examples, teach_from_examples
+from station.data_folder.model_file import read_model
+from station.history.teaching import keep_examples, teach_from_examples
 from station.records import BANDS, Event, Mark
 from station.simulation import scenario
 from station.simulation.seconds import simulated_seconds

@@ -9,12 +9,12 @@ import numpy as np
 from msgspec import Struct
 
 from station.config.settings import Settings
-from station.journal.annotations import annotated
-from station.journal.claims import marks_by_people
-from station.journal.corrections import Corrections
-from station.journal.gaps import unrecorded_parts
+from station.history.annotations import annotated
+from station.history.claims import marks_by_people
+from station.history.corrections import Corrections
+from station.history.gaps import unrecorded_parts
+from station.history.tiles import Tile, Tiler
 from station.journal.store import Journal
-from station.journal.tiles import Tile, Tiler
 from station.levels.daytime import Calendar
 from station.levels.events import maximum_of
 from station.records import Check, Event, Gap, Mark, Period, Window, of_kind

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from station.journal.annotations import annotated
+from station.history.annotations import annotated
 from station.journal.store import Journal
 from station.records import Event, of_kind
 from station.web.day_cache import DayCache

@@ -8,9 +8,9 @@ from typing import Any
 import bottle
 from bottle import Bottle, HTTPError, response
 
+from station.data_folder.clips import FOLDER
+from station.data_folder.kept_reports import kept_reports, report_path
 from station.errors import StationError
-from station.journal.clips import FOLDER
-from station.journal.kept_reports import kept_reports, report_path
 from station.records import KINDS, iso_time
 from station.web.context import Context
 from station.web.job import Job, run_job

@@ -10,7 +10,7 @@ import msgspec
 from bottle import HTTPError, request, response
 
 from station.errors import StationError
-from station.formats.times import to_utc
+from station.times import to_utc
 
 MAX_SPAN_DAYS = 370
 MAX_BODY_BYTES = 8192

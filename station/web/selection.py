@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from station.journal.annotations import suspect_spans
+from station.history.annotations import suspect_spans
 from station.journal.store import Journal
 from station.weather.window import WINDOW_S
 from station.web.day_cache import DayCache

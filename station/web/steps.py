@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from station.acoustics.decibels import Floats
-from station.journal.tiles import Tile
+from station.history.tiles import Tile
 from station.records import BANDS, Conditions, MeteoClass, Verdict, Window
 
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)

@@ -8,10 +8,10 @@ import msgspec
 import numpy as np
 
 from station.acoustics.decibels import Floats
-from station.journal.annotations import suspect_spans
-from station.journal.claims import MarkReader, marks_by_people
-from station.journal.corrections import Corrections
-from station.journal.gaps import unrecorded_parts
+from station.history.annotations import suspect_spans
+from station.history.claims import MarkReader, marks_by_people
+from station.history.corrections import Corrections
+from station.history.gaps import unrecorded_parts
 from station.journal.store import Journal
 from station.records import Gap, Mark, Weather, as_dict, iso_time
 from station.weather.accumulator import RECORD_S

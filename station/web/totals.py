@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from station.acoustics import percentiles
 from station.acoustics.decibels import LOWEST_BAND_DB, energy, level
-from station.journal.tiles import Tile
+from station.history.tiles import Tile
 from station.records import BANDS, PERCENTS, Interval, Window, iso_time
 from station.weather.window import WINDOW_S
 from station.web import steps

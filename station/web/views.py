@@ -11,8 +11,8 @@ import msgspec
 from bottle import Bottle, HTTPError, request
 
 from station.alerts.episodes import bound_of
-from station.journal.annotations import annotated
-from station.journal.model_file import model_history
+from station.data_folder.model_file import model_history
+from station.history.annotations import annotated
 from station.journal.store import Journal
 from station.levels.daytime import Calendar
 from station.records import KINDS, Period, as_dict, iso_time, of_kind

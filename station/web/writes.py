@@ -12,7 +12,7 @@ from bottle import Bottle, HTTPError, response
 from msgspec import Struct
 
 from station.errors import StationError
-from station.journal import marking
+from station.history import marking
 from station.journal.store import Journal
 from station.records import Mark, as_dict
 from station.runtime.control_socket import ask

@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from station.cli.source_settings import SOURCE_KINDS
 from station.config.load import load_settings
+from station.doctor.source_settings import SOURCE_KINDS
 from tests.support.commands import ROOT, STATION, refusal, station
 from tests.support.site import alsa_config
 

@@ -9,10 +9,10 @@ from pytest import approx
 from station.acoustics.audio import AudioSecond
 from station.config.events import Clips
 from station.config.measuring import Actuator, Calibration, Microphone
+from station.data_folder.clips import ClipStore
 from station.devices import actuators, alsa
 from station.devices.actuation import Actuation
 from station.errors import StationError
-from station.journal.clips import ClipStore
 from station.records import Event
 from station.runtime.workers import Worker
 from tests.support.servers import wait_for

@@ -14,8 +14,8 @@ from station.config.weather import Sensor, WeatherSettings
 from station.delivery.mqtt import Message
 from station.devices.adsb import AdsbFeed
 from station.devices.sensors import ports_of, topics_of
-from station.formats.protocols.frames import crc16
 from station.runtime.workers import Worker
+from station.sensors.protocols.frames import crc16
 from tests.support.servers import HttpStub, free_port, wait_for
 from tests.support.site import FakePort, nmea
 

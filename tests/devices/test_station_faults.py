@@ -7,12 +7,12 @@ import pytest
 from station.acoustics.audio import AudioSecond
 from station.acoustics.screen import Defect
 from station.alerts.faults import Faults
-from station.cli.doctor import chrony_without_rtcsync
 from station.config.measuring import Actuator
 from station.daemon.health import HealthMonitor
 from station.devices.actuators import GpioLine
 from station.devices.capture import Capture
 from station.devices.device_set import DeviceSet
+from station.doctor.examination import chrony_without_rtcsync
 from station.errors import StationError, hide_logins
 
 

@@ -9,10 +9,10 @@ from pytest import approx
 
 from station.acoustics.audio import AudioSecond
 from station.config.events import Clips
+from station.data_folder.clips import ClipStore
 from station.devices.tagger import TaggerFeed, TaggerProcess
 from station.devices.tagger_download import ModelFile, download
 from station.errors import StationError
-from station.journal.clips import ClipStore
 from station.records import Event
 from station.sources.tags import Tag
 from tests.support import tiny_model

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from station.config.settings import Settings
-from station.formats.columns import TableOptions
-from station.formats.level_log import LogOptions, read_level_log
-from station.formats.timed_rows import TimeOptions
-from station.formats.weather_log import read_weather_file
 from station.journal.chunk_ids import ChunkIds
+from station.logs.columns import TableOptions
+from station.logs.level_log import LogOptions, read_level_log
+from station.logs.timed_rows import TimeOptions
+from station.logs.weather_log import read_weather_file
 from tests.support.sound import utc
 
 ROME = ZoneInfo("Europe/Rome")

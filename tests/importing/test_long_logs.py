@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from station.errors import StationError
-from station.formats import level_spool
-from station.formats.level_log import LogOptions, read_level_log, spool_level_log
-from station.formats.timed_rows import TimeOptions
 from station.importing.levels import joined
+from station.logs import level_spool
+from station.logs.level_log import LogOptions, read_level_log, spool_level_log
+from station.logs.timed_rows import TimeOptions
 
 START = np.datetime64("2026-05-04T00:00:00.000")
 AS_UTC = LogOptions(TimeOptions(UTC))

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from station.errors import StationError
-from station.formats.recording_stamps import read_stamp
+from station.recordings.stamps import read_stamp
 
 THIRDS = (125, 160, 200, 250, 315, 400, 500, 630, 800, 1000, 1250, 1600, 2000, 2500, 3150, 4000)
 

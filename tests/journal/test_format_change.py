@@ -2,8 +2,8 @@
 
 import pytest
 
+from station.data_folder.folder import undo_migration
 from station.journal import schema
-from station.journal.data_folder import undo_migration
 from station.journal.store import Journal
 from tests.support.site import fill_journal
 from tests.support.sound import NOON

@@ -8,8 +8,8 @@ import msgspec
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from station.history.gaps import unrecorded_parts
 from station.journal import chunks
-from station.journal.gaps import unrecorded_parts
 from station.journal.store import Journal
 from station.pipeline.assessor import Assessor
 from station.pipeline.continuity import Continuity

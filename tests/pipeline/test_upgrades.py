@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from station.acoustics import meter
-from station.journal.data_folder import read_adjustment
+from station.data_folder.folder import read_adjustment
 from station.journal.store import FILE_NAME, Journal
 from station.pipeline.assessor import Assessor
 from station.pipeline.saved_state import StatePart

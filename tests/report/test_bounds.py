@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
-from station.journal.reassessing import reassess
+from station.history.reassessing import reassess
 from station.journal.store import Journal
 from station.records import Level, Mark, Suspect
 from tests.support.journals import DAY, HOUR, MONDAY, flight, hour_of, intervals, is_weekend, report_of, store

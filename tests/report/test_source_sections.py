@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
+from station.history.marking import NewMark, add_diary_note, add_mark
 from station.journal import chunks
-from station.journal.marking import NewMark, add_diary_note, add_mark
 from station.records import Correction
 from station.report.content import build_report
 from station.report.document import render

@@ -4,12 +4,12 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
+from station.history.annotations import annotated
+from station.history.marking import NewMark, add_mark
+from station.history.reassessing import reassess
+from station.history.revisions import revised
+from station.history.source_levels import divide_span
 from station.journal import chunks
-from station.journal.annotations import annotated
-from station.journal.marking import NewMark, add_mark
-from station.journal.reassessing import reassess
-from station.journal.revisions import revised
-from station.journal.source_levels import divide_span
 from station.journal.store import Journal
 from station.records import Correction, Interval, Period, Setup
 from station.sources.division import Division, of_parts, possible_sums, source_level

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from station.errors import StationError
-from station.formats.marks_file import MarksFile
+from station.logs.marks_file import MarksFile
 from tests.support.commands import refusal, rows, settings_file, station
 from tests.support.sound import NOON, db, utc
 

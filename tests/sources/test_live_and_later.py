@@ -7,10 +7,10 @@ from pytest import approx
 
 from station.daemon.source_keeper import SourceKeeper
 from station.errors import StationError
-from station.journal import marking
-from station.journal.marking import NewMark, add_mark, withdraw_mark
-from station.journal.reassessing import reassess
-from station.journal.source_levels import divide_span
+from station.history import marking
+from station.history.marking import NewMark, add_mark, withdraw_mark
+from station.history.reassessing import reassess
+from station.history.source_levels import divide_span
 from station.records import Mark
 from station.sources.division import of_parts, source_level
 from station.sources.revisions import awaiting_revisions

@@ -5,8 +5,8 @@ import json
 import pytest
 from pytest import approx
 
-from station.journal.marking import NewMark, add_mark
-from station.journal.reassessing import reassess
+from station.history.marking import NewMark, add_mark
+from station.history.reassessing import reassess
 from station.records import iso_time
 from tests.support.commands import rows, settings_file, station
 from tests.support.sound import NOON, db

@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
+from station.data_folder.model_file import MODEL_NAME, model_history, read_model
 from station.errors import StationError
-from station.journal.model_file import MODEL_NAME, model_history, read_model
-from station.journal.teaching import teach_from_examples
+from station.history.teaching import teach_from_examples
 from station.sources import learning
 from station.sources.features import USED_BANDS, features
 from station.sources.learning import Example

@@ -8,8 +8,8 @@ import numpy as np
 from station.acoustics import meter
 from station.acoustics.meter import Measurement
 from station.config.events import Events
+from station.history.revisions import revised
 from station.journal import chunks
-from station.journal.revisions import revised
 from station.journal.store import Journal
 from station.levels.events import EventFinder
 from station.levels.second import Second

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from station.config.weather import Sensor
-from station.formats.captures import read_capture
-from station.formats.protocols.decoder import Decoder
-from station.formats.protocols.nmea import sentence_of
 from station.pipeline.assessor import Assessor
 from station.pipeline.stages.weather import saved_wind_faults
 from station.records import Alert, iso_time, of_kind
+from station.sensors.captures import read_capture
+from station.sensors.protocols.decoder import Decoder
+from station.sensors.protocols.nmea import sentence_of
 from station.weather.log import WeatherLog
 from station.weather.mast import Mast
 from station.weather.readings import Reading

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from station.journal.kept_reports import KeptReport, keep_report
+from station.data_folder.kept_reports import KeptReport, keep_report
 from station.journal.store import Journal
 from station.records import iso_time
 from tests.support.sound import NOON

@@ -9,7 +9,7 @@ import numpy as np
 
 from station.acoustics import percentiles
 from station.acoustics.decibels import energy
-from station.journal.tiles import Tile
+from station.history.tiles import Tile
 from station.levels.periods import Sums
 from station.rating import residual_2017
 from station.records import PERCENTS, Interval

@@ -2,8 +2,8 @@
 
 from itertools import groupby
 
-from station.journal.searches import setups_in
-from station.journal.tiles import Tile
+from station.history.searches import setups_in
+from station.history.tiles import Tile
 from station.records import Correction, Import, Setup, as_dict, iso_time
 from station.report.sections import Json
 from station.report.selection import HOUR_S, Selection

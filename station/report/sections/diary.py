@@ -1,9 +1,9 @@
 """The residents' notes that it was loud, each beside what was measured then."""
 
 from station.acoustics.decibels import energy, level
-from station.journal.claims import marks_by_people
-from station.journal.restating import corrected_events
-from station.journal.tiles import Tiler
+from station.history.claims import marks_by_people
+from station.history.restating import corrected_events
+from station.history.tiles import Tiler
 from station.levels.events import maximum_of
 from station.records import Mark, iso_time
 from station.report.findings import Report

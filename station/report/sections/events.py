@@ -10,8 +10,8 @@ import numpy as np
 from station.acoustics.decibels import Floats, level
 from station.config.events import Events
 from station.config.settings import Settings
-from station.journal.restating import corrected_events
-from station.journal.searches import highest_threshold_db
+from station.history.restating import corrected_events
+from station.history.searches import highest_threshold_db
 from station.levels.events import maximum_of
 from station.rating.normality import normality_p_value
 from station.records import Event, rounded

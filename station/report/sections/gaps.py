@@ -3,7 +3,7 @@
 import numpy as np
 
 from station.alerts.episodes import WEEKDAYS
-from station.journal.gaps import unrecorded_parts
+from station.history.gaps import unrecorded_parts
 from station.rating.missing_time import LEAST_SHARE_OF_CELL
 from station.records import Gap, as_dict, iso_time
 from station.report.findings import Report

@@ -5,8 +5,8 @@ from heapq import nlargest
 from station.acoustics.decibels import energy
 from station.acoustics.percentiles import SAMPLES_PER_SECOND
 from station.config.settings import Settings
+from station.history.tiles import Tile
 from station.journal.store import Journal
-from station.journal.tiles import Tile
 from station.rating import impulses
 from station.rating.impulses import RatedPart
 from station.records import Interval, iso_time, of_kind, rounded

@@ -4,8 +4,8 @@ import numpy as np
 
 from station.acoustics import percentiles
 from station.acoustics.decibels import LOWEST_LEVEL_DB, Floats, energy
+from station.history.tiles import Tile
 from station.journal.store import Journal
-from station.journal.tiles import Tile
 from station.rating.intermittency import intermittency_ratio
 from station.records import Distribution, Interval, Level, rounded
 from station.report.sections import Json

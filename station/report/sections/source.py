@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from station.acoustics.decibels import level
 from station.config.settings import Settings
-from station.journal.restating import corrected_events
+from station.history.restating import corrected_events
 from station.records import Event
 from station.report.findings import Report
 from station.report.results import QUANTITIES

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import msgspec
 
 from station.config.settings import Settings
-from station.formats.timed_rows import TimeOptions
-from station.formats.weather_log import read_weather_log
 from station.journal.store import Journal
 from station.levels.daytime import Calendar, Name
+from station.logs.timed_rows import TimeOptions
+from station.logs.weather_log import read_weather_log
 from station.records import MeteoClass, Window
 from station.weather.meteo_classes import meteo_class
 from station.weather.window import WINDOW_S

@@ -1,0 +1,1 @@
+"""What the data folder holds beside the journal: clips, kept reports, the site model and the adjustment."""

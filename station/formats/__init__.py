@@ -1,1 +1,0 @@
-"""Bytes to values and back: tables, times, logs, recordings and serial protocols."""

@@ -1,0 +1,1 @@
+"""The one reader of the past, and all that revises it."""

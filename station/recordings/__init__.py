@@ -1,0 +1,1 @@
+"""Reads audio files, their time stamps, and the response files of microphones."""

@@ -1,0 +1,1 @@
+"""What weather sensors send: their serial protocols, and captures of them."""
