@@ -1,26 +1,16 @@
 """`station analyze`."""
 
 import sys
-from collections.abc import Iterator, Sequence
-from datetime import tzinfo
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-from msgspec.structs import replace
 
 from station.cli import options
-from station.config.load import load_settings
-from station.config.measuring import Calibration
-from station.config.settings import Settings
 from station.errors import StationError
 from station.records import Record, iso_time
 
-if TYPE_CHECKING:
-    from station.recordings.takes import Take
-
-# Without [calibration] settings, a test tone of up to ten seconds in a recording is measured as sound.
-_STEADY_IN_A_RECORDING_S = 11
 _REVISIONS_WAIT_S = 600
 
 
@@ -51,6 +41,7 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     from station.data_folder.model_file import read_model
     from station.devices.tagger import tagged
     from station.history.annotations import awaiting_verdicts
+    from station.importing.opening import open_takes, settings_for_recordings
     from station.logs.weather_log import read_weather_log
     from station.pipeline.audio_pipeline import Pipeline
     from station.recordings.responses import read_corrections
@@ -59,8 +50,9 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     from station.sources.revisions import awaiting_revisions
     from station.weather.accumulator import has_windows
 
-    settings = settings_for_recordings(config, given["full_scale"])
-    takes = open_takes(audio, settings, given, settings.station.zone)
+    settings = settings_for_recordings(config, given["full_scale"], options.warn)
+    times, channel = options.time_options(settings, given), given["channel"] or settings.microphone.channel
+    takes = open_takes(audio, channel, given["start"], settings.station.zone, times.zone)
     duration_s = sum(take.duration_s for take in takes)
     if given["weather"] and not given["start"]:
         raise StationError("--weather needs --start, to know which weather belongs to the recording.")
@@ -69,7 +61,6 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
             click.echo(
                 f"{take.recordings[0].path}: starts at {iso_time(take.start)} ({take.origin}).", err=True
             )
-    times = options.time_options(settings, given)
     log = given["weather"] and read_weather_log(
         given["weather"], settings, times, given["wind_height"], options.table_options(given)
     )
@@ -110,53 +101,4 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
         )
     Printer.of_kind(sys.stdout, form, shown or "level").records(
         one for one in found if one.kind == shown or (shown is None and one.kind != "setup")
-    )
-
-
-def open_takes(
-    paths: Sequence[Path], settings: Settings, given: dict[str, Any], start_zone: tzinfo
-) -> list["Take"]:
-    """By `--start file` each recording is at its own stamp. Otherwise they follow each other.
-
-    `start_zone` is that of a `--start` that names none.
-    """
-    from station.recordings.takes import Recording, Take, takes_by_stamp
-    from station.times import to_utc
-
-    recordings = [Recording.open(path, given["channel"] or settings.microphone.channel) for path in paths]
-    duration_s = sum(recording.duration_s for recording in recordings)
-    if duration_s < 1:
-        raise StationError(
-            f"{paths[0]}: {duration_s:.2f} s of sound is less than the one second that a level needs."
-        )
-    if (given["start"] or "").lower() == "file":
-        return takes_by_stamp(recordings, options.time_options(settings, given).zone)
-    return [Take(to_utc(given["start"], start_zone, "--start") if given["start"] else 0, recordings)]
-
-
-def settings_for_recordings(config: Path | None, full_scale_db: float | None) -> Settings:
-    from station.calibration.sensitivity import Sensitivity
-    from station.data_folder.folder import read_adjustment
-
-    settings = load_settings(config) if config else Settings()
-    if config and full_scale_db is None:
-        adjusted = read_adjustment(Path(settings.station.data_dir))
-        sensitivity = Sensitivity.of(settings.microphone, adjusted)
-        full_scale_db = sensitivity.full_scale_db
-        if sensitivity.adjusted:
-            click.echo(f"Full scale: {sensitivity}.", err=True)
-    if full_scale_db is None:
-        raise StationError(
-            "No level in dB SPL can be given without a full scale. Use --full-scale DB, or full_scale_db under "
-            "[microphone]. To find it, record a calibrator, analyze that with --full-scale 100, and add the "
-            "calibrator's level less the LZeq shown."
-        )
-    checks = settings.calibration
-    if checks == Calibration():
-        checks = replace(checks, steady_s=_STEADY_IN_A_RECORDING_S)
-    return replace(
-        settings,
-        microphone=replace(settings.microphone, full_scale_db=full_scale_db, sensitivity_dbfs=None),
-        calibration=replace(checks, at=(), actuator=None, overdue_h=None),
-        weather=replace(settings.weather, sensors=()),
     )

@@ -59,7 +59,7 @@ def _log_options(command: Any) -> Any:
 def import_(files: tuple[Path, ...], config: Path, dry_run: bool, **given: Any) -> None:
     """Put level logs, weather logs and recordings into the journal."""
     from station.data_folder.folder import refuse_mixing
-    from station.importing.steps import read_files
+    from station.importing.steps import ImportOptions, Voice, read_files
     from station.journal.store import Journal
 
     if bool(files) + given["list_imports"] + bool(given["withdraw"]) != 1:
@@ -76,14 +76,16 @@ def import_(files: tuple[Path, ...], config: Path, dry_run: bool, **given: Any) 
     if given["withdraw"]:
         _withdraw(settings, dry_run, given)
         return
-    ready = read_files(files, config, settings, given)
+    chosen = (given[name] for name in ("content", "wind_height", "full_scale", "start", "channel"))
+    how, voice = ImportOptions(options.log_options(settings, given), *chosen), Voice(click.echo, options.warn)
+    ready = read_files(files, config, settings, how, voice)
     if dry_run:
         click.echo("\n".join(f"{one.describe()}." for one in ready) + "\nA dry run: nothing was written.")
         return
     refuse_mixing(folder, simulated=False)
     with Journal.for_writing(folder) as journal:
         for one in ready:
-            one.write(journal)
+            one.write(journal, voice)
 
 
 def _described(one: Import) -> str:
@@ -134,8 +136,8 @@ def indoor(
     positions: tuple[Path, ...], config: Path | None, empty_room: bool, form: str, **given: Any
 ) -> None:
     """The indoor mean (clause 9.5) of a recording or a log from each position."""
-    from station.cli.analyze import settings_for_recordings
     from station.importing.file_kinds import is_recording
+    from station.importing.opening import settings_for_recordings
     from station.importing.overall_level import level_of_log, level_of_recording
     from station.rating.extrapolation import indoor_level
     from station.report.printer import Printer
@@ -145,7 +147,7 @@ def indoor(
     settings = load_settings(config) if config else Settings()
     how = options.log_options(settings, given)
     levels = [
-        level_of_recording(path, settings_for_recordings(config, given["full_scale"]))
+        level_of_recording(path, settings_for_recordings(config, given["full_scale"], options.warn))
         if is_recording(path)
         else level_of_log(path, how)
         for path in positions

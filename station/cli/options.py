@@ -36,6 +36,10 @@ class Number(click.FloatRange):
         return number
 
 
+def warn(text: str) -> None:
+    click.echo(text, err=True)
+
+
 def find_settings() -> Path:
     """The installed service's file comes before one in this folder, so that a calibration reaches the service."""
     if named := os.environ.get("STATION_CONFIG"):

@@ -1,17 +1,15 @@
 """The steps of `station import`: reading every file, giving an account of it, and writing it."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
-import click
-
-from station.cli import options
 from station.config.settings import Settings
 from station.errors import StationError
-from station.importing.file_kinds import kind_of
+from station.importing.file_kinds import FileKind, kind_of
 from station.importing.levels import Imported, import_log, joined
 from station.importing.withdrawing import conclude
 from station.importing.writer import ImportWriter
@@ -31,10 +29,28 @@ _WEIGHTED_BANDS = (
 )
 
 
-def _tell(path: Path, account: list[str], notes: list[str]) -> None:
-    click.echo("\n  ".join([f"{path}:", *account]))
+class ImportOptions(NamedTuple):
+    """What the user has said of the files."""
+
+    logs: LogOptions
+    content: FileKind | None
+    wind_height_m: float
+    full_scale_db: float | None
+    start: str | None  # of a recording
+    channel: int | None
+
+
+class Voice(NamedTuple):
+    """Where an import's account and its warnings go."""
+
+    say: Callable[[str], None]
+    warn: Callable[[str], None]
+
+
+def _tell(voice: Voice, path: Path, account: list[str], notes: list[str]) -> None:
+    voice.say("\n  ".join([f"{path}:", *account]))
     for note in notes:
-        click.echo(f"{path}: {note}.", err=True)
+        voice.warn(f"{path}: {note}.")
 
 
 def _span(start: int, end: int) -> str:
@@ -49,17 +65,18 @@ def _id_of(writer: ImportWriter) -> str:
     return f" This is import {writer.id}." if writer.chunk_ids else ""
 
 
-def _conclude(journal: Journal, settings: Settings, start: int, end: int) -> None:
+def _conclude(voice: Voice, journal: Journal, settings: Settings, start: int, end: int) -> None:
     if summary := conclude(journal, settings, start, end, int(time.time())):
-        click.echo(summary)
+        voice.say(summary)
 
 
 def _not_added(done: Imported) -> str:
     names = ", ".join(sorted({"bands" if name in BANDS else name for name in done.not_added}))
-    said = [f"for {done.other_length} rows the journal has rows of another length, and keeps them"] * bool(
-        done.other_length
-    )
-    said += [f"this file's {names} were not added to the time that the journal has"] * bool(names)
+    said = []
+    if done.other_length:
+        said.append(f"for {done.other_length} rows the journal has rows of another length, and keeps them")
+    if names:
+        said.append(f"this file's {names} were not added to the time that the journal has")
     return (
         f"WARNING: {'; '.join(said)}. A second file adds columns only to imported rows of the same times and "
         "length. To use this file instead of an earlier import, take that back with --withdraw, and import again."
@@ -88,29 +105,28 @@ class LevelImport:
     def describe(self) -> str:
         return f"{_span(*self.log.extent)}, every {self.log.step_s} s"
 
-    def write(self, journal: Journal) -> None:
+    def write(self, journal: Journal, voice: Voice) -> None:
         log, writer = self.log, _writer(journal, self.settings)
         with writer.recorded("levels", self.paths, log.account + log.notes, *log.extent):
             done = import_log(log, writer)
         if done.has_weighted_bands or (len(self.paths) > 1 and has_weighted_bands(next(log.parts()))):
-            click.echo(_WEIGHTED_BANDS, err=True)
+            voice.warn(_WEIGHTED_BANDS)
         if done.other_length or done.not_added:
-            click.echo(_not_added(done), err=True)
+            voice.warn(_not_added(done))
         if not (self.has_level or done.extended):
             raise self.no_level
         extended = f" {done.extended} rows gave an earlier import more columns." if done.extended else ""
-        click.echo(
+        voice.say(
             f"{self.describe()}: {done.added} rows added, {done.known} already in the journal, "
             f"{done.empty} empty.{extended}{_id_of(writer)}"
         )
         if done.differing:
-            click.echo(
+            voice.warn(
                 f"WARNING: for {done.differing} rows the journal has another level, and keeps it. If an earlier "
-                "import had the wrong zone or column, take it back with --withdraw, and import again.",
-                err=True,
+                "import had the wrong zone or column, take it back with --withdraw, and import again."
             )
         if writer.chunk_ids:
-            _conclude(journal, self.settings, *log.extent)
+            _conclude(voice, journal, self.settings, *log.extent)
 
 
 @dataclass
@@ -131,7 +147,7 @@ class WeatherImport:
     def describe(self) -> str:
         return f"{_span(int(self.file.times[0]), int(self.file.times[-1]))}, {len(self.file.times)} rows of weather"
 
-    def write(self, journal: Journal) -> None:
+    def write(self, journal: Journal, voice: Voice) -> None:
         from station.importing.weather import import_weather
         from station.weather.window import WINDOW_S
 
@@ -146,21 +162,19 @@ class WeatherImport:
         if not done.added + done.known:
             raise StationError(f"{self.path}: no row has a usable wind. Check its columns with --dry-run.")
         extended = f" {done.extended} windows gave an earlier import more columns." if done.extended else ""
-        click.echo(
+        voice.say(
             f"{self.describe()}: {done.added} windows added, {done.known} already in the journal."
             f"{extended}{_id_of(writer)}"
         )
         if done.differing:
-            click.echo(
+            voice.warn(
                 f"WARNING: for {done.differing} windows the journal has another wind, and keeps it. If an earlier "
-                "import had the wrong zone or unit, take it back with --withdraw, and import again.",
-                err=True,
+                "import had the wrong zone or unit, take it back with --withdraw, and import again."
             )
         if done.without_cloud:
-            click.echo(
+            voice.warn(
                 f"{done.without_cloud} windows did not get this file's cloud. They have no mean direction, rest on "
-                "two thermometers, or were judged with other settings.",
-                err=True,
+                "two thermometers, or were judged with other settings."
             )
 
 
@@ -179,7 +193,7 @@ class RecordingImport:
     def describe(self) -> str:
         return f"{_span(*self.span)}, {sum(take.duration_s for take in self.takes):.0f} s of sound"
 
-    def write(self, journal: Journal) -> None:
+    def write(self, journal: Journal, voice: Voice) -> None:
         from station.importing.recordings import import_takes
 
         paths = [one.path for take in self.takes for one in take.recordings]
@@ -187,36 +201,34 @@ class RecordingImport:
         with writer.recorded("recording", paths, self.account, *self.span):
             done, notices = import_takes(self.takes, self.settings, writer)
         for notice in notices:
-            click.echo(notice, err=True)
-        click.echo(
+            voice.warn(notice)
+        voice.say(
             f"{self.describe()}: {done.added} seconds added, {done.known} already in the journal, "
             f"{done.empty} not valid.{_id_of(writer)}"
         )
         if not done.added + done.known:
             raise StationError(f"{paths[0]}: it holds no valid second. Is --channel right?")
         if writer.chunk_ids:
-            _conclude(journal, self.settings, *self.span)
+            _conclude(voice, journal, self.settings, *self.span)
 
 
 Ready = LevelImport | WeatherImport | RecordingImport
 
 
 def read_files(
-    paths: tuple[Path, ...], config: Path, settings: Settings, given: dict[str, Any]
+    paths: tuple[Path, ...], config: Path, settings: Settings, given: ImportOptions, voice: Voice
 ) -> list[Ready]:
     """Reads them all and gives an account of each, before anything is written."""
-    how = options.log_options(settings, given)
-    kinds = {path: given["content"] or kind_of(path, how) for path in paths}
+    how = given.logs
+    kinds = {path: given.content or kind_of(path, how) for path in paths}
     ready: list[Ready] = []
-    ready += _read_levels([path for path in kinds if kinds[path] == "levels"], how, settings)
+    ready += _read_levels([path for path in kinds if kinds[path] == "levels"], how, settings, voice)
     if recordings := [path for path in kinds if kinds[path] == "recording"]:
-        ready.append(_read_recordings(recordings, config, given))
+        ready.append(_read_recordings(recordings, config, given, voice))
     if logs := [path for path in kinds if kinds[path] == "weather"]:
         if settings.source is None or settings.source.distance_m is None:
-            click.echo(
-                f"{config}: without distance_m and bearing_deg under [source], no window is judged.", err=True
-            )
-        ready += _read_weather(logs, how, settings, given["wind_height"])
+            voice.warn(f"{config}: without distance_m and bearing_deg under [source], no window is judged.")
+        ready += _read_weather(logs, how, settings, given.wind_height_m, voice)
     return ready
 
 
@@ -225,7 +237,7 @@ def _has_journal(settings: Settings) -> bool:
 
 
 def _read_weather(
-    paths: list[Path], how: LogOptions, settings: Settings, wind_height_m: float
+    paths: list[Path], how: LogOptions, settings: Settings, wind_height_m: float, voice: Voice
 ) -> list[WeatherImport]:
     """Those with wind come first, as the others add to them."""
     from station.logs.weather_log import read_weather_file
@@ -237,7 +249,7 @@ def _read_weather(
             file.notes.append(
                 "no column is a wind, so it only adds to the weather of another import (--column)"
             )
-        _tell(path, file.account, file.notes)
+        _tell(voice, path, file.account, file.notes)
         ready.append(WeatherImport(path, file, settings))
     ready.sort(key=lambda one: not one.file.has_wind)
     if not (ready[0].file.has_wind or _has_journal(settings)):
@@ -245,10 +257,10 @@ def _read_weather(
     return ready
 
 
-def _read_levels(paths: list[Path], how: LogOptions, settings: Settings) -> list[LevelImport]:
+def _read_levels(paths: list[Path], how: LogOptions, settings: Settings, voice: Voice) -> list[LevelImport]:
     logs = [(path, spool_level_log(path, how)) for path in paths]
     for path, log in logs:
-        _tell(path, log.account, log.notes)
+        _tell(voice, path, log.account, log.notes)
         if not log.rows:
             raise StationError(f"{path}: it does not hold one whole second.")
     ready = [LevelImport(own, log, settings) for own, log in joined(logs)]
@@ -258,29 +270,29 @@ def _read_levels(paths: list[Path], how: LogOptions, settings: Settings) -> list
             raise one.no_level
         if one.log.LAeq_is_from_bands:
             one.log.account.append("LAeq: the A-weighted sum of the bands")
-            click.echo(
+            voice.warn(
                 f"{one.paths[0]}: it has no LAeq, so that is the A-weighted sum of its bands wherever no "
-                "measured one is imported.",
-                err=True,
+                "measured one is imported."
             )
     return ready
 
 
-def _read_recordings(paths: list[Path], config: Path, given: dict[str, Any]) -> RecordingImport:
-    from station.cli.analyze import open_takes, settings_for_recordings
+def _read_recordings(paths: list[Path], config: Path, given: ImportOptions, voice: Voice) -> RecordingImport:
+    from station.importing.opening import open_takes, settings_for_recordings
 
-    settings = settings_for_recordings(config, given["full_scale"])
+    settings = settings_for_recordings(config, given.full_scale_db, voice.warn)
     microphone = settings.microphone
+    channel, zone = given.channel or microphone.channel, given.logs.times.zone
     account = [
-        f"channel: {given['channel'] or microphone.channel}",
+        f"channel: {channel}",
         f"full scale: {microphone.full_scale_db:g} dB",
         f"corrections: those under [microphone], with position {microphone.position} "
         f"and offset {microphone.offset_db:g} dB",
     ]
-    zone = options.time_options(settings, given).zone
-    takes = open_takes(paths, settings, given | {"start": given["start"] or "file"}, zone)
+    takes = open_takes(paths, channel, given.start or "file", zone, zone)
     for take in takes:
         _tell(
+            voice,
             take.recordings[0].path,
             [f"start: {iso_time(take.start)} ({take.origin or '--start'})", *account],
             [],
