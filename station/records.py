@@ -158,6 +158,7 @@ class Interval(Levels, kw_only=True):
     second_distribution: Distribution | None = None  # counts of the 1 s LAeq, in ten minutes and hours
     impulse_prominence: float | None = None  # P of the most prominent impulse, after NT ACOU 112
     impulse_adjustment: float | None = None  # KI, the adjustment that follows from P
+    source_kind: str | None = None  # the `[source] kind` whose level `LAeq_source` is
 
 
 class Gap(Record, kw_only=True):
@@ -253,7 +254,7 @@ class Adjustment(Record, kw_only=True):
 
 
 class Setup(Record, kw_only=True):
-    """The corrections that the station's own levels include from this time on. Written at each start, and daily."""
+    """The settings by which the station measures from this time on. Written at each start or change, and daily."""
 
     traits = Traits(
         "evidence",
@@ -267,6 +268,24 @@ class Setup(Record, kw_only=True):
     microphone_response_corrected: bool  # by a `calibration_file`
     windscreen_corrected: bool  # by the windscreen's response
     event_threshold_db: float | None = None  # the fixed threshold of events, if there is one
+    source_kind: str | None = None  # the `[source] kind`
+    hours: str | None = None  # when day, evening and night start, as in "07:00 19:00 23:00"
+    timezone: str | None = None  # the zone of those hours
+    # the other settings that a result depends on, `limits` among them, as JSON by their sections
+    settings: str | None = None
+
+
+class Search(Record, kw_only=True):
+    """Events were sought in the stored seconds of a span, after an import or by `station reassess`."""
+
+    traits = Traits(
+        "evidence", ("duration_s", "threshold_db", "made_time"), "made_time", since_batch_format=3
+    )
+
+    duration_s: int  # the length of the span
+    threshold_db: float | None  # the fixed threshold of events, if there was one
+    source_kind: str | None = None  # the `[source] kind`
+    made_time: int  # of several searches of one time, the latest holds
 
 
 class Suspect(Record, kw_only=True):
@@ -375,7 +394,7 @@ class Event(Record, kw_only=True):
     residual: float | None = None  # the LAeq before the event, without other events
     wind_speed: float | None = None  # the mean during the event, in m/s
     wind_direction: float | None = None  # where that wind came from, in degrees
-    gust: bool = False  # it sounds like wind on the microphone, so it enters no count or event limit
+    gust: bool = False  # it sounds like wind on the microphone; it counts only if ADS-B or a person names it
     aircraft: Aircraft | None = None  # the aircraft that was matched
     # what the aircraft feed showed at the time
     aircraft_match: Literal["matched", "none", "ambiguous", "no_feed"] | None = None
@@ -393,6 +412,8 @@ class Event(Record, kw_only=True):
     EPNL: float | None = None  # effective perceived noise level, in EPNdB
     PNLTM: float | None = None  # highest tone-corrected perceived noise level
     t10_s: float | None = None  # the time within 10 dB of PNLTM
+    # In exports, why a report leaves the event out: `user`, `suspect`, `rain`, `wind` or `gust`.
+    left_out: str | None = None
 
 
 class ToneLine(Struct):
@@ -451,11 +472,11 @@ class Period(Record, kw_only=True):
     duration_s: int  # the period's length
     coverage: float  # the valid share of the time, from 0 to 1
     LAeq: float | None = None  # of all sound in the valid time
-    Lden: float | None = None  # the day-evening-night level, for `24h`
+    Lden: float | None = None  # the day-evening-night level, for `24h`, if there is an evening
     Ldn: float | None = None  # the day-night level, for `24h`
     CNEL: float | None = None  # the community noise equivalent level, for `24h`
     LAFmax: float | None = None  # the highest A-weighted level, time weighting F
-    events: int | None = None  # how many events peaked in the period, without gusts
+    events: int | None = None  # how many events that count peaked in the period
     events_LAeq: float | None = None  # the level of those events alone, over the valid time
     events_share: float | None = None  # their share of the sound energy, from 0 to 1
     counts: dict[str, int | None] = {}  # the events above each of `count_above_db`, named as in `N65`
@@ -464,6 +485,9 @@ class Period(Record, kw_only=True):
     LAeq_source_max: float | None = None  # the upper bound of `LAeq_source`, with the sound of unknown origin
     Lden_source_max: float | None = None  # the same for `Lden_source`
     source_shares: dict[str, float] | None = None  # each source's share of the sound energy, less background
+    source_kind: str | None = None  # the `[source] kind` whose levels these are
+    hours: str | None = None  # when day, evening and night started, as in "07:00 19:00 23:00"
+    timezone: str | None = None  # the zone of those hours
 
 
 class IntervalSources(Struct, kw_only=True):
@@ -475,6 +499,7 @@ class IntervalSources(Struct, kw_only=True):
     source_time_shares: dict[str, float] = {}  # as in `interval`
     sources_sought: bool = False  # as in `interval`
     events_sought: bool = False  # as in `interval`
+    source_kind: str | None = None  # as in `interval`
 
 
 class Revision(Record, kw_only=True):
@@ -537,7 +562,7 @@ class Health(Record, kw_only=True):
 
 AnyRecord = (
     Level | Interval | Gap | Weather | Window | Check | Adjustment | Suspect | Event | Tone | Period | Alert
-    | Health | Mark | Correction | Revision | Overflight | Setup | Import | Withdrawal
+    | Health | Mark | Correction | Revision | Overflight | Setup | Import | Withdrawal | Search
 )  # fmt: skip
 KINDS: dict[str, type[Record]] = {cls.__name__.lower(): cls for cls in get_args(AnyRecord)}
 

@@ -168,6 +168,14 @@ def _with_clock(day: date, text: str) -> datetime:
     return datetime(day.year, day.month, day.day, tzinfo=zone) + since
 
 
+def day_alone(text: str) -> date | None:
+    """The date that a user has given without a time of day."""
+    with suppress(ValueError):
+        if ":" not in text and (moment := parse_time(f"{text} 12:34")).minute == 34 and not moment.tzinfo:
+            return moment.date()
+    return None
+
+
 def to_utc(value: str | date, zone: tzinfo, what: str) -> int:
     """A time that a user typed. Without a zone of its own it is local."""
     try:

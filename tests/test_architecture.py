@@ -1,7 +1,10 @@
 import ast
+import re
 import subprocess
 import sys
+import tomllib
 from importlib import import_module
+from importlib.metadata import packages_distributions
 from operator import attrgetter
 
 import pytest
@@ -16,7 +19,7 @@ from tests.support.sound import analyze, noise, only
 
 PURE = [
     "pipeline", "alerts", "sources", "rating", "levels", "calibration", "weather", "acoustics", "config",
-    "records", "quantities", "errors",
+    "records", "quantities", "ranges", "errors",
 ]  # fmt: skip
 LIBRARIES = {
     "astral", "bisect", "collections", "copy", "dataclasses", "datetime", "enum", "itertools", "math", "msgspec",
@@ -103,3 +106,40 @@ def test_the_public_names_are_where_they_were_released():
     }
     for module, names in public.items():
         assert all(attrgetter(*names.split(), "__name__")(import_module(module)))
+
+
+def sources():
+    paths = (ROOT / "station").rglob("*.py")
+    return {str(path.relative_to(ROOT / "station")): path.read_text() for path in paths}
+
+
+@pytest.mark.parametrize(
+    ("text", "places"),
+    [
+        ("BEGIN IMMEDIATE", {"journal/schema.py"}),
+        ("FROM chunks", {"journal/store.py"}),
+        ("sys.executable", {"runtime/children.py"}),
+        ("partial.replace(", {"runtime/files.py"}),
+        ("event.gust", {"levels/counting.py", "sources/attribution.py"}),
+    ],
+)
+def test_what_is_done_in_one_place_stays_there(text, places):
+    assert {name for name, code in sources().items() if text in code} == places
+
+
+def test_every_library_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [one for name in ("gpio", "tagger", "pdf") for one in project["optional-dependencies"][name]]
+    declared = {
+        re.match(r"[\w-]+", one)[0].lower().replace("_", "-") for one in project["dependencies"] + extras
+    }
+    imported = {
+        name
+        for code in sources().values()
+        for name in re.findall(r"(?m)^ *(?:from (\w+)[\w.]* import|import (\w+)[\w.]*(?: as \w+)?$)", code)
+        for name in name
+        if name
+    }
+    libraries = packages_distributions()
+    for name in imported - sys.stdlib_module_names - {"station"}:
+        assert declared & {one.lower().replace("_", "-") for one in libraries[name]}, name

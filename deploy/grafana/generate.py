@@ -196,7 +196,7 @@ def count_above(level_db: int) -> Any:
 
 
 def events() -> Any:
-    real = f'"gust" = false AND {q.NOT_WITHDRAWN}'
+    real = f'("gust" = false OR "counts" = true) AND {q.NOT_WITHDRAWN}'
     counted = f'SELECT count("LAE") AS "events" FROM "event" WHERE {q.HERE} AND {real}'
     return board(
         "events",

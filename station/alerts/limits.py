@@ -1,13 +1,15 @@
 """The user's limits, judged on the station so that they work offline."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 
 from station.alerts.episodes import RuleState
 from station.alerts.period_rule import PeriodRule
 from station.alerts.rules import EventRule, LevelRule, Site, SourceLevelRule
 from station.config.limits import Limit
-from station.levels.periods import PeriodAccumulator
+from station.levels.corrections import Corrections
+from station.levels.daytime import Day
+from station.levels.periods import PeriodAccumulator, SecondSum, Sums
 from station.records import Alert, Event, Level
 
 Rule = LevelRule | EventRule | PeriodRule
@@ -27,6 +29,7 @@ class Limits:
     def set(self, limits: Sequence[Limit]) -> None:
         """Put these limits in force. A limit on the long-term average has no rule: only a report can judge it."""
         limits = [limit for limit in limits if limit.applies_to != "average"]
+        limits = [limit for limit in limits if limit.quantity != "Lden" or self._periods.calendar.has_evening]
         kept = {rule.limit: rule for rule in self._rules}
         meanings = {limit.name: self._meaning(limit) for limit in limits}
         for name in [name for name, state in self.states.items() if state.meaning != meanings.get(name)]:
@@ -41,13 +44,12 @@ class Limits:
 
     def _meaning(self, limit: Limit) -> str:
         """What a rule's state depends on. Its bound is not part of that: an episode outlasts a new one."""
-        counted_db = limit.above_db if limit.quantity == "events" else None
         calendar = limit.period and self._periods.calendar.name
         meaning = (
             limit.quantity,
             limit.band_key,
             limit.period or limit.span_s,
-            counted_db,
+            limit.counted_above_db,
             limit.ignore,
             calendar,
         )
@@ -68,6 +70,26 @@ class Limits:
         if limit.quantity in ("LAE", "events"):
             return EventRule(limit, state, self._site)
         return (LevelRule if limit.of == "all" else SourceLevelRule)(limit, state, self._site)
+
+    def correct(self, old: Corrections, new: Corrections, suspect: list[tuple[int, int]]) -> None:
+        for rule in self._rules:
+            if isinstance(rule, LevelRule):
+                rule.correct(old, new, suspect)
+
+    def adopt(
+        self,
+        day: Day,
+        sums: Mapping[frozenset[str], tuple[Sums, Sums]],
+        seconds: list[SecondSum],
+        events: list[Event],
+        now: int,
+    ) -> None:
+        """`sums` are the day's counted and ignored sound before these seconds, for each `ignore`."""
+        for rule in self._rules:
+            if isinstance(rule, EventRule):
+                rule.adopt(events, now)
+            elif isinstance(rule, PeriodRule) and (own := sums.get(frozenset(rule.limit.ignore))):
+                rule.adopt(day, *own, seconds, events, now)
 
     def recall(self, seconds: Iterable[Level]) -> None:
         for second in seconds:

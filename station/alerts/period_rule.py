@@ -1,6 +1,6 @@
 """The live rule of a limit on a day, evening, night or 24 hours."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from station.acoustics.decibels import energy, level
 from station.alerts.episodes import WEEKDAYS, Episodes, RuleState
@@ -9,13 +9,12 @@ from station.alerts.rules import (
     Site,
     admits,
     counts,
-    is_of_source,
     naming_flight,
     note_events,
 )
 from station.config.limits import DAILY_QUANTITIES, Limit
 from station.levels.daytime import NAMES, Calendar, Day
-from station.levels.periods import PeriodAccumulator, Sums, has_ended
+from station.levels.periods import PeriodAccumulator, SecondSum, Sums, has_ended
 from station.rating.verdicts import LEAST_COVERAGE, Figure, Share, count_in, mean_level
 from station.records import Alert, Event, Level
 from station.sources.division import EVENT_KINDS, source_sums
@@ -49,19 +48,29 @@ class PeriodRule:
         day, sums = self._periods.sums_at(time)
         if time in day.edges:
             state.recent_s = 0  # the day's rate says little about the night
+        if second.valid and second.LAeq is not None:
+            self._add_second(time, energy(second.LAeq), second.flags)
         if counted and second.LAeq is not None:
-            self._periods.add(time, energy(second.LAeq), 1, 0.0, second.flags)
             state.recent_s = min(PRESENT_S, state.recent_s + 1)
             state.recent += (energy(second.LAeq) - state.recent) / state.recent_s
-        elif self._of_source and second.valid and second.LAeq is not None:
-            is_continuous = self._sources.kind not in EVENT_KINDS
-            self._ignored.add(time, energy(second.LAeq) * is_continuous, 1, 0.0, ())
         alerts = self.episodes.count_quiet_second(time, None)
         start, end = day.span(self._name)
         is_due = bool(events) or time % SOURCE_EVERY_S == 0 or not self._of_source
         if counted and is_due and start <= time < end and self._is_its_day(day):
             alerts += self._warn(time, day, sums)
         return alerts
+
+    def adopt(
+        self, day: Day, counted: Sums, ignored: Sums, seconds: list[SecondSum], events: list[Event], now: int
+    ) -> None:
+        self._periods.adopt(day, counted, now)
+        self._ignored.adopt(day, ignored if self._of_source else Sums(), now)
+        for part in self._state.ignored[day.edges[0]].parts.values():
+            part.exposure *= self._sources.kind not in EVENT_KINDS
+        for second in seconds:
+            self._add_second(second.time, second.exposure / second.valid_s, second.flags)
+        self._state.event_times[:] = [time for time in self._state.event_times if time < day.edges[0]]
+        self._add_events([one for one in events if day.edges[0] <= one.peak_time < day.edges[-1]])
 
     def close(self, time: int, horizon: int) -> list[Alert]:
         alerts: list[Alert] = []
@@ -81,6 +90,13 @@ class PeriodRule:
     def _is_its_day(self, day: Day) -> bool:
         return not self.limit.days or WEEKDAYS[day.date.weekday()] in self.limit.days
 
+    def _add_second(self, time: int, square: float, flags: Collection[str]) -> None:
+        """Of a source that is heard as events, ignored time takes out only the events that it flags."""
+        if not any(flag in self.limit.ignore for flag in flags):
+            self._periods.add(time, square, 1, 0.0, flags)
+        elif self._of_source:
+            self._ignored.add(time, square * (self._sources.kind not in EVENT_KINDS), 1, 0.0, ())
+
     def _add_events(self, events: Sequence[Event]) -> None:
         kind = self._sources.kind
         if not self._of_source:
@@ -92,7 +108,7 @@ class PeriodRule:
         else:
             added = [one for one in events if counts(self.limit, one, kind)]
             for event in events:
-                if kind in EVENT_KINDS and is_of_source(event, kind) and event not in added:
+                if kind in EVENT_KINDS and event.source == kind and event not in added:
                     self._ignored.add(event.peak_time, energy(event.LAE), 0, 0.0, ())
         self._latest = added[-1] if added else self._latest
 
@@ -126,7 +142,7 @@ class PeriodRule:
         if self._by_count:
             count, (start, end) = self._count(day, sums), day.span(self._name)
             watched_s = sums.total(NAMES if self._name == "24h" else (self._name,))[1]
-            return count_in(count, 0, watched_s, end - start, "")
+            return count_in(count, 0, watched_s, end - start)
         sound = self._sound(day, sums)
         return mean_level(
             Share(*sound.total(names), day.seconds_left(names, day.edges[0]), weight)

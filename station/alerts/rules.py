@@ -11,9 +11,10 @@ import numpy as np
 from station.acoustics.decibels import LOWEST_BAND_DB, Floats, energy, level
 from station.alerts.episodes import Episodes, RuleState, applies
 from station.config.limits import Limit
-from station.levels.events import maximum_of
+from station.levels import counting
+from station.levels.corrections import Corrections
 from station.rating.uncertainty import correct_for_residual
-from station.rating.verdicts import LEAST_COVERAGE, NEEDS_UNCLIPPED, Figure, Share, mean_level
+from station.rating.verdicts import LEAST_COVERAGE, Figure, Share, mean_level
 from station.records import Alert, Event, Level
 from station.sources.division import EVENT_KINDS
 from station.sources.live import LiveSources
@@ -32,20 +33,17 @@ class Site:
     residual_db: float | None = None  # as the user states it
 
 
-def is_of_source(event: Event, kind: str | None) -> bool:
+def is_of_source(source: str | None, kind: str | None) -> bool:
     """An event that nothing names belongs to a continuous source, as the rest of the unnamed sound does."""
-    return event.source == kind or (event.source is None and kind not in EVENT_KINDS)
-
-
-def matches(limit: Limit, event: Event, offset_db: float = 0.0) -> bool:
-    """Whether the limit bears on such an event, whoever made it. `offset_db` is added to its level."""
-    above_db = None if limit.quantity == "LAE" else limit.above_db
-    loud = above_db is None or (maximum_of(event) or 0) + offset_db > above_db
-    return loud and not event.gust and set(limit.ignore).isdisjoint(event.flags)
+    return source == kind or (not source and kind not in EVENT_KINDS)
 
 
 def counts(limit: Limit, event: Event, kind: str | None) -> bool:
-    return matches(limit, event) and (limit.of == "all" or is_of_source(event, kind))
+    """Whether the limit bears on this event."""
+    above_db = limit.counted_above_db
+    is_loud = above_db is None or counting.is_above(counting.maximum_of(event) or 0, above_db)
+    is_its_own = limit.of == "all" or is_of_source(event.source, kind)
+    return counting.counts(event) and is_loud and is_its_own and set(limit.ignore).isdisjoint(event.flags)
 
 
 def admits(limit: Limit, second: Level) -> bool:
@@ -98,6 +96,15 @@ class LevelRule:
             self._flagged |= dict.fromkeys(second.flags, second.time)
         return counted
 
+    def correct(self, old: Corrections, new: Corrections, suspect: list[tuple[int, int]]) -> None:
+        """Bring the seconds that are held from the old corrections to the new."""
+        size = len(self._ring)
+        start = (self._next or 0) - size
+        factors = new.gains(start, start + size) / old.gains(start, start + size)
+        for low, high in suspect if "suspect" in self.limit.ignore else ():
+            factors[max(0, low - start) : max(0, high - start)] = nan
+        self._ring *= np.roll(factors, start % size)
+
     def judge(self, second: Level, _events: Sequence[Event]) -> list[Alert]:
         if not self.remember(second):
             return self._clear_after_hours(second.time)
@@ -121,7 +128,7 @@ class LevelRule:
                 for flag, seen in self._flagged.items()
                 if seen > window_end - self._span_s and seen <= time
             ]
-            figure = figure.or_more(NEEDS_UNCLIPPED) if "overload" in flags else figure
+            figure = figure.or_more() if "overload" in flags else figure
             return self.episodes.judge(time, figure, flags, remark=remark or self._on_residual(figure))
         enough = not self._is_mean or len(known) >= LEAST_COVERAGE * self._span_s
         if enough and (figure.value or LOWEST_BAND_DB) <= self.episodes.bound - self.limit.hysteresis_db:
@@ -191,7 +198,7 @@ class SourceLevelRule(LevelRule):
         within = [
             one
             for one in self._events
-            if is_of_source(one, self._site.sources.kind)
+            if is_of_source(one.source, self._site.sources.kind)
             and one.time < start + end
             and start + end - span_s < one.time + one.duration_s
         ]
@@ -207,10 +214,21 @@ class EventRule:
         self.limit, self._site, self._state = limit, site, state
         self.episodes = Episodes(limit, state, site.sources.kind)
         self._span_s = _SETTLES_WITHIN_S if limit.quantity == "LAE" else limit.span_s
+        self._learnt: list[Event] = []
+
+    def adopt(self, events: Sequence[Event], now: int) -> None:
+        """These are all recent events as they now stand. The next second judges them."""
+        self._learnt = [one for one in events if now - one.peak_time < self._span_s]
+        self._state.event_times[:] = sorted(
+            {one.peak_time for one in self._learnt}.intersection(self._state.event_times)
+        )
 
     def judge(self, second: Level, events: Sequence[Event]) -> list[Alert]:
         time, times = second.time, self._state.event_times
-        events = [one for one in events if applies(self.limit, self._site.zone, one.peak_time)]
+        events = [
+            one for one in (*self._learnt, *events) if applies(self.limit, self._site.zone, one.peak_time)
+        ]
+        self._learnt = []
         events = note_events(self.limit, times, events, self._site.sources.kind)
         while times and not 0 <= time - times[0] < self._span_s:
             del times[0]
@@ -219,7 +237,7 @@ class EventRule:
             figure = Figure.exact(loudest.LAE) if loudest else Figure()
             if not (loudest and self.episodes.is_exceeded(figure)):
                 return self.episodes.count_quiet_second(time, None)
-            figure = figure.or_more(NEEDS_UNCLIPPED) if "overload" in loudest.flags else figure
+            figure = figure.or_more() if "overload" in loudest.flags else figure
             verb = "of an event was" if self.limit.of == "all" else "in one event was"
             return self.episodes.judge(time, figure, loudest.flags, verb, origin_of(loudest))
         figure = Figure.exact(len(times))

@@ -9,7 +9,7 @@ from station.alerts.faults import FAULT_PREFIX
 from station.bridge.silence import MAX_STATIONS
 from station.delivery.batches import Batch
 from station.delivery.identity import name_apart
-from station.journal.ranges import Range, RangeSet
+from station.ranges import Range, RangeSet
 from station.records import Alert, Level, Record
 
 RULE = FAULT_PREFIX + "duplicate_id"
@@ -44,22 +44,15 @@ class _Sender:
             return self.device != other.device
         return self.journal != other.journal
 
-    def has_stored(self, spans: Sequence[Range]) -> bool:
-        return any(first <= high and low <= last for low, high in spans for first, last in self.stored.ranges)
-
 
 def _measured_spans(records: Sequence[Record]) -> list[Range]:
     """The runs of seconds that were measured on the spot, by a clock that can be trusted."""
-    times = sorted(
+    times = RangeSet.of(
         one.time
         for one in records
         if isinstance(one, Level) and not one.repeat and {"clock", "imported"}.isdisjoint(one.flags)
     )
-    spans: list[Range] = []
-    for time in times:
-        continues = bool(spans) and time <= spans[-1][1] + 1
-        spans.append((spans.pop()[0] if continues else time, time))
-    return spans[-_MAX_RANGES:]
+    return times.ranges[-_MAX_RANGES:]
 
 
 class ClashMonitor:
@@ -86,7 +79,7 @@ class ClashMonitor:
         spans = _measured_spans(records)
         # A card that was moved to another board may send again what it sent from the first.
         others = [rival for rival in rivals if not (batch.inherited and rival.journal == batch.journal)]
-        if any(other.has_stored(spans) for other in others):
+        if any(other.stored.overlaps(spans) for other in others):
             sender.is_apart = True
         if sender.is_apart:
             self._clashes[station] = now, name_apart(station, batch.journal, batch.device)

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from station.levels.counting import counts
 from station.records import Alert, Correction, Event, Health, Level, Mark, Period, Record, Revision, Window
 from station.sources.attribution import NAMES, OTHER, UNNAMED
 from station.sources.division import BACKGROUND, UNWATCHED
@@ -97,7 +98,7 @@ def _values(record: Record, is_revised: bool = False) -> dict[str, Any]:
         case Alert():
             values["active"] = int(record.state == "raised")
         case Event():
-            values["withdrawn"] = False
+            values |= {"withdrawn": False, "counts": counts(record)}
             if is_revised:
                 values |= {name: values[name] or "" for name in ("source", "source_basis", "source_model")}
         case Mark() | Correction() if record.withdraws:

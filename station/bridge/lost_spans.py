@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 
 from station.bridge.influx import UnavailableError
-from station.journal.ranges import RangeSet
 from station.journal.retention import spans_as_gaps
+from station.ranges import RangeSet
 from station.records import Gap
 
 # A backlog drains oldest first behind current data, so a hole that it leaves ends shortly before the last second.

@@ -40,7 +40,6 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
 
     from station.data_folder.model_file import read_model
     from station.devices.tagger import tagged
-    from station.history.annotations import awaiting_verdicts
     from station.importing.opening import open_takes, settings_for_recordings
     from station.logs.weather_log import read_weather_log
     from station.pipeline.audio_pipeline import Pipeline
@@ -49,6 +48,7 @@ def analyze(audio: tuple[Path, ...], config: Path | None, kind: str | None, form
     from station.report.printer import Printer
     from station.sources.revisions import awaiting_revisions
     from station.weather.accumulator import has_windows
+    from station.weather.window import awaiting_verdicts
 
     settings = settings_for_recordings(config, given["full_scale"], options.warn)
     times, channel = options.time_options(settings, given), given["channel"] or settings.microphone.channel

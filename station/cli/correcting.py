@@ -7,7 +7,6 @@ import click
 
 from station.cli import options
 from station.config.load import load_settings
-from station.errors import StationError
 
 
 @click.command()
@@ -22,8 +21,7 @@ def correct(
     span: tuple[str, ...], config: Path, offset_db: float | None, reason: str | None, withdraw: str | None
 ) -> None:
     """Add an offset to the levels of a past span. What was measured stays in the journal."""
-    from station.history.corrections import Corrections, add_correction, withdraw_correction
-    from station.history.tiles import Tiler
+    from station.history.correcting import add_correction, span_to_correct, withdraw_correction
     from station.journal.store import Journal
     from station.records import Correction, iso_time
     from station.times import to_utc
@@ -39,15 +37,12 @@ def correct(
             withdraw_correction(journal, withdraw, reason or "withdrawn", now)
             click.echo(f"Correction {withdraw} is withdrawn.")
             return
-        start, end = (to_utc(span[n], settings.station.zone, what) for n, what in enumerate(("FROM", "TO")))
-        first, last = Tiler(journal, lambda interval: False).extent or (0, 0)
-        if start < end and (end <= first or last <= start):
-            held = f"runs from {iso_time(first)} to {iso_time(last)}" if last else "holds none yet"
-            raise StationError(f"No levels in that span: the journal {held}.")
-        if end > max(now, last) > start:
-            end = max(now, last)
+        start, wanted_end = (
+            to_utc(span[n], settings.station.zone, what) for n, what in enumerate(("FROM", "TO"))
+        )
+        start, end = span_to_correct(journal, start, wanted_end, now)
+        if end < wanted_end:
             click.echo("WARNING: TO lies in the future, so the correction ends now.", err=True)
-        overlapping = Corrections.of(journal).touching(start, end)
         correction = Correction(
             station=settings.station.id,
             time=start,
@@ -55,7 +50,7 @@ def correct(
             offset_db=round(offset_db or 0.0, 2),
             reason=reason or "",
         )
-        add_correction(journal, correction, now)
+        overlapping = add_correction(journal, correction, now)
     click.echo(
         f"Levels from {iso_time(start)} to {iso_time(end)} are corrected by {correction.offset_db:+g} dB. "
         f"To take that back: --withdraw {correction.id}"

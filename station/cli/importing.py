@@ -94,10 +94,11 @@ def _described(one: Import) -> str:
 
 
 def _list_imports(folder: Path) -> None:
+    from station.history.stored import Stored
     from station.journal.store import Journal
 
     with Journal.for_reading(folder) as journal:
-        click.echo("\n".join(map(_described, journal.of(Import))) or "No import is in force.")
+        click.echo("\n".join(map(_described, Stored(journal).of(Import))) or "No import is in force.")
 
 
 def _withdraw(settings: Settings, dry_run: bool, given: dict[str, Any]) -> None:

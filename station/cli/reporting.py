@@ -73,7 +73,10 @@ def report(
     output: Path | None,
     exclude: tuple[tuple[str, str, str], ...],
 ) -> None:
-    """Write the report of ISO 1996-2, clause 12."""
+    """Write the report of ISO 1996-2, clause 12.
+
+    A date without a time stands for the start of that day's day period, so that the report has whole nights.
+    """
     from msgspec.structs import replace
 
     from station.config.report import Exclusion
@@ -98,7 +101,9 @@ def report(
     with Journal.for_reading(Path(settings.station.data_dir)) as journal:
         from station.report.content import build_report
         from station.report.document import render
+        from station.report.spans import in_whole_days
 
+        span = in_whole_days(journal, settings, span, start or "", end or "")
         content = render(build_report(journal, settings, *span, int(edition)), form)
     if output:
         output.write_bytes(content)

@@ -77,6 +77,7 @@ def _read_marks(path: Path, settings: Settings, order: Any, now: int) -> list["N
 
 def _add(journal: "Journal", settings: Settings, new: list["NewMark"], now: int) -> None:
     from station.history.marking import add_marks
+    from station.history.stored import Stored
     from station.history.tiles import Tiler
     from station.records import iso_time
     from station.sources.attribution import NAMES
@@ -95,7 +96,7 @@ def _add(journal: "Journal", settings: Settings, new: list["NewMark"], now: int)
             f"If it is that source's own, mark it again as {kind}.",
             err=True,
         )
-    first, last = Tiler(journal, lambda interval: False).extent or (0, 0)
+    first, last = Tiler(Stored(journal)).extent or (0, 0)
     if outside := sum(one.end <= first or last <= one.start for one in new):
         click.echo(
             f"WARNING: the journal has no sound yet for {outside} of the marks. Is the zone right?", err=True

@@ -1,5 +1,6 @@
 """Settings for events, their clips and the aircraft feed."""
 
+from math import inf
 from typing import Annotated
 
 from msgspec import Meta
@@ -49,9 +50,9 @@ class Events(Section, frozen=True, kw_only=True):
         if self.min_duration_s > self.max_duration_s:
             raise ValueError("min_duration_s is above max_duration_s")
 
-    def can_count(self, above_db: float) -> bool:
-        """Sounds under the threshold make no event, so a count that reaches down to them would be short."""
-        return self.threshold_db is None or above_db >= self.threshold_db
+    @property
+    def fixed_threshold_db(self) -> float:
+        return -inf if self.threshold_db is None else self.threshold_db
 
 
 class AircraftFeed(Section, frozen=True, kw_only=True):

@@ -24,13 +24,24 @@ class Periods(Section, frozen=True, kw_only=True):
     """`[periods]`: when day, evening and night start, in local time."""
 
     day: str = "07:00"  # when the day starts
-    evening: str = "19:00"  # when the evening starts; the same time as `night` for no evening
+    evening: str = "19:00"  # when the evening starts; the same time as `night` for no evening, and so no Lden
     night: str = "23:00"  # when the night starts
 
     def __post_init__(self) -> None:
         day, evening, night = self.starts
         if not day < evening <= night < day + 1440:
             raise ValueError("day, evening and night must start in that order")
+
+    @classmethod
+    def parse(cls, hours: str) -> "Periods":
+        return cls(**dict(zip(("day", "evening", "night"), hours.split(), strict=True)))
+
+    @property
+    def hours(self) -> str:
+        """As records state them: "07:00 19:00 23:00"."""
+        return " ".join(
+            f"{minute // 60 - 24 * (minute > 1440):02d}:{minute % 60:02d}" for minute in self.starts
+        )
 
     @property
     def starts(self) -> tuple[int, int, int]:
@@ -89,6 +100,11 @@ class Limit(Section, frozen=True, kw_only=True):
     @property
     def band_key(self) -> str | None:
         return f"{self.band:g}" if isinstance(self.band, int | float) else self.band
+
+    @property
+    def counted_above_db(self) -> float | None:
+        """The maximum above which a count takes an event."""
+        return self.above_db if self.quantity == "events" else None
 
     @property
     def period(self) -> str | None:

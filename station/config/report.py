@@ -49,7 +49,7 @@ class Dwelling(Section, frozen=True, kw_only=True):
     uncertainty_db: Margin = 3.0  # the standard uncertainty of the propagation model
 
 
-class Report(Section, frozen=True, kw_only=True):
+class ReportSettings(Section, frozen=True, kw_only=True):
     """`[report]`: what only the user can tell a report."""
 
     author: Text | None = None  # who answers for the measurement

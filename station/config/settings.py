@@ -1,14 +1,15 @@
 """The whole settings file."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from msgspec import Meta
+from msgspec import Meta, to_builtins
+from msgspec.structs import asdict
 
 from station.config.events import AircraftFeed, Events
 from station.config.limits import Limit, Periods
 from station.config.measuring import Calibration, Microphone
 from station.config.rating import Impulses, LongTerm, Tones
-from station.config.report import Report
+from station.config.report import ReportSettings
 from station.config.schedule import Schedule
 from station.config.services import BridgeSettings, InfluxDb, Mqtt, Notify, Retention
 from station.config.site import Source, Station
@@ -36,7 +37,7 @@ class Settings(Section, frozen=True, kw_only=True):
     tones: Tones = Tones()
     impulses: Impulses = Impulses()
     long_term: LongTerm = LongTerm()
-    report: Report = Report()
+    report: ReportSettings = ReportSettings()
     retention: Retention = Retention()
     mqtt: Mqtt | None = None
     influxdb: InfluxDb | None = None
@@ -48,6 +49,23 @@ class Settings(Section, frozen=True, kw_only=True):
     @property
     def source_kind(self) -> str | None:
         return self.source.kind if self.source else None
+
+    @property
+    def count_above_db(self) -> tuple[int, ...] | None:
+        return self.events.count_above_db if self.events else None
+
+    @property
+    def behind_results(self) -> dict[str, Any]:
+        """The sections that stored results and alerts depend on. None of them holds a login or a person's name."""
+        weather = {
+            name: value for name, value in asdict(self.weather).items() if name not in ("sensors", "cloud")
+        }
+        sections = {
+            name: getattr(self, name)
+            for name in ("source", "events", "periods", "limits", "tones", "impulses")
+        }
+        found: dict[str, Any] = to_builtins(sections | {"weather": weather})
+        return found
 
     @property
     def impulsive_db(self) -> float:
@@ -67,8 +85,8 @@ class Settings(Section, frozen=True, kw_only=True):
                 raise ValueError(
                     f'[[limits]] {limit.name!r} has of = "source", so it needs a [source] section'
                 )
-            counted_db = limit.above_db if limit.quantity == "events" else None
-            if self.events and counted_db is not None and not self.events.can_count(counted_db):
+            counted_db = limit.counted_above_db
+            if self.events and counted_db is not None and counted_db < self.events.fixed_threshold_db:
                 raise ValueError(
                     f"[[limits]] {limit.name!r} counts from under threshold_db, where no event is found"
                 )

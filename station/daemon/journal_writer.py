@@ -21,9 +21,9 @@ from station.delivery.sender import DELIVERED_STATE, BatchSender
 from station.errors import StationError
 from station.journal import chunks
 from station.journal.chunks import Chunk
-from station.journal.ranges import RangeSet
 from station.journal.retention import Pruner, spans_as_gaps
 from station.journal.store import FILE_NAME, Journal, is_corruption
+from station.ranges import RangeSet
 from station.records import Alert, Record, iso_time
 from station.runtime.workers import Worker
 
@@ -240,7 +240,9 @@ class JournalWriter:
             sender.send_due(now, hold_new)
             if not hold_new:
                 self._commits_to_wait = self._commits_per_batch
-        self.backlog, self._oldest_undelivered = self._delivered_ids.backlog(self._journal)
+        self.backlog, self._oldest_undelivered = self._journal.backlog(
+            self._delivered_ids.missing(self._journal.last_id)
+        )
 
     def _upkeep(self) -> None:
         self.free_bytes = shutil.disk_usage(self._folder).free

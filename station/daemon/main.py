@@ -18,8 +18,9 @@ from station.config.settings import Settings
 from station.daemon.control import DaemonControl
 from station.daemon.health import HealthMonitor
 from station.daemon.journal_writer import JournalWriter
+from station.daemon.knowledge_watch import KnowledgeWatch
 from station.daemon.report_scheduler import ReportScheduler
-from station.daemon.source_keeper import SourceKeeper
+from station.daemon.retraining import Retrainer
 from station.data_folder import folder as data_folder
 from station.data_folder.clips import ClipStore
 from station.delivery.discovery import discovery_messages
@@ -29,6 +30,7 @@ from station.devices.actuation import Actuation
 from station.devices.capture import Capture
 from station.devices.device_set import DeviceSet
 from station.errors import StationError
+from station.history.stored import Stored
 from station.journal.store import Journal
 from station.pipeline.audio_pipeline import Pipeline
 from station.pipeline.timeline import Timeline
@@ -90,8 +92,9 @@ class Daemon:
         self._control_socket = ControlServer(folder)
         self._health = HealthMonitor(devices, self._capture, self._writer, self._actuation)
         self._control = DaemonControl(self._assessor, self._checker, folder, self._emit)
-        self._learnt: deque[object] = deque(maxlen=8)  # marks and site models
-        self._source_keeper = SourceKeeper(settings, self._learnt.append)
+        self._learnt: deque[object] = deque(maxlen=8)  # later knowledge and site models
+        self._retrainer = Retrainer(folder, settings.source_kind or "")
+        self._watch = KnowledgeWatch(settings, self._learnt.append, self._retrainer.retrain_soon)
         self._unflushed: list[Record] = []
         self._unflushed_s = 0
         self._seconds = 0
@@ -124,7 +127,7 @@ class Daemon:
         workers = [
             Worker("capture", self._capture.run, CAPTURE_PATIENCE_S),
             Worker("control", self._control_socket.run),
-            Worker("sources", self._source_keeper.run, 600),
+            Worker("knowledge", self._watch.run, 600),
             Worker("mixer", self._watch_mixer),
             Worker("notifier", self._notifier.run, 600),
             Worker("reports", self._reports.run, 600),
@@ -132,6 +135,8 @@ class Daemon:
         ]
         if self._actuation:
             workers.append(Worker("actuator", self._actuation.run))
+        if self._settings.source and self._settings.events:
+            workers.append(Worker("retraining", self._retrainer.run))
         if self._clips:
             workers.append(Worker("clips", self._clips.run))
         if self._page:
@@ -163,12 +168,17 @@ class Daemon:
             log.warning("[calibration] at has no effect without a [calibration.actuator] to give the tone")
         if self._actuation and not self._actuation.set(False):  # a kill may have left it on
             checker.await_silence()
+        if settings.periods.starts[1] == settings.periods.starts[2] and any(
+            one.quantity == "Lden" for one in settings.limits
+        ):
+            log.warning("a limit on Lden has no effect, as [periods] has no evening")
+        self._watch.look()  # before the first second, which may close a period
         self._recall()
         with suppress(StationError, sqlite3.Error), Journal.for_reading(self._folder) as journal:
-            for record in (*journal.latest(Check, 1), *journal.latest(Window, 1)):
+            for record in (*Stored(journal).latest(Check), *Stored(journal).latest(Window)):
                 self._control.note(record)
             if checker.needs_recall:
-                checker.recall(journal.of(Check))
+                checker.recall(Stored(journal).of(Check))
         self._refresh()
 
     def _stop(self, workers: list[Worker], writer: Worker) -> None:
@@ -315,7 +325,7 @@ class Daemon:
         assessor, seconds = self._assessor, self._assessor.recall_s
         if seconds > 1 and (end := assessor.next_time) is not None:
             with suppress(StationError, sqlite3.Error), Journal.for_reading(self._folder) as journal:
-                assessor.recall(journal.of(Level, end - seconds, end))
+                assessor.recall(Stored(journal).of(Level, end - seconds, end))
             assessor.recall(record for record in self._unflushed if isinstance(record, Level))
 
     def _reload(self) -> None:
@@ -330,7 +340,7 @@ class Daemon:
         except ValueError as error:
             raise StationError(f"{self._settings_file}: {error}, and that takes a restart") from error
         self._notifier.configure(merged)
-        self._settings = merged
+        self._settings = self._watch.settings = merged
         self._assessor.set_limits(new.limits)
         self._recall()
         log.info("reloaded limits and notifications")

@@ -1,9 +1,5 @@
 """Makes and keeps one scheduled report, in a process of its own at low priority."""
 
-import os
-import signal
-import sys
-from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -12,6 +8,7 @@ from station.config.settings import Settings
 from station.data_folder.kept_reports import KeptReport, keep_report
 from station.errors import StationError
 from station.journal.store import Journal
+from station.runtime import children
 
 TIME_LIMIT_S = 3600
 
@@ -47,11 +44,4 @@ def make_report(job: ReportJob) -> None:
 
 
 if __name__ == "__main__":
-    os.nice(15)
-    signal.alarm(TIME_LIMIT_S)
-    with suppress(OSError):  # if memory runs out, this process goes and not the daemon
-        Path("/proc/self/oom_score_adj").write_text("1000")
-    try:
-        make_report(msgspec.json.decode(sys.stdin.buffer.read(), type=ReportJob))
-    except (StationError, OSError) as error:
-        sys.exit(str(error))
+    children.serve(ReportJob, make_report, TIME_LIMIT_S)

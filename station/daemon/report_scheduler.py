@@ -1,17 +1,13 @@
 """Has the reports under `[schedule]` made when they fall due, or as soon after as the station runs."""
 
 import logging
-import os
 import sqlite3
-import subprocess
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 
-import msgspec
 from msgspec.structs import replace
 
 from station.config.schedule import Recurrence
@@ -20,10 +16,12 @@ from station.config.settings import Settings
 from station.daemon import report_job
 from station.data_folder.kept_reports import KeptReport, done_until, keep_report, pass_over
 from station.errors import StationError
+from station.history.stored import Stored
 from station.history.tiles import Tiler
 from station.journal.store import Journal
 from station.levels.daytime import Calendar
 from station.levels.months import month_span
+from station.runtime import children
 from station.runtime.workers import Worker
 
 DELAY_S = 900  # after a span's end, for its last events and intervals to reach the journal
@@ -40,12 +38,11 @@ def report_at(recurrence: Recurrence, moment: int, settings: Settings) -> KeptRe
         start, end = month_span(first.year, first.month, site.zone)
         stamp, words = f"{first:%Y-%m}", f"{first:%B %Y}"
     else:
-        first, days = Calendar(settings.periods, site.zone).day_at(moment).date, 1
+        calendar = Calendar(settings.periods, site.zone)
+        first, days = calendar.day_at(moment).date, 1
         if recurrence == "weekly":
             first, days = first - timedelta(days=first.weekday()), 7
-        midnight = datetime(first.year, first.month, first.day, tzinfo=site.zone)
-        begins = midnight + timedelta(minutes=settings.periods.starts[0])
-        start, end = int(begins.timestamp()), int((begins + timedelta(days=days)).timestamp())
+        start, end = calendar.start_of(first), calendar.start_of(first + timedelta(days=days))
         lead_in = "the week from" if recurrence == "weekly" else f"{first:%A}"
         stamp, words = first.isoformat(), f"{lead_in} {first.day} {first:%B %Y}"
     return KeptReport(
@@ -104,7 +101,7 @@ class ReportScheduler:
 
     def _has_levels(self, report: KeptReport) -> bool:
         with Journal.for_reading(self._folder) as journal:
-            tiles = Tiler(journal, lambda interval: False).tiles(report.start, report.end)
+            tiles = Tiler(Stored(journal)).tiles(report.start, report.end)
             return next(tiles, None) is not None
 
     def _make(self, report: KeptReport, worker: Worker) -> bool:
@@ -127,20 +124,8 @@ class ReportScheduler:
     def _run_job(self, report: KeptReport, worker: Worker) -> str | None:
         """Why it failed, if it did."""
         settings = replace(self._settings(), web=None, influxdb=None, notify=Notify())
-        request: bytes | None = msgspec.json.encode(report_job.ReportJob(settings, report))
-        command = [sys.executable, "-P", "-m", report_job.__name__]
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, env=environment) as job:
-            while worker.running():
-                try:
-                    complaints = (
-                        job.communicate(request, timeout=0.5)[1].decode(errors="replace").splitlines()
-                    )
-                except subprocess.TimeoutExpired:
-                    request = None
-                    continue
-                if job.returncode > 0 and complaints:
-                    return complaints[-1][:300]
-                return "it ran out of time or memory" if job.returncode else None
-            job.kill()
-        return "the station is stopping"
+        try:
+            children.ask(report_job.__name__, report_job.ReportJob(settings, report), 15, worker.running)
+        except StationError as error:
+            return str(error)[:300]
+        return None

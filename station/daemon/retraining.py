@@ -1,25 +1,48 @@
-"""The process in which the daemon has the site model retrained: `python -m` this, a data folder, a kind."""
+"""Has the site model retrained now and then, in a process of its own."""
 
-import os
-import sqlite3
-import sys
+import logging
 import time
 from pathlib import Path
 
+from station.errors import StationError
+from station.runtime import children
+from station.runtime.workers import Worker
 
-def main() -> None:
-    os.nice(19)  # before the imports, which take a while on a Pi
-    from station.errors import StationError
+EVERY_S = 6 * 3600
+AFTER_START_S, AFTER_MARK_S = 600, 60
+_TIME_LIMIT_S = 3600
+log = logging.getLogger(__name__)
+
+
+class Retrainer:
+    """Decides when the model of a source of this `kind` is retrained."""
+
+    def __init__(self, folder: Path, kind: str) -> None:
+        self._request = str(folder), kind
+        self._due = time.monotonic() + AFTER_START_S
+
+    def retrain_soon(self) -> None:
+        self._due = time.monotonic() + AFTER_MARK_S
+
+    def run(self, worker: Worker) -> None:
+        while worker.running():
+            if time.monotonic() >= self._due:
+                self._due = time.monotonic() + EVERY_S
+                try:
+                    children.ask(__name__, self._request, 19, worker.running)
+                except (StationError, OSError) as error:
+                    log.warning("the site model was not retrained: %s", error)
+            worker.sleep(5)
+
+
+def _retrain(request: tuple[str, str]) -> None:
     from station.history.teaching import teach_from_journal
     from station.journal.store import Journal
 
-    folder, kind = sys.argv[1:]
-    try:
-        with Journal.for_reading(Path(folder)) as journal:
-            teach_from_journal(journal, kind, int(time.time()))
-    except (StationError, sqlite3.Error, OSError) as error:
-        sys.exit(f"The site model cannot be retrained: {error}")
+    folder, kind = request
+    with Journal.for_reading(Path(folder)) as journal:
+        teach_from_journal(journal, kind, int(time.time()))
 
 
 if __name__ == "__main__":
-    main()
+    children.serve(tuple[str, str], _retrain, _TIME_LIMIT_S)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from station.acoustics.audio import AudioSecond
 from station.config.events import Clips
 from station.records import Event, iso_time
+from station.runtime.files import replacing
 from station.runtime.workers import Worker
 from station.sources.tags import Tag
 
@@ -85,11 +86,12 @@ class ClipStore:
 
     def _write(self, name: str, sounds: list[Sound]) -> None:
         self._folder.mkdir(mode=0o750, exist_ok=True)
-        partial = self._folder / "partial"
-        with soundfile.SoundFile(partial, "w", sounds[0][0], 1, "PCM_24", format="FLAC") as file:
+        with (
+            replacing(self._folder / name) as partial,
+            soundfile.SoundFile(partial, "w", sounds[0][0], 1, "PCM_24", format="FLAC") as file,
+        ):
             for _, samples in sounds:
                 file.write(samples.clip(-1, 1))
-        partial.rename(self._folder / name)
         clips = [(path, path.stat().st_size) for path in sorted(self._folder.glob("*.flac"))]
         excess = max(
             sum(size for _, size in clips) - self._settings.quota_mb * 1e6,

@@ -7,15 +7,17 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 
 import msgspec
 
 from station.calibration.sensitivity import Adjusted
 from station.errors import StationError
+from station.journal import chunks
 from station.journal.schema import MIGRATIONS, NewerJournalError, copy_in_format
 from station.journal.store import FILE_NAME, Journal
-from station.records import Level
+from station.runtime.files import write_whole
 
 ADJUSTMENT_NAME = "adjustment.json"
 log = logging.getLogger(__name__)
@@ -67,13 +69,14 @@ def _is_newer(folder: Path) -> bool:
 
 
 def refuse_mixing(folder: Path, simulated: bool) -> None:
-    latest: list[Level] = []
     try:
         with Journal.for_reading(folder) as journal:
-            latest = journal.latest(Level, 1)
+            latest = [
+                chunks.unpack(one.data)[-1] for one in islice(journal.chunks("level", latest_first=True), 1)
+            ]
     except NewerJournalError:
         raise
-    except (StationError, sqlite3.Error):
+    except (StationError, sqlite3.Error, chunks.BadChunkError):
         return
     if latest and ("simulated" in latest[0].flags) != simulated:
         held = "real measurements" if simulated else "simulated data"
@@ -93,16 +96,8 @@ def read_adjustment(folder: Path) -> Adjusted | None:
 
 
 def write_adjustment(folder: Path, adjusted: Adjusted) -> None:
-    partial = folder / f"{ADJUSTMENT_NAME}.partial"
     try:
-        with partial.open("wb") as file:
-            file.write(msgspec.json.encode(adjusted))
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(folder / ADJUSTMENT_NAME)
-        descriptor = os.open(folder, os.O_RDONLY)
-        os.fsync(descriptor)
-        os.close(descriptor)
+        write_whole(folder / ADJUSTMENT_NAME, msgspec.json.encode(adjusted))
     except OSError as error:
         raise StationError(
             f"{folder}: {error.strerror}. The adjustment could not be kept, so it was not made."

@@ -1,6 +1,5 @@
 """The scheduled reports that the station keeps, in the data folder's `reports`."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 from typing import get_args
@@ -9,6 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from station.config.schedule import Recurrence
+from station.runtime.files import write_whole
 
 FOLDER_NAME = "reports"
 _INDEX_NAME = "index.json"
@@ -84,11 +84,5 @@ def _read_index(folder: Path) -> _Index:
 
 
 def _write(folder: Path, name: str, content: bytes) -> None:
-    """A power cut leaves the old file or the new."""
-    partial = folder / FOLDER_NAME / "partial"
-    partial.parent.mkdir(exist_ok=True)
-    with partial.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(partial.with_name(name))
+    (folder / FOLDER_NAME).mkdir(exist_ok=True)
+    write_whole(folder / FOLDER_NAME / name, content)

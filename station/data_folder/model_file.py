@@ -1,6 +1,5 @@
 """Keeps the site model in the data folder, as versioned JSON."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from station.errors import StationError
+from station.runtime.files import write_whole
 from station.sources.features import FEATURES
 from station.sources.site_model import Scores, SiteModel
 
@@ -107,16 +107,3 @@ def write_model(folder: Path, model: SiteModel, history: list[Scores]) -> None:
         most_distance=model.most_distance,
     )
     write_whole(folder / MODEL_NAME, msgspec.json.encode(stored))
-
-
-def write_whole(path: Path, data: bytes) -> None:
-    """A power cut leaves the old file or the new."""
-    partial = path.with_name(f"{path.name}.partial-{os.getpid()}")
-    try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

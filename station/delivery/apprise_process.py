@@ -1,16 +1,14 @@
-"""Runs Apprise in a short-lived process, so that its 25 MB do not stay in the daemon.
-
-The request goes through standard input, as URLs hold secrets that a command line would show.
-"""
+"""Runs Apprise in a short-lived process, so that its 25 MB do not stay in the daemon."""
 
 import os
-import signal
-import subprocess
 import sys
 from typing import Any, Literal
 
 import msgspec
 from msgspec import Struct
+
+from station.errors import StationError
+from station.runtime import children
 
 TIME_LIMIT_S = 180
 # Where Apprise's services keep the recipients of one URL.
@@ -65,12 +63,10 @@ def send(url: str, recipient: int, notification: Notification) -> bool:
 
 
 def _ask(request: _Describe | _Send) -> bytes:
-    command = [sys.executable, "-P", "-m", __name__]
-    # Its log is not shown, as it may repeat a URL.
-    done = subprocess.run(command, input=msgspec.json.encode(request), capture_output=True, check=False)
-    if done.returncode:
-        raise OSError(f"Apprise ended with status {done.returncode}")
-    return done.stdout
+    try:
+        return children.ask(__name__, request, niceness=5)
+    except StationError as error:
+        raise OSError(f"Apprise failed: {error}") from error
 
 
 def _recipients(service: Any) -> list[tuple[str, Any]]:
@@ -113,10 +109,7 @@ def _send(request: _Send) -> bool:
     return bool(message.file and service.attachment_support and notify(message.file)) or notify(None)
 
 
-def _main() -> None:
-    os.nice(5)
-    signal.alarm(TIME_LIMIT_S)
-    request = msgspec.json.Decoder(_Describe | _Send).decode(sys.stdin.buffer.read())
+def _answer(request: _Describe | _Send) -> None:
     answer = _send(request) if isinstance(request, _Send) else [_describe(url) for url in request.urls]
     sys.stdout.buffer.write(msgspec.json.encode(answer))
     sys.stdout.flush()
@@ -124,4 +117,4 @@ def _main() -> None:
 
 
 if __name__ == "__main__":
-    _main()
+    children.serve(_Describe | _Send, _answer, TIME_LIMIT_S)

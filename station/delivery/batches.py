@@ -1,7 +1,7 @@
 """What travels on the `journal` and `ack` topics.
 
 A batch is b"NSB", a version byte, and a MessagePack array: journal id, first and last chunk number,
-chunks, and then what tells two stations with one id apart.
+chunks, what tells two stations with one id apart, and from format 3 on what places each chunk in its journal.
 An acknowledgement is JSON that names the same journal, numbers and device.
 
 A bridge does not answer a format that is newer than its own. So a station that gets no answer sends a probe:
@@ -9,6 +9,7 @@ an empty batch of format 1 with the numbers 0, which every bridge answers.
 """
 
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Annotated
 
 import msgspec
@@ -16,11 +17,12 @@ from msgspec import Meta, Struct
 
 from station.journal import chunks
 from station.journal.chunks import BadChunkError
+from station.journal.store import StoredChunk
 from station.records import Record
 
 # Raise this when a record gains a kind or a field: an older bridge would drop those without a word.
 # A bridge takes every format up to its own.
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 512 << 10
 MAX_PLAIN_BYTES = 4 << 20
 MAX_RECORDS = 5000
@@ -31,6 +33,8 @@ _MAGIC = b"NSB"
 JournalId = Annotated[str, Meta(max_length=64)]
 Device = Annotated[str, Meta(pattern=r"^[0-9a-f]{0,16}\Z")]
 Number = Annotated[int, Meta(ge=0, le=2**62)]
+Count = Annotated[int, Meta(ge=1, le=MAX_RECORDS)]
+Time = Annotated[int, Meta(ge=-(2**62), le=2**62)]
 
 
 class BadBatchError(ValueError):
@@ -47,6 +51,16 @@ class Batch(Struct, array_like=True, omit_defaults=True):
     device: Device = ""  # that sends it: a cloned card has the journal id of its original
     inherited: bool = False  # the chunks were in the journal before it came to this device
     apart: bool = False  # a bridge has found that another station had this id first
+    # Runs of chunks whose ids follow each other and that were stored at one time: first id, count and that time.
+    runs: Annotated[list[tuple[Number, Count, Time]], Meta(max_length=MAX_RECORDS)] = []
+
+    def add(self, chunk: StoredChunk) -> None:
+        self.chunks.append(chunk.data)
+        first, count, stored = self.runs[-1] if self.runs else (0, 0, 0)
+        if (first + count, stored) == (chunk.id, chunk.stored):
+            self.runs[-1] = first, count + 1, stored
+        else:
+            self.runs.append((chunk.id, 1, chunk.stored))
 
 
 class Ack(Struct, omit_defaults=True):
@@ -71,10 +85,13 @@ class Contents:
     """The records of a batch, and the chunks that could not be read."""
 
     records: list[Record] = field(default_factory=list)
+    placed: list[StoredChunk] = field(default_factory=list)  # the whole chunks, from format 3 on
     damaged: list[tuple[str, bytes]] = field(default_factory=list)  # cause and chunk
 
 
 def encode(batch: Batch, version: int | None = None) -> bytes:
+    if (version or VERSION) < 3:
+        batch = msgspec.structs.replace(batch, runs=[])
     return _MAGIC + bytes([version or VERSION]) + msgspec.msgpack.encode(batch)
 
 
@@ -106,10 +123,17 @@ def contents(batch: Batch) -> Contents:
     """One damaged chunk does not spoil the others, but a batch past its limits is refused whole."""
     found = Contents()
     plain_bytes = wasted_bytes = 0
-    for data in batch.chunks:
+    if batch.runs and sum(count for _, count, _ in batch.runs) != len(batch.chunks):
+        raise BadBatchError("malformed: its chunks and their ids differ in number")
+    places = [(first + step, stored) for first, count, stored in batch.runs for step in range(count)]
+    for data, place in zip_longest(batch.chunks, places):
         try:
             plain = chunks.expand(data)
-            found.records += chunks.parse(plain)
+            found.records += (records := chunks.parse(plain))
+            if place and records:
+                found.placed.append(
+                    StoredChunk(place[0], *chunks.chunk_of(records, data)[:4], place[1], data)
+                )
             plain_bytes += len(plain)
         except BadChunkError as error:
             wasted_bytes += min(chunks.MAX_PLAIN_BYTES, 1032 * len(data))  # the most that deflate can expand

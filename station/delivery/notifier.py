@@ -6,6 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,9 +16,10 @@ from station.delivery.apprise_process import Notification
 from station.delivery.targets import DIGEST_LINES, Target, targets_of, urls_of
 from station.delivery.wording import compose
 from station.errors import StationError
+from station.journal.chunks import BadChunkError, unpack
 from station.journal.store import Journal
 from station.pipeline.saved_state import StatePart
-from station.records import Alert
+from station.records import Alert, of_kind
 from station.runtime.workers import Worker
 
 __all__ = ["Notifier", "compose", "targets_of"]
@@ -239,13 +241,10 @@ class Notifier:
                 after, sent = (
                     (outbox.cursor[1], outbox.sent_of_next_chunk) if outbox.cursor[0] == own else (0, 0)
                 )
-                rows = journal.db.execute(
-                    "SELECT id, first, data FROM chunks INDEXED BY by_time WHERE series = 'alert' AND id > ? "
-                    "ORDER BY id LIMIT ?",
-                    (after, DIGEST_LINES),
-                ).fetchall()
-                for number, *chunk in rows:
-                    alerts = [one for one in journal.unpack("alert", *chunk) if isinstance(one, Alert)]
+                for chunk in journal.after("alert", after, DIGEST_LINES):
+                    number, alerts = chunk.id, []
+                    with suppress(BadChunkError):
+                        alerts = of_kind(unpack(chunk.data), Alert)
                     found += [
                         _StoredAlert(alert, (own, number - 1), count)
                         for count, alert in enumerate(alerts[sent:], sent + 1)

@@ -8,9 +8,9 @@ from msgspec import Struct
 
 from station.delivery import batches
 from station.delivery.batches import Ack, Batch
-from station.journal.ranges import Range, RangeSet
-from station.journal.store import Journal
+from station.journal.store import Journal, StoredChunk
 from station.pipeline.saved_state import State, StatePart
+from station.ranges import Range, RangeSet
 from station.records import KINDS
 
 BATCH_BYTES = 48 << 10
@@ -182,31 +182,29 @@ class BatchSender:
 
     def _send_range(self, span: Range, now: float, is_backlog: bool) -> bool:
         first, last = span
-        found: list[tuple[str, bytes]] = []
+        found: list[StoredChunk] = []
         size = records = 0
         identity = self._identity
         inherited = first < identity.first_own_chunk
         overtakes = not self.bridge_is_older and any(self._delivered_ids.missing(first - 1))
         must_wait = False
-        rows = self.journal.db.execute(
-            "SELECT id, series, size, data FROM chunks WHERE id BETWEEN ? AND ? ORDER BY id", span
-        )
-        for number, series, count, chunk in rows:
-            size, records = size + len(chunk), records + count
-            must_wait = overtakes and series.startswith(_RESTATING_SERIES)
+        for chunk in self.journal.by_id(span):
+            size, records = size + len(chunk.data), records + chunk.size
+            must_wait = overtakes and chunk.series.startswith(_RESTATING_SERIES)
             is_full = size > BATCH_BYTES or records > BATCH_RECORDS
-            if must_wait or (found and (is_full or (inherited and number >= identity.first_own_chunk))):
-                last = number - 1
+            if must_wait or (found and (is_full or (inherited and chunk.id >= identity.first_own_chunk))):
+                last = chunk.id - 1
                 break
-            found.append((series, chunk))
-        rows.close()
+            found.append(chunk)
         if must_wait and not found:
             return False
         if not found:
             self._delivered_ids.add(first, last)  # retention took these, and declared it
             return True
-        data = [chunk for series, chunk in found if self._bridge_knows(series)]
-        batch = Batch(self._id, first, last, data, identity.device, inherited, identity.is_apart)
+        batch = Batch(self._id, first, last, [], identity.device, inherited, identity.is_apart)
+        for chunk in found:
+            if self._bridge_knows(chunk.series):
+                batch.add(chunk)
         if not self._send(batches.encode(batch, self.bridge_format)):
             return False
         if len(self._unanswered) >= _MAX_IN_FLIGHT:

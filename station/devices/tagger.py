@@ -1,11 +1,9 @@
 """Has the tagger's process listen to a recording, or to the microphone."""
 
 import logging
-import os
 import queue
 import socket
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
@@ -19,6 +17,7 @@ from station.devices import tagger_process
 from station.devices.feeds import Deliver, FeedState
 from station.devices.tagger_process import HEADER, READY, SCORES, Samples
 from station.errors import StationError
+from station.runtime import children
 from station.runtime.workers import Worker
 from station.sources.tags import LOOK_AHEAD_S, Tag, tag_of
 
@@ -28,12 +27,8 @@ _ANSWER_S = 40  # within a worker's patience, even twice over
 _WAITING_S = 5
 _RETRY_S = 10
 _STALE_S = 30
-# One thread suits this work. And glibc reuses each second's buffers, which saves a tenth of the time.
-_TUNING = {
-    "OPENBLAS_NUM_THREADS": "1",
-    "MALLOC_TRIM_THRESHOLD_": "4194304",
-    "MALLOC_MMAP_THRESHOLD_": "1048576",
-}
+# With these, glibc reuses each second's buffers, which saves a tenth of the time.
+_TUNING = {"MALLOC_TRIM_THRESHOLD_": "4194304", "MALLOC_MMAP_THRESHOLD_": "1048576"}
 log = logging.getLogger(__name__)
 
 
@@ -56,12 +51,14 @@ class TaggerProcess:
             # A socket, unlike a pipe, can time out while it is written to.
             self._socket, theirs = socket.socketpair()
             with theirs:
-                self.process = subprocess.Popen(
-                    [sys.executable, "-m", tagger_process.__name__, str(model)],
+                self.process = children.start(
+                    tagger_process.__name__,
+                    str(model),
+                    niceness=10,
                     stdin=theirs.fileno(),
                     stdout=theirs.fileno(),
                     stderr=subprocess.DEVNULL,
-                    env=os.environ | _TUNING,
+                    environment=_TUNING,
                     process_group=0,
                 )
         except OSError as error:

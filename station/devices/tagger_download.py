@@ -1,13 +1,13 @@
 """Downloads the official YAMNet file."""
 
 import hashlib
-import os
 from http.client import HTTPException
 from pathlib import Path
 from typing import NamedTuple
 from urllib.request import Request, urlopen
 
 from station.errors import StationError, hide_logins
+from station.runtime.files import replacing
 
 _TIMEOUT_S = 60
 
@@ -43,16 +43,9 @@ def download(model: ModelFile, path: Path) -> bool:
     data, shown = _read(model), hide_logins(model.url)
     if not model.matches(data):
         raise StationError(f"{shown} is not the official model, as its SHA-256 differs. Nothing was saved.")
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+    with replacing(path) as partial:
+        partial.write_bytes(data)
         partial.chmod(0o644)  # the service's user must read what root has downloaded
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
     return True
 
 

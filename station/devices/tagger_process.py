@@ -4,10 +4,8 @@ It first writes a line: READY, or what is wrong. Then it answers each second of 
 It imports little, since all of it counts towards the tagger's memory.
 """
 
-import os
 import struct
 import sys
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,7 +17,6 @@ READY = "ready"
 # YAMNet depends on the level, and a measuring microphone leaves most sound far below full scale.
 FRAME_RMS = 0.05
 _LOWEST_HZ = 20
-_NICENESS = 10
 Samples = NDArray[np.float32]
 
 
@@ -56,10 +53,6 @@ class Model:
 
 
 def main(path: str) -> None:
-    with suppress(OSError):
-        os.nice(_NICENESS)
-    with suppress(OSError), open("/proc/self/oom_score_adj", "w") as file:  # noqa: PTH123
-        file.write("1000")  # when memory runs out, this process goes before the daemon
     try:
         model = Model(path)
     except ImportError:

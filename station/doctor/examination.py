@@ -213,7 +213,7 @@ def _journal(settings: Settings) -> Iterator[Finding]:
     folder = Path(settings.station.data_dir)
     if (folder / FILE_NAME).exists():
         with Journal.for_reading(folder) as journal:
-            if (verdict := journal.value("PRAGMA quick_check(1)")) != "ok":
+            if verdict := journal.damage():
                 raise StationError(f"The journal is damaged: {verdict}. Move it away, and replace the card.")
         yield Finding("journal", "ok", "It is undamaged.")
 

@@ -9,11 +9,12 @@ from msgspec.structs import replace
 
 from station.config.settings import Settings
 from station.errors import StationError
-from station.history.claims import MAX_MARK_S
+from station.history.marks import MAX_MARK_S
 from station.history.revising import Reviser
+from station.history.stored import Stored
 from station.journal import chunks
 from station.journal.chunks import SPAN_S
-from station.journal.store import EARLIEST, LATEST, Journal
+from station.journal.store import Journal
 from station.records import Mark, iso_time
 from station.sources.attribution import UNNAMED
 from station.sources.division import UNWATCHED
@@ -103,7 +104,7 @@ def add_diary_note(
 
 def withdraw_mark(journal: Journal, settings: Settings, mark_id: str, now: int) -> Mark:
     """Take back a person's mark or diary note. Returns the record of the withdrawal."""
-    stored = (one for one in journal.read_series("mark/person", EARLIEST, LATEST) if isinstance(one, Mark))
+    stored = (one for one in Stored(journal).series("mark/person") if isinstance(one, Mark))
     found = [one for one in stored if mark_id in (one.id, one.withdraws)]
     if not found or not mark_id:
         raise StationError(
@@ -117,8 +118,7 @@ def withdraw_mark(journal: Journal, settings: Settings, mark_id: str, now: int) 
 
 
 def _store(journal: Journal, settings: Settings, marks: list[Mark], now: int) -> None:
-    with journal.db:
-        journal.db.execute("BEGIN IMMEDIATE")
+    with journal.transaction():
         if len(marks) == 1:
             _refuse_a_flood(journal, now)
         # The number of the next chunk never goes back, so ids sort in the order in which marks were made.
@@ -132,20 +132,15 @@ def _store(journal: Journal, settings: Settings, marks: list[Mark], now: int) ->
             spans[-1] = spans[-1][0], max(end, spans[-1][1])
         else:
             spans.append((start, end))
-    reviser = Reviser(journal, settings, now)
+    reviser = Reviser(Stored(journal), settings, now)
     for start, end in spans:
         reviser.revise(start, end)
 
 
 def _refuse_a_flood(journal: Journal, now: int) -> None:
-    query = (
-        "SELECT count(*) FROM chunks NOT INDEXED WHERE id > ? AND series = 'mark/person' AND size = 1 "
-        "AND stored BETWEEN ? AND ?"
-    )
-    if (
-        journal.value(query, journal.last_id - 20 * MAX_WRITES_PER_MINUTE, now - 59, now)
-        >= MAX_WRITES_PER_MINUTE
-    ):
+    latest = journal.by_id((journal.last_id - 20 * MAX_WRITES_PER_MINUTE, journal.last_id), with_data=False)
+    made = sum((one.series, one.size) == ("mark/person", 1) and 0 <= now - one.stored < 60 for one in latest)
+    if made >= MAX_WRITES_PER_MINUTE:
         raise TooManyMarksError(
             f"More than {MAX_WRITES_PER_MINUTE} marks came within a minute. Wait, or use `station mark --file`."
         )

@@ -7,23 +7,24 @@ from dataclasses import dataclass, field
 from itertools import repeat
 
 import numpy as np
+from msgspec.structs import replace
 
 from station.acoustics import meter
 from station.acoustics.decibels import Floats
 from station.config.events import Events
 from station.config.settings import Settings
 from station.data_folder.model_file import read_model
-from station.history.claims import MarkReader, hours_with
+from station.history.marks import MarkReader
 from station.history.revising import Reviser
-from station.history.revisions import Revisions, events_in
-from station.history.searches import Searched, note_searches
-from station.history.stored_seconds import single_passes, valid_levels
+from station.history.stored import Revisions, Stored
+from station.history.thresholds import Thresholds
 from station.journal import chunks
 from station.journal.chunks import SPAN_S, Seconds
 from station.journal.store import EARLIEST, LATEST, Journal
 from station.levels.events import MAX_FLANK_S, RecentSecond
 from station.levels.stored_events import StoredEventFinder
-from station.records import Event, Level, Mark, Record, of_kind
+from station.ranges import RangeSet
+from station.records import Event, Level, Mark, Record, Search, of_kind
 from station.sources.attribution import attribute, mark_of_long_sound
 from station.sources.division import EVENT_KINDS
 from station.sources.features import RecentSpectra
@@ -70,10 +71,12 @@ def reassess(
     None is the journal's start or end. Where the seconds have expired, the stored events stay.
     """
     start, end = EARLIEST if start is None else start, LATEST if end is None else end
-    result = Reassessed()
+    result, stored = Reassessed(), Stored(journal)
     if settings.events:
-        result = _EventSearch(journal, settings, settings.events, now).run(start, end)
-    Reviser(journal, settings, now, result.sought, result.model is not None).revise(start, end)
+        result = _EventSearch(stored, settings, settings.events, now).run(start, end)
+    Reviser(
+        stored, settings, now, after_a_search=result.sought, with_a_model=result.model is not None
+    ).revise(start, end)
     return result
 
 
@@ -103,32 +106,47 @@ def _is_same(stored: Event, found: Event) -> bool:
 class _EventSearch:
     """Runs the event finder over stored seconds, and stores how its events differ from those there."""
 
-    def __init__(self, journal: Journal, settings: Settings, events: Events, now: int) -> None:
-        self._journal, self._settings, self._events, self._now = journal, settings, events, now
-        self._model = read_model(journal.path.parent)
-        self._mark_reader, self._finder = MarkReader(journal), StoredEventFinder(events)
+    def __init__(self, stored: Stored, settings: Settings, events: Events, now: int) -> None:
+        self._stored, self._settings, self._events, self._now = stored, settings, events, now
+        self._model = read_model(stored.journal.path.parent)
+        self._mark_reader, self._finder = MarkReader(stored), StoredEventFinder(events)
         self._reach_s = events.max_duration_s + events.merge_gap_s + MAX_FLANK_S
         self._result = Reassessed(sought=True, model=self._model.name if self._model else None)
+        self._minutes_read = RangeSet()
         self._last_live: int | None = None  # the last second, if a running station may go on from it
 
     def run(self, start: int, end: int) -> Reassessed:
-        latest = self._journal.latest(Level, 1)
+        latest = self._stored.latest(Level)
         self._last_live = latest[0].time if latest and "imported" not in latest[0].flags else None
         found = (event for event in self._find(start, end) if start <= event.time < end)
         upcoming, earlier = next(found, None), list[Event]()
-        searched, until = [], min(end, latest[0].time + 1) if latest else end
-        for hour in hours_with(self._journal, ["level"], start, end):
+        for hour in self._stored.hours_with(["level"], start, end):
             own = []
             while upcoming and upcoming.time < hour + SPAN_S:
                 own.append(upcoming)
                 upcoming = next(found, None)
-            stored = list(events_in(self._journal, max(start, hour), min(end, hour + SPAN_S)))
+            stored = list(self._stored.events(max(start, hour), min(end, hour + SPAN_S)))
             self._store(hour, own, stored, earlier)
             self._mark_long_sounds(start, end)
             earlier = stored
-            searched.append(Searched(max(start, hour), min(until, hour + SPAN_S), self._events.threshold_db))
-        note_searches(self._journal, searched, self._now)
+        self._note_search(start, end)
         return self._result
+
+    def _note_search(self, start: int, end: int) -> None:
+        """In whole minutes, and only where the journal does not name this threshold already."""
+        thresholds, events, settings = Thresholds(self._stored), self._events, self._settings
+        made_time = max([self._now, *(one.made_time + 1 for one in thresholds.searches)])
+        searches = []
+        for first, last in self._minutes_read.ranges:
+            low, high = 60 * max(first, -(-start // 60)), 60 * min(last + 1, end // 60)
+            if low < high and (thresholds.by_minute(low, high) != events.fixed_threshold_db).any():
+                search = Search(
+                    time=low, duration_s=high - low, threshold_db=events.threshold_db, made_time=made_time
+                )
+                searches.append(
+                    replace(search, station=settings.station.id, source_kind=settings.source_kind)
+                )
+        self._stored.journal.append(chunks.pack(searches), self._now)
 
     def _find(self, start: int, end: int) -> Iterator[Event]:
         finder, spectra = self._finder, RecentSpectra(self._events)
@@ -142,10 +160,11 @@ class _EventSearch:
                 yield event
 
         time, first = None, start - self._events.background_s - self._reach_s
-        for hour in single_passes(self._journal, first, end + self._reach_s):
+        for hour in self._stored.seconds(first, end + self._reach_s):
+            self._minutes_read.add(int(hour.times[0]) // 60, int(hour.times[-1]) // 60)
             repeated = hour.repeats > 0
             repeats |= zip(hour.times[repeated].tolist(), hour.repeats[repeated].tolist(), strict=True)
-            levels_db, squares = valid_levels(hour), _mean_squares(hour)
+            levels_db, squares = hour.valid_levels(), _mean_squares(hour)
             heard = _as_heard(hour, levels_db)
             for row in finder.skip_quiet(heard, hour.times, levels_db):
                 if events := finder.add_levels(heard[row], squares[row]):
@@ -157,12 +176,11 @@ class _EventSearch:
             yield from judged(finder.finish())
 
     def _store(self, hour: int, found: list[Event], stored: list[Event], earlier: list[Event]) -> None:
-        journal, result = self._journal, self._result
+        journal, result = self._stored.journal, self._result
         marks = self._mark_reader.marks(hour, hour + SPAN_S + self._reach_s)
-        with journal.db:
-            journal.db.execute("BEGIN IMMEDIATE")
-            revisions, new = Revisions(journal), list[Record]()
-            originals = list(journal.of(Event, hour, hour + SPAN_S))  # with those that were withdrawn
+        with journal.transaction():
+            revisions, new = Revisions(self._stored), list[Record]()
+            originals = list(self._stored.of(Event, hour, hour + SPAN_S))  # with those that were withdrawn
             ever_stored = {key_of(one) for one in originals}
             unclaimed = {key_of(one): one for one in stored}
             for event in found:
@@ -189,12 +207,12 @@ class _EventSearch:
         ]
         if not marks or self._settings.source_kind not in EVENT_KINDS:
             return
-        stored = of_kind(self._journal.read_series("mark/duration", marks[0].time, marks[-1].time + 1), Mark)
+        stored = of_kind(self._stored.series("mark/duration", marks[0].time, marks[-1].time + 1), Mark)
         known = {(one.time, one.duration_s) for one in stored}
         new = [one for one in marks if (one.time, one.duration_s) not in known]
         for mark in new:
             mark.station = self._settings.station.id
-        self._journal.append(chunks.pack(new), self._now)
+        self._stored.journal.append(chunks.pack(new), self._now)
 
     def _merged(self, found: Event, stored: list[Event], earlier: list[Event]) -> Event:
         """The event that was found, with what the stored one in its place knows."""
@@ -212,5 +230,5 @@ class _EventSearch:
         """Not so for an event whose seconds have expired, or which the last stop of the station cut short."""
         if self._last_live is not None and event.time + event.duration_s + MAX_FLANK_S > self._last_live:
             return False
-        seconds = self._journal.of(Level, event.time, event.time + event.duration_s)
+        seconds = self._stored.of(Level, event.time, event.time + event.duration_s)
         return sum(one.repeat == event.repeat for one in seconds) >= event.duration_s

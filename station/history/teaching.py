@@ -10,10 +10,11 @@ import msgspec
 import numpy as np
 
 from station.acoustics.decibels import Floats
-from station.data_folder.model_file import model_history, write_model, write_whole
-from station.history.revisions import events_in
+from station.data_folder.model_file import model_history, write_model
+from station.history.stored import Stored
 from station.journal.store import LATEST, Journal
 from station.records import Event, Level, iso_time
+from station.runtime.files import write_whole
 from station.sources import learning
 from station.sources.features import FEATURES, features_of_seconds
 from station.sources.learning import Example
@@ -72,8 +73,8 @@ class Taught:
 
 
 def teach_from_journal(journal: Journal, kind: str, now: int) -> Taught:
-    events = _events_that_teach(journal, kind)
-    examples = learning.usable(_examples(journal, events, kind))
+    events = _events_that_teach(stored := Stored(journal), kind)
+    examples = learning.usable(_examples(stored, events, kind))
     taught = teach_from_examples(journal.path.parent, examples, kind, now)
     taught.without_spectra = len(events) - len(examples)
     return taught
@@ -97,10 +98,10 @@ def teach_from_examples(folder: Path, examples: list[Example], kind: str, now: i
     return taught
 
 
-def _events_that_teach(journal: Journal, kind: str) -> list[Event]:
+def _events_that_teach(stored: Stored, kind: str) -> list[Event]:
     groups: dict[tuple[bool, bool], deque[Event]] = {}
-    seconds_from = (journal.extent(["level"]) or (LATEST, LATEST))[0]
-    for event in events_in(journal):
+    seconds_from = (stored.extent("level") or (LATEST, LATEST))[0]
+    for event in stored.events():
         source, is_marked = learning.lesson(event, kind), event.source_basis == "person"
         if source and (is_marked or event.time >= seconds_from):
             group = groups.setdefault((is_marked, source == kind), deque(maxlen=MAX_EXAMPLES_OF_A_GROUP))
@@ -108,13 +109,13 @@ def _events_that_teach(journal: Journal, kind: str) -> list[Event]:
     return sorted((event for group in groups.values() for event in group), key=lambda event: event.time)
 
 
-def _examples(journal: Journal, events: list[Event], kind: str) -> list[Example]:
-    path = journal.path.parent / EXAMPLES_NAME
+def _examples(stored: Stored, events: list[Event], kind: str) -> list[Example]:
+    path = stored.journal.path.parent / EXAMPLES_NAME
     earlier, kept, examples = _read_kept(path), _Kept(), []
     for event in events:
         key = _key(event)
-        stored = journal.of(Level, event.time, event.time + event.duration_s)
-        seconds = [one for one in stored if one.repeat == event.repeat]
+        own = stored.of(Level, event.time, event.time + event.duration_s)
+        seconds = [one for one in own if one.repeat == event.repeat]
         features = features_of_seconds(seconds) if len(seconds) >= event.duration_s else None
         if features is None and len(earlier.get(key, ())) == FEATURES:
             features = np.array(earlier[key], np.float64)

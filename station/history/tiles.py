@@ -1,14 +1,19 @@
 """Covers a span with the fewest records: hours where they will do, down to seconds where they must."""
 
-from collections.abc import Callable, Iterator
-from copy import copy
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import groupby, pairwise
-from typing import Self
+from itertools import groupby
+from operator import attrgetter
+from typing import cast
 
-from station.history.corrections import Corrections
-from station.journal.store import Journal
+from station.history.stored import Revisions, Stored
+from station.journal.chunks import SPAN_S
 from station.records import Interval, Level, Levels, of_kind
+
+TooCoarse = Callable[[Interval], bool]
+_HOURS_HELD = 80  # of all series together: a search goes back and forth within a day
+_by_time = attrgetter("time")
 
 
 @dataclass(slots=True)
@@ -42,7 +47,9 @@ def _valid_s(record: Levels) -> float:
 def _share_out(records: list[Levels], low: int, high: int, length: int) -> list[Tile]:
     """Where the clock went over a time twice, a pass with a doubtful clock gets only what room is left."""
     tiles, room_s = [], float(length)
-    for record in sorted(records, key=lambda one: ("clock" in one.flags, -one.repeat)):
+    if len(records) > 1:
+        records.sort(key=lambda one: ("clock" in one.flags, -one.repeat))
+    for record in records:
         valid_s = min(room_s, _valid_s(record))
         room_s -= valid_s
         tiles.append(Tile(low, high, valid_s * (high - low) / length, record))
@@ -55,26 +62,15 @@ def _is_mixed(interval: Interval) -> bool:
 
 
 class Tiler:
-    """Chooses the records that cover a span.
+    """Chooses the records that cover a span. They are as measured, and with `revised` have their latest sources."""
 
-    `too_coarse` says of an interval that finer records are wanted in its place, if there are any.
-    With `corrections`, tiles end where a correction begins or ends, and hold corrected copies of the records.
-    """
-
-    def __init__(
-        self, journal: Journal, too_coarse: Callable[[Interval], bool], corrections: Corrections | None = None
-    ) -> None:
-        self._corrections = corrections
-        self._journal = journal
-        self._too_coarse = too_coarse
-        lengths = sorted((int(name.partition("/")[2]) for name in journal.series("interval")), reverse=True)
+    def __init__(self, stored: Stored, revised: bool = False) -> None:
+        self._stored, self._revisions = stored, Revisions(stored) if revised else None
+        lengths = sorted(
+            (int(name.partition("/")[2]) for name in stored.journal.series("interval")), reverse=True
+        )
         self._series_by_length = [(f"interval/{length}", length) for length in lengths] + [("level", 1)]
-
-    def choosing(self, too_coarse: Callable[[Interval], bool]) -> Self:
-        """A tiler of the same journal with another rule, which is cheaper than making one."""
-        other = copy(self)
-        other._too_coarse = too_coarse
-        return other
+        self._held: dict[tuple[str, int], list[Levels]] = {}  # by series and hour
 
     @property
     def extent(self) -> tuple[int, int] | None:
@@ -82,7 +78,7 @@ class Tiler:
         spans = [
             (ends[0], ends[1] + length)
             for name, length in self._series_by_length
-            if (ends := self._journal.extent([name]))
+            if (ends := self._stored.extent(name))
         ]
         if not spans:
             return None
@@ -91,7 +87,7 @@ class Tiler:
         whole = [
             (one.time, one.time + one.duration_s)
             for low, high in ((start, start + 3600), (end - 7200, end))
-            for one in self._journal.of(Interval, low, high)
+            for one in self._stored.of(Interval, low, high)
             if one.coverage == 1
         ]
         for inner_start, inner_end in spans:  # a finer series knows better where a coarse record's sound lies
@@ -99,44 +95,85 @@ class Tiler:
             end = inner_end if 0 < end - inner_end < 3600 and inner_end >= spans[-1][1] else end
         return min([start, *(span[0] for span in whole)]), max([end, *(span[1] for span in whole)])
 
-    def tiles(self, start: int, end: int) -> Iterator[Tile]:
-        """The tiles of [start, end) in order."""
-        if not self._corrections:
-            yield from self._measured(start, end, 0)
-            return
-        for low, high in pairwise((start, *self._corrections.edges_within(start, end), end)):
-            for tile in self._measured(low, high, 0):
-                tile.record = self._corrections.apply(tile.record, low)
-                yield tile
+    def tiles(self, start: int, end: int, too_coarse: TooCoarse = lambda interval: False) -> Iterator[Tile]:
+        """In order. `too_coarse` says of an interval that finer records are wanted in its place, if there are any."""
+        return self._tiles(start, end, too_coarse, 0)
 
-    def _measured(self, start: int, end: int, depth: int) -> Iterator[Tile]:
+    def finest(self, start: int, end: int) -> list[Tile]:
+        return list(self.tiles(start, end, lambda interval: True))
+
+    def shortest_s(self, start: int, end: int) -> int:
+        """The length of the shortest records that the journal has in this span."""
+        present = (
+            length
+            for name, length in reversed(self._series_by_length)
+            if next(self._stored.chunks(name, start - length + 1, end), None)
+        )
+        return next(present, 1)
+
+    def next_edge(self, time: int) -> int:
+        """`time`, or the end of a record that lies across it."""
+        across = (
+            one.time + length
+            for name, length in self._series_by_length[:-1]
+            for one in self._stored.series(name, time - length + 1, time)
+        )
+        return max(across, default=time)
+
+    def minutes_at(self, time: int) -> list[Interval]:
+        """The minute that holds this time. Repeated time has several."""
+        start = time - time % 60
+        return [
+            one
+            for one in of_kind(self._read("interval/60", 60, start, start + 1), Interval)
+            if one.time == start
+        ]
+
+    def _read(self, series: str, length: int, start: int, end: int) -> Iterable[Levels]:
+        """The records that touch [start, end). Short reads of intervals come in a row, so their hour is held."""
+        hour = start - start % SPAN_S
+        if series == "level" or end > hour + SPAN_S:
+            return self._series(series, start - length + 1, end)
+        if (held := self._held.get((series, hour))) is None:
+            if len(self._held) >= (_HOURS_HELD if self._stored.in_outline else len(self._series_by_length)):
+                self._held.clear()
+            held = self._held[series, hour] = list(self._series(series, hour - length + 1, hour + SPAN_S))
+        return held[
+            bisect_left(held, start - length + 1, key=_by_time) : bisect_left(held, end, key=_by_time)
+        ]
+
+    def _series(self, series: str, start: int, end: int) -> Iterator[Levels]:
+        records = cast(Iterator[Levels], self._stored.series(series, start, end))
+        return self._revisions.applied(records) if self._revisions else records
+
+    def _tiles(self, start: int, end: int, too_coarse: TooCoarse, depth: int) -> Iterator[Tile]:
         """`depth` counts the series from the longest down to seconds."""
         if start >= end or depth == len(self._series_by_length):
             return
         series, length = self._series_by_length[depth]
         covered_until = start
-        stored = self._journal.read_series(series, start - length + 1, end)
-        for time, group in groupby(stored, lambda one: one.time):
+        for time, group in groupby(self._read(series, length, start, end), _by_time):
             low, high = max(time, covered_until), min(time + length, end)
             if low < high:
-                yield from self._measured(covered_until, low, depth + 1)  # the hole before these records
-                yield from self._own_or_finer(of_kind(group, Levels), low, high, depth)
+                if covered_until < low:
+                    yield from self._tiles(covered_until, low, too_coarse, depth + 1)
+                yield from self._own_or_finer(list(group), low, high, too_coarse, depth)
                 covered_until = high
-        yield from self._measured(covered_until, end, depth + 1)
+        yield from self._tiles(covered_until, end, too_coarse, depth + 1)
 
-    def _own_or_finer(self, records: list[Levels], low: int, high: int, depth: int) -> list[Tile]:
+    def _own_or_finer(
+        self, records: list[Levels], low: int, high: int, too_coarse: TooCoarse, depth: int
+    ) -> list[Tile]:
         """The tiles of [low, high): these records of one time, or finer ones where those serve better."""
-        length = self._series_by_length[depth][1]
-        own = _share_out(records, low, high, length)
-        intervals = of_kind(records, Interval)
-        if not intervals:
+        series, length = self._series_by_length[depth]
+        own, intervals = _share_out(records, low, high, length), cast(list[Interval], records)
+        if series == "level":
             return own
         is_cut = high - low < length
         needs_finer = is_cut or any(map(_is_mixed, intervals))
-        if not needs_finer and not any(map(self._too_coarse, intervals)):
+        if not needs_finer and not any(map(too_coarse, intervals)):
             return own
-
-        finer = list(self._measured(low, high, depth + 1))
+        finer = list(self._tiles(low, high, too_coarse, depth + 1))
         if not finer:
             sound_lies_in_the_other_part = is_cut and self._has_finer(records[0].time, length, depth)
             return [] if sound_lies_in_the_other_part else own
@@ -145,7 +182,5 @@ class Tiler:
         return finer if needs_finer or finer_is_whole else own
 
     def _has_finer(self, time: int, length: int, depth: int) -> bool:
-        return any(
-            next(self._journal.read_series(name, time, time + length), None)
-            for name, _ in self._series_by_length[depth + 1 :]
-        )
+        finer = self._series_by_length[depth + 1 :]
+        return any(next(self._stored.series(name, time, time + length), None) for name, _ in finer)

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from station.history.stored import Stored
 from station.history.tiles import Tiler
 from station.importing.aggregates import aggregates, durations_over, flags_of, set_level
-from station.importing.writer import ImportWriter, imported_chunks
+from station.importing.writer import ImportWriter
 from station.journal import chunks
-from station.journal.chunk_ids import ChunkIds
 from station.journal.chunks import LEVEL_COLUMNS, SPAN_S, Chunk
-from station.journal.store import Journal
 from station.logs.level_bands import a_weighted_sum, has_weighted_bands
 from station.logs.level_spool import LevelLog, SpooledLog
+from station.ranges import RangeSet
 from station.records import BANDS, Interval, Level, Levels, Record, of_kind
 
 _SAME_DB = 0.011  # stored levels are rounded
@@ -74,18 +74,18 @@ def import_log(log: SpooledLog, writer: ImportWriter) -> Imported:
     """A measured level in the journal is never replaced, so importing twice, or after a crash, adds nothing twice."""
     result = Imported()
     for hour in chain.from_iterable(map(_hours, log.parts())):
-        with writer.transaction():
+        with writer.journal.transaction():
             has_level = ~np.isnan(hour.columns["LAeq"])
-            taken, there, lacking = _in_journal(hour, writer.journal)
+            taken, there, lacking = _in_journal(hour, writer.stored)
             fresh = _rows(hour, has_level & ~taken)
             records, packed = _records_of(fresh, writer.station)
-            writer.append([*records, *numbered(aggregates(fresh), writer.journal)], packed)
+            writer.append([*records, *numbered(aggregates(fresh), writer.stored)], packed)
         extended = 0
         if taken.any():
-            with writer.transaction():
+            with writer.journal.transaction():
                 extended = _extend(_rows(hour, taken), writer, result)
         if extended:
-            _, there, lacking = _in_journal(hour, writer.journal)
+            _, there, lacking = _in_journal(hour, writer.stored)
         result.added += len(fresh.times)
         result.known += int((taken & has_level).sum())
         result.extended += extended
@@ -117,15 +117,14 @@ def _hours(log: LevelLog) -> Iterator[LevelLog]:
             yield part
 
 
-def _in_journal(log: LevelLog, journal: Journal) -> tuple[NDArray[np.bool_], NDArray[np.float64], set[str]]:
+def _in_journal(log: LevelLog, stored: Stored) -> tuple[NDArray[np.bool_], NDArray[np.float64], set[str]]:
     """For each row: whether its time is taken, and the LAeq of a record of the same length there.
 
     Also the log's columns that no record there has.
     """
     start, end, lacking = int(log.times[0]), log.end, set(log.columns)
     taken, there = np.zeros(end - start, bool), np.full(end - start, np.nan)
-    tiler = Tiler(journal, lambda interval: interval.coverage < 1 or interval.duration_s > log.step_s)
-    for tile in tiler.tiles(start, end):
+    for tile in Tiler(stored).tiles(start, end, lambda one: one.coverage < 1 or one.duration_s > log.step_s):
         taken[tile.start - start : tile.end - start] = True
         lacking = {name for name in lacking if _level_of(tile.record, name) is None}
         length_s = tile.record.duration_s if isinstance(tile.record, Interval) else 1
@@ -154,12 +153,12 @@ def _records_of(log: LevelLog, station: str) -> tuple[list[Record], list[Chunk]]
     return list(records), []
 
 
-def numbered(intervals: Iterable[Interval], journal: Journal) -> list[Interval]:
+def numbered(intervals: Iterable[Interval], stored: Stored) -> list[Interval]:
     """Another import may have filled another part of an interval. This one then gets the next `repeat`."""
     new = list(intervals)
     if new:
-        stored = journal.of(Interval, min(one.time for one in new), max(one.time for one in new) + 1)
-        last = {(one.time, one.duration_s): one.repeat for one in sorted(stored, key=lambda one: one.repeat)}
+        there = stored.of(Interval, min(one.time for one in new), max(one.time for one in new) + 1)
+        last = {(one.time, one.duration_s): one.repeat for one in sorted(there, key=lambda one: one.repeat)}
         for one in new:
             one.repeat = last.get((one.time, one.duration_s), -1) + 1
     return new
@@ -181,9 +180,9 @@ def _as_log(records: list[Levels], step_s: int) -> LevelLog:
 
 def _extend(log: LevelLog, writer: ImportWriter, result: Imported) -> int:
     """Adds this hour's columns to the rows of an earlier import. Returns how many rows gained something."""
-    journal, start = writer.journal, int(log.times[0]) // SPAN_S * SPAN_S
+    start = int(log.times[0]) // SPAN_S * SPAN_S
     series = "level" if log.step_s == 1 else f"interval/{log.step_s}"
-    found = dict(imported_chunks(journal, series, start, start + SPAN_S))
+    found = dict(writer.imported_chunks(series, start, start + SPAN_S))
     stored = sorted(
         of_kind((one for part in found.values() for one in part), Levels), key=lambda one: one.time
     )
@@ -196,11 +195,11 @@ def _extend(log: LevelLog, writer: ImportWriter, result: Imported) -> int:
     records, packed = _records_of(merged, writer.station)
     renewed = {(one.time, one.duration_s): one for one in aggregates(merged)}
     for duration_s in durations_over(log.step_s):
-        for chunk_id, part in imported_chunks(journal, f"interval/{duration_s}", start, start + SPAN_S):
+        for chunk_id, part in writer.imported_chunks(f"interval/{duration_s}", start, start + SPAN_S):
             if any((one.time, duration_s) in renewed for one in part):
                 found[chunk_id] = part
                 records += [one for one in part if (one.time, duration_s) not in renewed]
-    replacement = writer.withdrawal(ChunkIds(found), start, start + SPAN_S, "replaced")
+    replacement = writer.withdrawal(RangeSet.of(found), start, start + SPAN_S, "replaced")
     writer.append([replacement, *records, *renewed.values()], packed)
     return count
 

@@ -11,7 +11,7 @@ from station.config.settings import Settings
 from station.errors import StationError
 from station.importing.file_kinds import FileKind, kind_of
 from station.importing.levels import Imported, import_log, joined
-from station.importing.withdrawing import conclude
+from station.importing.updating import update_results
 from station.importing.writer import ImportWriter
 from station.journal.store import FILE_NAME, Journal
 from station.logs.level_bands import has_weighted_bands
@@ -62,11 +62,11 @@ def _writer(journal: Journal, settings: Settings) -> ImportWriter:
 
 
 def _id_of(writer: ImportWriter) -> str:
-    return f" This is import {writer.id}." if writer.chunk_ids else ""
+    return f" This is import {writer.id}." if writer.chunk_ids.ranges else ""
 
 
-def _conclude(voice: Voice, journal: Journal, settings: Settings, start: int, end: int) -> None:
-    if summary := conclude(journal, settings, start, end, int(time.time())):
+def _update(voice: Voice, journal: Journal, settings: Settings, start: int, end: int) -> None:
+    if summary := update_results(journal, settings, start, end, int(time.time())):
         voice.say(summary)
 
 
@@ -125,8 +125,8 @@ class LevelImport:
                 f"WARNING: for {done.differing} rows the journal has another level, and keeps it. If an earlier "
                 "import had the wrong zone or column, take it back with --withdraw, and import again."
             )
-        if writer.chunk_ids:
-            _conclude(voice, journal, self.settings, *log.extent)
+        if writer.chunk_ids.ranges:
+            _update(voice, journal, self.settings, *log.extent)
 
 
 @dataclass
@@ -154,7 +154,8 @@ class WeatherImport:
         file, writer = self.file, _writer(journal, self.settings)
         start, end = (int(file.times[row]) // WINDOW_S * WINDOW_S for row in (0, -1))
         if not (
-            file.has_wind or any("imported" in one.flags for one in journal.of(Window, start, end + WINDOW_S))
+            file.has_wind
+            or any("imported" in one.flags for one in writer.stored.of(Window, start, end + WINDOW_S))
         ):
             raise self.no_wind
         with writer.recorded("weather", [self.path], file.account + file.notes, start, end + WINDOW_S):
@@ -208,8 +209,8 @@ class RecordingImport:
         )
         if not done.added + done.known:
             raise StationError(f"{paths[0]}: it holds no valid second. Is --channel right?")
-        if writer.chunk_ids:
-            _conclude(voice, journal, self.settings, *self.span)
+        if writer.chunk_ids.ranges:
+            _update(voice, journal, self.settings, *self.span)
 
 
 Ready = LevelImport | WeatherImport | RecordingImport

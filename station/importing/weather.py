@@ -9,10 +9,10 @@ import numpy as np
 
 from station.config.settings import Settings
 from station.importing.weather_additions import completed_weather, completed_window, has_quantity_to_add
-from station.importing.writer import ImportWriter, imported_chunks
-from station.journal.chunk_ids import ChunkIds
+from station.importing.writer import ImportWriter
 from station.journal.chunks import SPAN_S
 from station.logs.weather_log import WeatherFile
+from station.ranges import RangeSet
 from station.records import Record, Weather, Window, add_flags, of_kind
 from station.weather.accumulator import RECORD_S, WeatherAccumulator
 from station.weather.air import AirMean
@@ -37,8 +37,8 @@ def import_weather(file: WeatherFile, settings: Settings, writer: ImportWriter) 
     """A value in the journal is never replaced, so importing twice changes nothing."""
     result = ImportedWeather()
     for day, windows in groupby(file.weather.windows(), lambda window: window.time // _DAY_S * _DAY_S):
-        with writer.transaction():
-            taken = {window.time: window for window in writer.journal.of(Window, day, day + _DAY_S)}
+        with writer.journal.transaction():
+            taken = {window.time: window for window in writer.stored.of(Window, day, day + _DAY_S)}
             records: list[Record] = []
             known = []
             for window in windows:
@@ -54,7 +54,7 @@ def import_weather(file: WeatherFile, settings: Settings, writer: ImportWriter) 
         result.known += len(known)
         result.differing += sum(_has_other_wind(window, taken[window.time]) for window in known)
         for hour, own in groupby(known, lambda window: window.time // SPAN_S * SPAN_S):
-            with writer.transaction():
+            with writer.journal.transaction():
                 _extend(hour, list(own), file, settings, writer, result)
     return result
 
@@ -76,7 +76,7 @@ def _extend(
     found = {
         chunk_id: records
         for series in ("window", "weather")
-        for chunk_id, records in imported_chunks(writer.journal, series, hour, hour + SPAN_S)
+        for chunk_id, records in writer.imported_chunks(series, hour, hour + SPAN_S)
     }
     stored = [record for records in found.values() for record in records]
     windows, weather, count = (
@@ -104,7 +104,7 @@ def _extend(
             windows[window.time], count = completed, count + 1
     if count:
         records = sorted([*windows.values(), *weather], key=lambda one: one.time)
-        writer.append([writer.withdrawal(ChunkIds(found), hour, hour + SPAN_S, "replaced"), *records])
+        writer.append([writer.withdrawal(RangeSet.of(found), hour, hour + SPAN_S, "replaced"), *records])
     result.extended += count
 
 

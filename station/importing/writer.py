@@ -4,24 +4,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from station.history.stored import Stored
 from station.journal import chunks
-from station.journal.chunk_ids import ChunkIds
 from station.journal.chunks import Chunk
 from station.journal.store import Journal
+from station.ranges import Range, RangeSet
 from station.records import Import, Record, Withdrawal
 
 _MAX_TEXT = 8000  # characters of an import's account that are kept
-
-
-def imported_chunks(
-    journal: Journal, series: str, start: int, end: int
-) -> Iterator[tuple[int, Sequence[Record]]]:
-    """The id and the records of each chunk that touches [start, end) and holds nothing but imported records."""
-    for rows in journal.hours_of_chunks(series, start, end):
-        for chunk_id, first, data in rows:
-            records = journal.unpack(series, first, data)
-            if records and all("imported" in one.flags for one in records):
-                yield chunk_id, records
 
 
 class ImportWriter:
@@ -29,27 +19,29 @@ class ImportWriter:
 
     def __init__(self, journal: Journal, station: str, now: int) -> None:
         self.journal, self.station, self._now = journal, station, now
+        self.stored = Stored(journal)
         self.id = str(journal.last_id + 1)
-        self.chunk_ids = ChunkIds()
+        self.chunk_ids = RangeSet()
 
-    @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """Ends with the first `append`. Keep it short, as a running station waits for it."""
-        with self.journal.db:
-            if not self.journal.db.in_transaction:
-                self.journal.db.execute("BEGIN IMMEDIATE")
-            yield
+    def imported_chunks(self, series: str, start: int, end: int) -> Iterator[tuple[int, Sequence[Record]]]:
+        """The id and the records of each chunk that touches [start, end) and holds nothing but imported records."""
+        for chunk in self.stored.chunks(series, start, end):
+            if (records := self.stored.unpack(chunk)) and all("imported" in one.flags for one in records):
+                yield chunk.id, records
+
+    def ids_of(self, series: str, start: int, end: int) -> list[Range]:
+        return [(one.id, one.id) for one in self.stored.chunks(series, start, end)]
 
     def append(self, records: Sequence[Record], packed: Iterable[Chunk] = ()) -> None:
         for record in records:
             record.station = self.station
         new = [*packed, *chunks.pack(records, chunks.BULK_EFFORT)]
-        with self.transaction():
+        with self.journal.transaction():
             first = self.journal.last_id + 1
             self.journal.append(new, self._now)
         self.chunk_ids.add(first, first + len(new) - 1)
 
-    def withdrawal(self, chunk_ids: ChunkIds, start: int, end: int, reason: str) -> Withdrawal:
+    def withdrawal(self, chunk_ids: RangeSet, start: int, end: int, reason: str) -> Withdrawal:
         return Withdrawal(
             time=start,
             duration_s=end - start,
@@ -67,7 +59,7 @@ class ImportWriter:
         try:
             yield
         finally:
-            if self.chunk_ids:
+            if self.chunk_ids.ranges:
                 record = Import(
                     time=start,
                     duration_s=end - start,

@@ -17,7 +17,17 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from station.records import FORMAT_1_BANDS, AnyRecord, Interval, Level, Mark, Record, Revision
+from station.records import (
+    FORMAT_1_BANDS,
+    INVALID_FLAGS,
+    AnyRecord,
+    Bands,
+    Interval,
+    Level,
+    Mark,
+    Record,
+    Revision,
+)
 
 MAX_RECORDS = 600
 MAX_PLAIN_BYTES = 2 << 20
@@ -57,6 +67,17 @@ _records = msgspec.json.Decoder(list[AnyRecord])
 _levels = msgspec.json.Decoder(list[Level])
 
 
+class _Outline(Interval, kw_only=True, tag="interval"):
+    """An interval without its spectrum and distributions, which take most of the time to read."""
+
+    bands: Bands = msgspec.field(default_factory=dict, name="unread 1")
+    distribution: None = msgspec.field(default=None, name="unread 2")
+    second_distribution: None = msgspec.field(default=None, name="unread 3")
+
+
+_outlines = msgspec.json.Decoder(list[_Outline])
+
+
 class BadChunkError(ValueError):
     """A chunk that cannot be read."""
 
@@ -83,6 +104,13 @@ class Seconds(NamedTuple):
         """In dB, with a column for each field or band that is named. NaN is unknown."""
         stored = self.hundredths[:, [LEVEL_COLUMNS.index(name) for name in names]]
         return np.where(stored == _NULL, np.nan, stored / 100)
+
+    def valid_levels(self) -> NDArray[np.float64]:
+        """LAeq, with NaN for an invalid second."""
+        levels = self.levels("LAeq")[:, 0]
+        if invalid := {flags for flags in set(self.flags) if not INVALID_FLAGS.isdisjoint(flags)}:
+            levels[[flags in invalid for flags in self.flags]] = np.nan
+        return levels
 
     def names_with_levels(self) -> list[str]:
         return list(compress(LEVEL_COLUMNS, self.hundredths.max(axis=0) != _NULL))
@@ -122,9 +150,13 @@ def pack(records: Iterable[Record], effort: int = zlib.Z_DEFAULT_COMPRESSION) ->
         most = MAX_RECORDS if series in ("level", "weather") else 60
         for start in range(0, len(group), most):
             part = group[start : start + most]
-            times = [record.time for record in part]
-            chunks.append(Chunk(series, min(times), max(times), len(part), _encode(part, effort)))
+            chunks.append(chunk_of(part, _encode(part, effort)))
     return chunks
+
+
+def chunk_of(records: Sequence[Record], data: bytes) -> Chunk:
+    times = [record.time for record in records]
+    return Chunk(series_of(records[0]), min(times), max(times), len(records), data)
 
 
 def _encode(records: Sequence[Record], effort: int = zlib.Z_DEFAULT_COMPRESSION) -> bytes:
@@ -194,10 +226,11 @@ def expand(data: bytes, max_bytes: int = MAX_PLAIN_BYTES) -> bytes:
     return data[:1] + plain
 
 
-def parse(plain: bytes) -> Sequence[Record]:
+def parse(plain: bytes, in_outline: bool = False) -> Sequence[Record]:
+    """`in_outline` is for intervals."""
     try:
         if plain[0] == _JSON:
-            return _records.decode(plain[1:])
+            return (_outlines if in_outline else _records).decode(plain[1:])
         if plain[0] == _LEVELS:
             return _parse_levels(plain[1:])
     except (ValueError, RecursionError) as error:
@@ -205,8 +238,8 @@ def parse(plain: bytes) -> Sequence[Record]:
     raise BadChunkError(f"unknown layout {plain[0]}")
 
 
-def unpack(data: bytes) -> Sequence[Record]:
-    return parse(expand(data))
+def unpack(data: bytes, in_outline: bool = False) -> Sequence[Record]:
+    return parse(expand(data), in_outline)
 
 
 def unpack_seconds(data: bytes) -> Seconds:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from station.config.services import Retention
 from station.journal import chunks
-from station.journal.ranges import Range, RangeSet
-from station.journal.store import LATEST, Journal
+from station.journal.store import LATEST, Journal, StoredChunk
+from station.ranges import Range, RangeSet
 from station.records import KINDS, Gap
 
 SECONDS = tuple(kind for kind, cls in KINDS.items() if cls.traits.retention == "seconds")
@@ -30,12 +30,9 @@ class Pruned:
 
 
 def spans_as_gaps(spans: Sequence[Range], cause: str, station: str) -> list[Gap]:
-    merged = RangeSet()
-    for first, last in sorted(spans):
-        merged.add(first, last)
     return [
         Gap(station=station, time=first, duration_s=last + 1 - first, cause=cause)
-        for first, last in merged.ranges
+        for first, last in RangeSet().update(spans).ranges
     ]
 
 
@@ -65,7 +62,7 @@ class Pruner:
             for kinds, days in ages:
                 if rows := self._oldest(kinds, delivered, now - days * 86_400):
                     return self._remove(rows, now, lost=False)
-        reusable = journal.value("PRAGMA freelist_count") * journal.value("PRAGMA page_size")
+        reusable = journal.reusable_bytes
         short_of_disk = free_bytes < self.settings.min_free_mb * 1e6 and reusable < 1e6 < journal.used_bytes
         if journal.used_bytes <= self.settings.max_size_mb * 1e6 and not short_of_disk:
             return Pruned()
@@ -86,28 +83,17 @@ class Pruner:
                 return self._remove(rows, now, lost=ranges is not delivered)
         return Pruned()
 
-    def _oldest(
-        self, series: Sequence[str], ranges: list[Range], before: int
-    ) -> list[tuple[int, str, int, int, int]]:
-        rows = []
-        for low, high in ranges:
-            for name in series:
-                rows += self.journal.db.execute(
-                    "SELECT id, series, first, last, size FROM chunks INDEXED BY by_time WHERE series = ? "
-                    "AND first < ? AND id BETWEEN ? AND ? AND stored < ? ORDER BY first LIMIT ?",
-                    (name, before, low, high, before, _STEP),
-                ).fetchall()
-        return sorted(rows, key=lambda row: row[2])[:_STEP]
+    def _oldest(self, series: Sequence[str], ranges: list[Range], before: int) -> list[StoredChunk]:
+        found = [
+            one for ids in ranges for name in series for one in self.journal.oldest(name, ids, before, _STEP)
+        ]
+        return sorted(found, key=lambda one: one.first)[:_STEP]
 
-    def _remove(self, rows: list[tuple[int, str, int, int, int]], now: int, lost: bool) -> Pruned:
-        self.journal.db.execute("PRAGMA wal_checkpoint(PASSIVE)")  # so that the log need not grow
-        pruned = Pruned(len(rows))
+    def _remove(self, old: list[StoredChunk], now: int, lost: bool) -> Pruned:
+        pruned = Pruned(len(old))
         if lost:
-            pruned.undelivered = sum(row[4] for row in rows)
-            spans = [(first, last) for _, series, first, last, _ in rows if series == "level"]
+            pruned.undelivered = sum(one.size for one in old)
+            spans = [(one.first, one.last) for one in old if one.series == "level"]
             pruned.gaps = spans_as_gaps(spans, "retention", self.station)
-        with self.journal.db:  # the loss and the record of it stand or fall together
-            self.journal.db.execute("BEGIN IMMEDIATE")
-            self.journal.db.executemany("DELETE FROM chunks WHERE id = ?", [row[:1] for row in rows])
-            self.journal.append(chunks.pack(pruned.gaps), now)
+        self.journal.remove([one.id for one in old], chunks.pack(pruned.gaps), now)
         return pruned

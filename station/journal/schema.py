@@ -1,10 +1,12 @@
 """The journal's format and its migrations."""
 
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from station.errors import StationError
+from station.runtime.files import replacing
 
 APPLICATION_ID = 0x4E53544A  # "NSTJ"
 
@@ -25,6 +27,15 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         "CREATE TABLE state (key TEXT PRIMARY KEY, value BLOB NOT NULL)",
         "INSERT INTO state VALUES ('id', CAST(lower(hex(randomblob(8))) AS BLOB))",
         f"PRAGMA application_id = {APPLICATION_ID}",
+    ),
+    (
+        # A chunk that was copied from another journal keeps the id that it had there. Withdrawals name that id.
+        """CREATE TABLE copies (
+            id INTEGER PRIMARY KEY,
+            origin TEXT NOT NULL,
+            origin_id INTEGER NOT NULL
+        )""",
+        "CREATE UNIQUE INDEX by_origin ON copies (origin, origin_id)",
     ),
 )
 _ID = "SELECT 1 FROM state WHERE key = 'id' AND typeof(value) = 'blob'"
@@ -53,15 +64,15 @@ def copy_in_format(path: Path, version: int) -> Path:
     return path.with_name(f"{path.name}.format-{version}")
 
 
-def _keep_copy(connection: sqlite3.Connection, copy: Path) -> None:
-    partial = copy.with_name("journal-copy.partial")
-    partial.unlink(missing_ok=True)
-    try:
-        with closing(sqlite3.connect(partial)) as target:
-            connection.backup(target)
-        partial.replace(copy)
-    finally:
-        partial.unlink(missing_ok=True)
+@contextmanager
+def transaction(connection: sqlite3.Connection) -> Iterator[None]:
+    """All or nothing. Within another transaction, it is a part of that one."""
+    if connection.in_transaction:
+        yield
+        return
+    with connection:
+        connection.execute("BEGIN IMMEDIATE")
+        yield
 
 
 def migrate(connection: sqlite3.Connection, path: Path) -> None:
@@ -70,9 +81,9 @@ def migrate(connection: sqlite3.Connection, path: Path) -> None:
     A copy in the old format is made first, for the old release to go on with if the upgrade fails.
     """
     if version := version_of(connection, path):
-        _keep_copy(connection, copy_in_format(path, version))
-    with connection:
-        connection.execute("BEGIN IMMEDIATE")
+        with replacing(copy_in_format(path, version)) as partial, closing(sqlite3.connect(partial)) as copy:
+            connection.backup(copy)
+    with transaction(connection):
         for step in MIGRATIONS[version_of(connection, path) :]:
             for statement in step:
                 connection.execute(statement)

@@ -1,30 +1,36 @@
-"""Opens the journal, appends to it and reads it."""
+"""Opens the journal, appends chunks to it and finds them again. What they mean is for `history/` to say."""
 
-import heapq
 import logging
 import sqlite3
+import time
 import zlib
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
-from itertools import chain
-from operator import attrgetter, itemgetter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast
-
-import numpy as np
+from typing import Any, NamedTuple, Self
 
 from station.errors import StationError
-from station.history.imported_weather import with_weather_flags
-from station.journal import chunks, schema
-from station.journal.chunk_ids import ChunkIds
-from station.journal.chunks import SPAN_S, BadChunkError, Chunk, Seconds
-from station.records import Record, Withdrawal, iso_time, of_kind
+from station.journal import chunks, released_state, schema
+from station.journal.chunks import SPAN_S, BadChunkError, Chunk
+from station.ranges import Range
+from station.records import Record
 
 FILE_NAME = "journal.sqlite"
 EARLIEST, LATEST = -(2**35), 2**37
-R = TypeVar("R", bound=Record)
+_COLUMNS = "id, series, first, last, size, stored"
 log = logging.getLogger(__name__)
+
+
+class StoredChunk(NamedTuple):
+    """A chunk, with all that places it in its journal."""
+
+    id: int
+    series: str
+    first: int
+    last: int
+    size: int
+    stored: int  # when it was committed
+    data: bytes
 
 
 def is_corruption(error: Exception) -> bool:
@@ -72,13 +78,12 @@ class Journal:
     """
 
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
-        self.db = connection
+        self._db = connection
         self.path = path
         self._written: dict[str, bytes] = {}
-        self._unpacked: dict[str, tuple[bytes, Sequence[Record]]] = {}
-        self._withdrawn = ChunkIds()
-        self._withdrawals_seen: tuple[int, int | None] = 0, None  # how many chunks, and the last one's id
-        connection.create_function("is_withdrawn", 1, self._withdrawn.__contains__)
+        self._has_copies = schema.version_of(connection, path) > 1
+        # A journal of format 1 that is only read cannot be migrated, so these stand in for its `search` chunks.
+        self._searches = [] if self._has_copies else chunks.pack(released_state.as_records(self.state()))
 
     @classmethod
     def for_reading(cls, folder: Path) -> Self:
@@ -108,7 +113,9 @@ class Journal:
             if schema.version_of(connection, path) < len(schema.MIGRATIONS):
                 schema.migrate(connection, path)
             schema.verify(connection)
-        return cls(connection, path)
+            journal = cls(connection, path)
+            journal._move_released_state()
+        return journal
 
     def __enter__(self) -> Self:
         return self
@@ -117,49 +124,97 @@ class Journal:
         self.close()
 
     def close(self) -> None:
-        self.db.close()
+        self._db.close()
 
-    def value(self, query: str, *arguments: object) -> Any:
-        rows = self.db.execute(query, arguments).fetchall()
-        return rows[0][0] if rows else None
+    def read(self, kind: str | None = None, start: int = EARLIEST, end: int = LATEST) -> Iterator[Record]:
+        """For other programs: the records of a kind that start in [start, end) and are in force, in order of time."""
+        from station.history.stored import Stored
+
+        return Stored(self).read(kind, start, end)
 
     @property
     def id(self) -> str:
         """Tells this journal's batches from those of an earlier card."""
-        return bytes(self.value("SELECT value FROM state WHERE key = 'id'")).decode(errors="replace")
+        return bytes(self._value("SELECT value FROM state WHERE key = 'id'")).decode(errors="replace")
 
     @property
     def last_id(self) -> int:
-        return int(self.value("SELECT seq FROM sqlite_sequence WHERE name = 'chunks'") or 0)
+        return int(self._value("SELECT seq FROM sqlite_sequence WHERE name = 'chunks'") or 0)
+
+    @property
+    def reusable_bytes(self) -> int:
+        return int(self._value("PRAGMA freelist_count") * self._value("PRAGMA page_size"))
 
     @property
     def used_bytes(self) -> int:
-        pages = self.value("PRAGMA page_count") - self.value("PRAGMA freelist_count")
-        return int(pages * self.value("PRAGMA page_size"))
+        return int(self._value("PRAGMA page_count") * self._value("PRAGMA page_size") - self.reusable_bytes)
+
+    def damage(self) -> str | None:
+        """Reads every page, and names the first fault."""
+        verdict: str = self._value("PRAGMA quick_check(1)")
+        return None if verdict == "ok" else verdict
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Keep it short, as a running station waits for it."""
+        try:
+            with schema.transaction(self._db):
+                yield
+        except BaseException:
+            self._written = {}
+            raise
 
     def append(self, new: Iterable[Chunk], now: int, state: Mapping[str, bytes] | None = None) -> None:
         """Records and the state that goes with them are committed together, or not at all."""
         changed = {key: value for key, value in (state or {}).items() if self._written.get(key) != value}
-        with self.db:
-            if not self.db.in_transaction:
-                self.db.execute("BEGIN IMMEDIATE")
-            total = self.value("SELECT total FROM chunks ORDER BY id DESC LIMIT 1") or 0
+        with self.transaction():
+            total = self._value("SELECT total FROM chunks ORDER BY id DESC LIMIT 1") or 0
             for chunk in new:
                 total += chunk.size
-                self.db.execute(
+                self._db.execute(
                     "INSERT INTO chunks (series, first, last, size, data, total, stored) "
                     "VALUES (?, ?, ?, ?, ?, ?, ?)",
                     (*chunk, total, now),
                 )
-            self.db.executemany(
+            self._db.executemany(
                 "INSERT INTO state VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET value = excluded.value",
                 [(key, zlib.compress(value)) for key, value in changed.items()],
             )
-        self._written |= changed
+            self._written |= changed
 
-    def state(self) -> dict[str, bytes]:
-        state = {}
-        for key, value in self.db.execute("SELECT key, value FROM state WHERE key != 'id'").fetchall():
+    def append_copies(self, origin: str, new: Iterable[StoredChunk]) -> None:
+        """Chunks of the journal with the id `origin`, in any order. One that is here already is passed over."""
+        with self.transaction():
+            for one in new:
+                if not self._value(
+                    "SELECT id FROM copies WHERE origin = ? AND origin_id = ?", origin, one.id
+                ):
+                    self.append([Chunk(one.series, one.first, one.last, one.size, one.data)], one.stored)
+                    self._db.execute("INSERT INTO copies VALUES (?, ?, ?)", (self.last_id, origin, one.id))
+
+    def origin_of(self, chunk_id: int) -> tuple[str, int]:
+        """The journal from which a chunk was copied, or "", and its id there."""
+        query = "SELECT origin, origin_id FROM copies WHERE id = ?"
+        found = self._db.execute(query, (chunk_id,)).fetchall() if self._has_copies else []
+        return found[0] if found else ("", chunk_id)
+
+    def copied_ids(self, origin: str, span: Range) -> list[int]:
+        query = "SELECT id FROM copies WHERE origin = ? AND origin_id BETWEEN ? AND ?"
+        return [row[0] for row in self._db.execute(query, (origin, *span))]
+
+    def remove(self, ids: Iterable[int], declared: Iterable[Chunk], now: int) -> None:
+        """The loss and the record of it stand or fall together."""
+        self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")  # so that the log need not grow
+        with self.transaction():
+            self._db.executemany("DELETE FROM chunks WHERE id = ?", [(one,) for one in ids])
+            self.append(declared, now)
+
+    def state(self, *keys: str) -> dict[str, bytes]:
+        """These parts of the saved state, or all."""
+        state, chosen = {}, f"IN ({', '.join('?' * len(keys))})" if keys else "!= 'id'"
+        for key, value in self._db.execute(
+            f"SELECT key, value FROM state WHERE key {chosen}", keys
+        ).fetchall():
             try:
                 state[key] = zlib.decompress(value)
             except (zlib.error, TypeError):
@@ -168,126 +223,84 @@ class Journal:
 
     def series(self, kind: str | None = None) -> list[str]:
         names, query = [], "SELECT min(series) FROM chunks WHERE series {} ?"
-        name = self.value(query.format(">="), kind or "")
+        name = self._value(query.format(">="), kind or "")
         while name and name.startswith(kind or ""):
             names.append(name)
-            name = self.value(query.format(">"), name)
+            name = self._value(query.format(">"), name)
+        names += {one.series for one in self._searches}
         return [name for name in names if kind in (None, name, name.partition("/")[0])]
 
-    def extent(self, series: Iterable[str]) -> tuple[int, int] | None:
-        """The times of the first and the last record of these series."""
-        in_force = self._in_force()
-        ends = [
-            self.value(
-                f"SELECT {end} FROM chunks WHERE series = ? {in_force} ORDER BY first {order} LIMIT 1", name
+    def count(self, series: str) -> int:
+        """Of chunks."""
+        return int(self._value("SELECT count(*) FROM chunks WHERE series = ?", series))
+
+    def chunks(
+        self, series: str, start: int = EARLIEST, end: int = LATEST, latest_first: bool = False
+    ) -> Iterator[StoredChunk]:
+        """Those with a record that may start in [start, end), in order of time.
+
+        A few at a time, since a long read transaction would keep the write-ahead log from being reused.
+        """
+        yield from (StoredChunk(0, *one[:4], 0, one.data) for one in self._searches if one.series == series)
+        after, order = ("<", "DESC") if latest_first else (">", "ASC")
+        query = (
+            f"SELECT {_COLUMNS}, data FROM chunks WHERE series = ? AND first BETWEEN ? AND ? AND last >= ? "
+            f"AND (first != ? OR id {after} ?) ORDER BY first {order}, id {order} LIMIT ?"
+        )
+        low, high, place, count = start - start % SPAN_S, end - 1, (LATEST, 0), 8
+        while rows := self._db.execute(query, (series, low, high, start, *place, count)).fetchall():
+            yield from map(StoredChunk._make, rows)
+            if len(rows) < count:
+                return
+            place, count = (rows[-1][2], rows[-1][0]), min(64, 4 * count)
+            low, high = (low, place[0]) if latest_first else (place[0], high)
+
+    def by_id(self, span: Range, with_data: bool = True) -> Iterator[StoredChunk]:
+        query = f"SELECT {_COLUMNS}, {'data' if with_data else 'zeroblob(0)'} FROM chunks WHERE id BETWEEN ? AND ?"
+        while rows := self._db.execute(f"{query} ORDER BY id LIMIT 64", span).fetchall():
+            yield from map(StoredChunk._make, rows)
+            span = rows[-1][0] + 1, span[1]
+
+    def after(self, series: str, chunk_id: int, count: int) -> list[StoredChunk]:
+        """The next chunks of a small series, in the order in which they were stored."""
+        query = f"SELECT {_COLUMNS}, data FROM chunks INDEXED BY by_time WHERE series = ? AND id > ?"
+        return list(
+            map(
+                StoredChunk._make, self._db.execute(f"{query} ORDER BY id LIMIT ?", (series, chunk_id, count))
             )
-            for name in series
-            for end, order in (("first", "ASC"), ("last", "DESC"))
-        ]
-        known = [end for end in ends if end is not None]
-        return (min(known), max(known)) if known else None
+        )
 
-    def read(self, kind: str | None = None, start: int = EARLIEST, end: int = LATEST) -> Iterator[Record]:
-        """The records of a kind or series that start in [start, end), in order of time."""
-        streams = [self.read_series(series, start, end) for series in self.series(kind)]
-        return heapq.merge(*streams, key=attrgetter("time"))
+    def oldest(self, series: str, ids: Range, before: int, count: int) -> list[StoredChunk]:
+        """Of the chunks that began and were stored before this time. They come without their data."""
+        rows = self._db.execute(
+            f"SELECT {_COLUMNS}, zeroblob(0) FROM chunks INDEXED BY by_time WHERE series = ? "
+            "AND first < ? AND id BETWEEN ? AND ? AND stored < ? ORDER BY first LIMIT ?",
+            (series, before, *ids, before, count),
+        )
+        return list(map(StoredChunk._make, rows))
 
-    def of(self, cls: type[R], start: int = EARLIEST, end: int = LATEST) -> Iterator[R]:
-        return cast(Iterator[R], self.read(cls.__name__.lower(), start, end))
+    def backlog(self, ids: Iterable[Range]) -> tuple[int, int | None]:
+        """How many records these chunks hold, and when the first of them was stored."""
+        waiting, oldest = 0, None
+        for span in ids:
+            query = "SELECT total, size, stored FROM chunks WHERE id BETWEEN ? AND ? ORDER BY id {} LIMIT 1"
+            if first := self._db.execute(query.format("ASC"), span).fetchall():
+                total, size, stored = first[0]
+                waiting += self._value(query.format("DESC"), *span) - total + size
+                oldest = stored if oldest is None else oldest
+        return waiting, oldest
 
-    def read_series(self, series: str, start: int, end: int) -> Iterator[Record]:
-        for rows in self.hours_of_chunks(series, start, end):
-            found = self._in_order(series, rows, start, end)
-            is_interval = series.startswith("interval/")
-            yield from with_weather_flags(list(found), self.read_series) if is_interval else found
+    def _value(self, query: str, *arguments: object) -> Any:
+        rows = self._db.execute(query, arguments).fetchall()
+        return rows[0][0] if rows else None
 
-    def _in_order(
-        self, series: str, rows: list[tuple[int, int, bytes]], start: int, end: int
-    ) -> Iterator[Record]:
-        """A chunk at a time, as an hour of seconds would take 17 MB. Chunks overlap where the clock went back."""
-        rows.sort(key=itemgetter(1))
-        held: list[Record] = []
-        for (_, first, data), next_first in zip(rows, [*(row[1] for row in rows[1:]), end], strict=False):
-            held += [one for one in self.unpack(series, first, data) if start <= one.time < end]
-            held.sort(key=attrgetter("time"))
-            ready = bisect_left(held, next_first, key=attrgetter("time"))
-            yield from held[:ready]
-            del held[:ready]
-
-    def read_seconds(self, start: int = EARLIEST, end: int = LATEST) -> Iterator[Seconds]:
-        """The `level` records of [start, end) as arrays, an hour at a time, in order of time."""
-        for rows in self.hours_of_chunks("level", start, end):
-            parts = []
-            for _, first, data in rows:
-                try:
-                    parts.append(chunks.unpack_seconds(data))
-                except BadChunkError as error:
-                    self._log_unreadable("level", first, error)
-            if not parts:
-                continue
-            hour = Seconds(
-                np.concatenate([part.times for part in parts]),
-                np.concatenate([part.repeats for part in parts]),
-                list(chain.from_iterable(part.flags for part in parts)),
-                np.concatenate([part.hundredths for part in parts]),
-            )
-            if start <= hour.times[0] and hour.times[-1] < end and (np.diff(hour.times) >= 0).all():
-                yield hour
-                continue
-            order = np.argsort(hour.times, kind="stable")
-            if len(order := order[(start <= hour.times[order]) & (hour.times[order] < end)]):
-                yield hour.select(order)
-
-    def hours_of_chunks(self, series: str, start: int, end: int) -> Iterator[list[tuple[int, int, bytes]]]:
-        """The id, first time and data of each chunk in force that touches [start, end)."""
-        # An hour at a time: a long read transaction would keep the write-ahead log from being reused.
-        hour = start - start % SPAN_S
-        following = "SELECT min(first) FROM chunks WHERE series = ? AND first >= ?"
-        while hour < end and (first := self.value(following, series, hour)) is not None:
-            hour = first - first % SPAN_S + SPAN_S
-            yield self.db.execute(
-                "SELECT id, first, data FROM chunks WHERE series = ? AND first >= ? AND first < ? AND last >= ? "
-                + self._in_force(),
-                (series, first, min(hour, end), start),
-            ).fetchall()
-
-    def _in_force(self) -> str:
-        """The condition that keeps withdrawn chunks out of a query. Every reading of records goes through it."""
-        source = "FROM chunks WHERE series = 'withdrawal'"
-        seen = self.db.execute(f"SELECT count(*), max(id) {source}").fetchall()[0]
-        if seen != self._withdrawals_seen:
-            self._withdrawals_seen = seen
-            self._withdrawn.clear()
-            # The newest first, because a withdrawal may itself have been withdrawn.
-            for chunk_id, first, data in self.db.execute(
-                f"SELECT id, first, data {source} ORDER BY id DESC"
-            ).fetchall():
-                if chunk_id not in self._withdrawn:
-                    for one in of_kind(self.unpack("withdrawal", first, data), Withdrawal):
-                        self._withdrawn.update(ChunkIds.parse(one.chunk_ids))
-        return "AND NOT is_withdrawn(id)" if seen[0] else ""
-
-    def latest(self, cls: type[R], count: int) -> list[R]:
-        """The newest first."""
-        found: list[Record] = []
-        for series in self.series(cls.__name__.lower()):
-            enough = len(found) + count
-            query = (
-                f"SELECT first, data FROM chunks WHERE series = ? {self._in_force()} "
-                "ORDER BY first DESC, id DESC LIMIT ?"
-            )
-            for row in self.db.execute(query, (series, count)).fetchall():
-                found += reversed(self.unpack(series, *row)) if len(found) < enough else ()
-        return cast(list[R], sorted(found, key=lambda record: -record.time)[:count])
-
-    def unpack(self, series: str, first: int, data: bytes) -> Sequence[Record]:
-        try:
-            if self._unpacked.get(series, (None,))[0] != data:  # short reads in a row often meet one chunk
-                self._unpacked[series] = data, chunks.unpack(data)
-            return self._unpacked[series][1]
-        except BadChunkError as error:
-            self._log_unreadable(series, first, error)
-            return []
-
-    def _log_unreadable(self, series: str, first: int, error: BadChunkError) -> None:
-        log.error("%s: %s records from %s are unreadable: %s", self.path, series, iso_time(first), error)
+    def _move_released_state(self) -> None:
+        if not self.state(*released_state.KEYS):
+            return
+        with self.transaction():
+            setup = None
+            with suppress(StopIteration, BadChunkError):
+                setup = chunks.unpack(next(self.chunks("setup", latest_first=True)).data)[-1]
+            records = released_state.as_records(self.state(*released_state.KEYS), setup)
+            self.append(chunks.pack(records), int(time.time()))
+            self._db.executemany("DELETE FROM state WHERE key = ?", [(key,) for key in released_state.KEYS])

@@ -52,13 +52,14 @@ class Calendar:
         self.name = f"{self._starts} {zone.key}"
         self._latest: Day | None = None
         day, evening, night = self._starts
+        self.hours, self.timezone, self.has_evening = periods.hours, zone.key, evening < night
         minutes = (evening - day, night - evening, day + 1440 - night)
-        # By the periods' nominal lengths, whatever the clock did that day.
+        # By the periods' nominal lengths, whatever the clock did that day. Without an evening, that part
+        # of Lden never has sound, and so there is no Lden.
         self.weights: dict[str, Weights] = {
             "Lden": {
                 (name,): length / 1440 * 10 ** (penalty_db / 10)
                 for name, length, penalty_db in zip(NAMES, minutes, (0, 5, 10), strict=True)
-                if length
             },
             "Ldn": {("fixed day", "fixed evening"): 15 / 24, ("fixed night",): 10 * 9 / 24},
             "CNEL": {("fixed day",): 12 / 24, ("fixed evening",): 3 * 3 / 24, ("fixed night",): 10 * 9 / 24},
@@ -73,17 +74,18 @@ class Calendar:
             self._latest = self._day(today if begun else today - timedelta(days=1))
         return self._latest
 
-    def next_cut(self, moment: int) -> int:
-        cuts = self.day_at(moment).cuts
-        return cuts[bisect_right(cuts, moment)]
+    def days(self, start: int, end: int) -> Iterator[Day]:
+        """Those that touch [start, end)."""
+        while start < end:
+            yield (day := self.day_at(start))
+            start = day.edges[-1]
 
-    def stretches(self, start: int, end: int) -> Iterator[tuple[int, float]]:
-        """A span cut where a period changes: each piece's start, and its share of the span."""
-        at = start
-        while at < end:
-            until = min(end, self.next_cut(at))
-            yield at, (until - at) / (end - start)
-            at = until
+    def cuts(self, start: int, end: int) -> list[int]:
+        """The times in those days at which a period changes, and the end of the last."""
+        return sorted({cut for day in self.days(start, end) for cut in day.cuts})
+
+    def start_of(self, day: date) -> int:
+        return self._utc(day, self._starts[0])
 
     def _utc(self, day: date, minutes: int) -> int:
         return int((datetime.combine(day, time(), self._zone) + timedelta(minutes=minutes)).timestamp())

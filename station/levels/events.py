@@ -243,11 +243,6 @@ class EventFinder:
         )
 
 
-def maximum_of(event: Event) -> float | None:
-    """The maximum for counts such as N65. For a log without LASmax it is the highest 1 s LAeq."""
-    return event.LAeq1s_max if event.LASmax is None else event.LASmax
-
-
 def _is_gust(mean_squares: Floats, windy: bool) -> bool:
     """Wind on a microphone is mostly rumble, which an aircraft in the same wind is not."""
     rumble_db = 10 * log10(mean_squares[meter.Z] / mean_squares[meter.A])

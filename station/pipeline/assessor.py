@@ -3,14 +3,17 @@
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
+from msgspec.structs import replace
+
 from station.alerts.faults import Faults
 from station.config.limits import Limit
 from station.config.settings import Settings
-from station.levels.daytime import Calendar
+from station.levels.daytime import NAMES, Calendar
 from station.levels.intervals import Intervals
-from station.levels.periods import SPANS, PeriodAccumulator
+from station.levels.periods import SPANS, PeriodAccumulator, Sums
 from station.levels.second import Second
 from station.pipeline.continuity import Continuity
+from station.pipeline.knowledge import Knowledge
 from station.pipeline.saved_state import State
 from station.pipeline.stage import Closing, Shared, Stage
 from station.pipeline.stages import STAGES
@@ -39,10 +42,13 @@ class Assessor:
     ) -> None:
         self._flags = frozenset(flags)
         self._clock_in_doubt = False
-        periods = PeriodAccumulator(Calendar(settings.periods, settings.station.zone), settings.events, {})
+        calendar = Calendar(settings.periods, settings.station.zone)
+        periods, corrected = (PeriodAccumulator(calendar, settings.count_above_db, {}) for _ in range(2))
         intervals = Intervals(settings.impulsive_db)
-        sources = LiveSources(settings.source_kind, periods.calendar, settings.events is not None)
-        self.shared = Shared(settings, weather_log, Continuity(), Faults(), intervals, periods, sources)
+        sources = LiveSources(settings.source_kind, calendar, settings.events is not None)
+        self.shared = Shared(
+            settings, weather_log, Continuity(), Faults(), intervals, periods, corrected, sources
+        )
         self._stages = [stage(self.shared) for stage in STAGES]
         for stage in self._stages:
             stage.restore(state)
@@ -66,7 +72,9 @@ class Assessor:
         return {key: part for stage in self._stages for key, part in stage.save().items()}
 
     def observe(self, observation: object) -> None:
-        """Hand in a sensor's reading, a cloud report or aircraft positions."""
+        """Hand in a sensor's reading, a cloud report, aircraft positions or the journal's `Knowledge`."""
+        if isinstance(observation, Knowledge):
+            self._adopt(observation)
         for stage in self._stages:
             stage.observe(observation)
 
@@ -109,15 +117,16 @@ class Assessor:
         """The day, evening, night and 24 hours that are under way."""
         if self.next_time is None:
             return []
-        periods = self.shared.periods
+        periods = self.shared.corrected_periods
         day = periods.calendar.day_at(self._last_time)
         sums = periods.days.get(day.edges[0])
         records = [periods.record(day, sums, name) for name in SPANS] if sums else []
         for record in records:
-            self.shared.sources.fill(record)
+            self.shared.sources.fill(record, corrected=True)
         return records
 
     def set_limits(self, limits: Sequence[Limit]) -> None:
+        self.shared.settings = replace(self.shared.settings, limits=tuple(limits))
         self.stage(LimitStage).limits.set(limits)
 
     @property
@@ -130,11 +139,30 @@ class Assessor:
         return self.stage(LimitStage).limits.recall_s
 
     def recall(self, seconds: Iterable[Level]) -> None:
-        self.stage(LimitStage).limits.recall(seconds)
+        self.stage(LimitStage).limits.recall(self.shared.corrections.apply(one, one.time) for one in seconds)
 
     @property
     def _last_time(self) -> int:
         return (self.next_time or 1) - 1
+
+    def _adopt(self, knowledge: Knowledge) -> None:
+        shared, until, day = self.shared, knowledge.sources.until, knowledge.day
+        events = shared.sources.adopt(knowledge.sources, knowledge.corrections)
+        self.stage(LimitStage).limits.correct(shared.corrections, knowledge.corrections, knowledge.suspect)
+        shared.corrections, seconds = (
+            knowledge.corrections,
+            [one for one in shared.recent if one.time >= until],
+        )
+        # A journal that has lost some of the day, or has taken nothing for long, knows less than the station.
+        own = shared.periods.days.get(day.edges[0], Sums())
+        in_journal_s = knowledge.measured.total(NAMES)[1] + sum(one.valid_s for one in seconds)
+        is_whole = in_journal_s >= own.total(NAMES)[1] - 10 or any(
+            "imported" in one.flags for one in own.parts.values()
+        )
+        is_open = self.next_time is not None and day.edges[0] < self.next_time <= day.edges[-1]
+        if is_whole and is_open and until <= self._last_time + 60:
+            for stage in self._stages:
+                stage.adopt(knowledge, seconds, events)
 
     def _label(self, record: Record) -> None:
         record.station = self.shared.settings.station.id

@@ -1,17 +1,22 @@
 """The contract of a pipeline stage."""
 
+from collections import deque
 from dataclasses import dataclass, field
 
 from station.alerts.faults import Faults
 from station.config.settings import Settings
+from station.levels.corrections import Corrections
 from station.levels.intervals import Intervals
-from station.levels.periods import PeriodAccumulator
+from station.levels.periods import PeriodAccumulator, SecondSum
 from station.levels.second import Second
 from station.pipeline.continuity import Continuity
+from station.pipeline.knowledge import Knowledge
 from station.pipeline.saved_state import State
-from station.records import Record
+from station.records import Event, Record
 from station.sources.live import LiveSources
 from station.weather.log import WeatherLog
+
+_RECENT_S = 700  # longer than any `flush_seconds`
 
 
 @dataclass
@@ -23,8 +28,13 @@ class Shared:
     continuity: Continuity
     faults: Faults
     intervals: Intervals
-    periods: PeriodAccumulator
+    periods: PeriodAccumulator  # as measured, for the `period` records
+    corrected_periods: PeriodAccumulator  # for limits and the status
     sources: LiveSources
+    corrections: Corrections = field(default_factory=Corrections)
+    recent: deque[SecondSum] = field(
+        default_factory=lambda: deque(maxlen=_RECENT_S)
+    )  # the latest valid seconds
     aircraft_feed_is_live: bool = False
     event_open_since: int | None = None  # the start of an event that has not ended yet
     ended_at_start: list[Record] = field(default_factory=list)  # by `restore`; they precede the first second
@@ -55,6 +65,9 @@ class Stage:
 
     def observe(self, observation: object) -> None:
         """Take note of what a sensor or a feed has reported, if it is of a type that this stage uses."""
+
+    def adopt(self, knowledge: Knowledge, seconds: list[SecondSum], events: list[Event]) -> None:
+        """Go on from the journal's sums of the open day. `seconds` have come since; `events` are all recent ones."""
 
     def take(self, second: Second, records: list[Record]) -> None:
         """Take the next second."""

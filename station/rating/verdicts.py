@@ -10,6 +10,7 @@ from math import hypot, inf, isfinite
 from typing import Literal, NamedTuple
 
 from station.acoustics.decibels import LOWEST_BAND_DB, level
+from station.rating.needs import Need
 
 Outcome = Literal["met", "exceeded", "undecidable"]
 Kind = Literal["exact", "estimate", "range", "lower_bound", "upper_bound", "none_heard", "unknown"]
@@ -22,9 +23,6 @@ LEAST_COVERAGE_FOR_WORST = 0.9
 MOST_LOSS_FOR_COUNT = 0.01
 NEGLIGIBLE_LOSS_S = 60
 
-NEEDS_UNCLIPPED = "a measurement without overload, as a clipped level is too low"
-NEEDS_LESS_RESIDUAL = "a measurement with the source more than 3 dB above the residual sound (9.6)"
-
 
 @dataclass(frozen=True)
 class Figure:
@@ -36,7 +34,7 @@ class Figure:
     below: float = 0.0  # the expanded uncertainty under `least`
     above: float = 0.0  # and over `most`
     estimated: bool = False  # some of it comes from other times
-    needs: tuple[str, ...] = ()  # what would narrow the range
+    needs: tuple[Need, ...] = ()  # what would narrow the range
 
     @classmethod
     def exact(cls, value: float) -> "Figure":
@@ -67,24 +65,24 @@ class Figure:
             return "range"
         return "estimate" if self.estimated else "exact"
 
-    def needing(self, need: str) -> "Figure":
-        return self if need in self.needs else replace(self, needs=(*self.needs, need))
+    def needing(self, *needs: Need) -> "Figure":
+        return replace(self, needs=tuple(dict.fromkeys((*self.needs, *needs))))
 
-    def or_more(self, need: str) -> "Figure":
+    def or_more(self, *needs: Need) -> "Figure":
         """The truth may be any amount higher: time is missing, or the level clipped."""
-        return replace(self, most=inf).needing(need)
+        return replace(self, most=inf).needing(*needs)
 
-    def or_less(self, need: str) -> "Figure":
+    def or_less(self, *needs: Need) -> "Figure":
         """The truth may be any amount lower: some of the sound is not the source's."""
-        return replace(self, least=-inf).needing(need)
+        return replace(self, least=-inf).needing(*needs)
 
-    def between(self, lowest: "Figure", highest: "Figure", need: str) -> "Figure":
+    def between(self, lowest: "Figure", highest: "Figure", *needs: Need) -> "Figure":
         """With the bounds that the same figure has when all doubtful sound is taken low, and when taken high."""
         if lowest.least >= self.least - 0.005 and highest.most <= self.most + 0.005:
             return self
         value = highest.value if self.value is None else self.value
         bounded = replace(self, value=value, least=lowest.least, below=lowest.below)
-        return replace(bounded, most=highest.most, above=highest.above).needing(need)
+        return replace(bounded, most=highest.most, above=highest.above).needing(*needs)
 
     def widened(self, expanded: float) -> "Figure":
         """With one more independent term of the uncertainty [table 1]."""
@@ -143,10 +141,10 @@ def mean_level(shares: Iterable[Share]) -> Figure:
     return Figure(measured, least, estimated=True)
 
 
-def count_in(sure: int, doubtful: int, watched_s: float, whole_s: float, need: str) -> Figure:
+def count_in(sure: int, doubtful: int, watched_s: float, whole_s: float, *needs: Need) -> Figure:
     """The events of one period. `doubtful` ones may or may not count. A count from part of it is a lower bound."""
     lost_s = whole_s - watched_s
     figure = Figure(sure, sure, sure + doubtful + (lost_s > NEGLIGIBLE_LOSS_S))
     if lost_s > max(NEGLIGIBLE_LOSS_S, MOST_LOSS_FOR_COUNT * whole_s):
-        return figure.or_more(need)
-    return figure.needing(need) if lost_s > NEGLIGIBLE_LOSS_S else figure
+        return figure.or_more(*needs)
+    return figure.needing(*needs) if lost_s > NEGLIGIBLE_LOSS_S else figure

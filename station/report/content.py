@@ -1,106 +1,78 @@
 """The report's figures. This is the JSON report, and all that the HTML and PDF ones say."""
 
-from collections.abc import Callable
+import gc
+from typing import NamedTuple
 
+from station.assessment.assessment import assess
+from station.assessment.survey import Survey
 from station.config.settings import Settings
-from station.errors import StationError
-from station.history.tiles import Tiler
 from station.journal.store import Journal
 from station.records import iso_time
-from station.report.compliance import limit_figures
-from station.report.findings import Report
-from station.report.results import Results
-from station.report.results_2017 import Results2017, position_offset_db
 from station.report.sections import Json
-from station.report.sections.airport import airport_figures
+from station.report.sections.airport import airport_summary
 from station.report.sections.calibration import calibration_summary
+from station.report.sections.corrections import correction_summary
 from station.report.sections.diary import diary_figures
-from station.report.sections.effects import effect_figures
-from station.report.sections.epnl import EpnlLog
-from station.report.sections.events import EventLog
+from station.report.sections.editions import long_term_summary, unconfirmed_figures
+from station.report.sections.effects import effect_summary
+from station.report.sections.epnl import epnl_summary
+from station.report.sections.events import event_summary
 from station.report.sections.extrapolation import extrapolation_figures
-from station.report.sections.gaps import time_figures
-from station.report.sections.impulses import ImpulseLog
-from station.report.sections.intermittency import SecondsHistogram
-from station.report.sections.levels import date_figures, level_figures
-from station.report.sections.newer_methods import character_figures, edition_figures
-from station.report.sections.site import site_figures
-from station.report.sections.source import source_figures
+from station.report.sections.gaps import time_summary
+from station.report.sections.impulses import impulse_summary
+from station.report.sections.levels import level_figures
+from station.report.sections.limits import limit_figures
+from station.report.sections.site import site_summary
+from station.report.sections.source import source_summary
 from station.report.sections.tones import tone_summary
-from station.report.sections.warnings import warning_figures
+from station.report.sections.warnings import warnings
 from station.report.sections.weather import weather_summary
-from station.report.selection import Selection
-from station.report.survey import Survey
-
-MAX_SPAN_S = 11 * 366 * 86_400
 
 
-def _event_figures(report: Report) -> Json:
-    return {"events": report.events.summary(report.settings.events)}
+class Report(NamedTuple):
+    """A report's figures, and the survey from which its plots are drawn."""
 
-
-def _tone_figures(report: Report) -> Json:
-    annex_d_s = dict(report.survey.tonal_bands.most_common())
-    return {"tones": tone_summary(report.survey.selection) | {"annex_d_s": annex_d_s}}
-
-
-def _calibration_figures(report: Report) -> Json:
-    return {"calibration": calibration_summary(report.survey.selection)}
-
-
-SECTIONS: tuple[Callable[[Report], Json], ...] = (
-    level_figures,
-    source_figures,
-    airport_figures,
-    diary_figures,
-    limit_figures,
-    time_figures,
-    _event_figures,
-    _tone_figures,
-    character_figures,
-    effect_figures,
-    extrapolation_figures,
-    _calibration_figures,
-    site_figures,
-    date_figures,
-    edition_figures,
-    warning_figures,
-)
+    figures: Json
+    survey: Survey
 
 
 def build_report(
     journal: Journal, settings: Settings, start: int | None, end: int | None, edition: int = 2007
 ) -> Report:
-    extent = Tiler(journal, lambda interval: False).extent
-    if extent is None:
-        raise StationError(f"{journal.path} holds no levels yet.")
-    start, end = extent[0] if start is None else start, extent[1] if end is None else end
-    if end <= extent[0] or start >= extent[1]:
-        raise StationError(
-            f"No levels in that span: the journal runs from {iso_time(extent[0])} to {iso_time(extent[1])}."
-        )
-    if end - start > MAX_SPAN_S:
-        raise StationError("A report covers at most 11 years. Narrow it with --from and --to.")
-    selection = Selection(journal, settings, start, end)
-    if offset_db := position_offset_db(selection) if edition == 2017 else 0.0:
-        selection = Selection(journal, settings, start, end, offset_db)
-    weather = weather_summary(selection)
-    impulses, epnl, seconds = ImpulseLog(journal, settings), EpnlLog(), SecondsHistogram(journal)
-    survey = Survey(selection, [impulses.add, seconds.add])
-    events = EventLog(survey, settings, [epnl.add])
-    results = (Results2017 if edition == 2017 else Results)(survey, events, weather, settings)
-    report = Report(settings, survey, events, results, impulses, epnl, seconds)
-    report.figures = {
+    gc.set_threshold(20_000)  # a report has a process of its own, and reads many records that hold no cycles
+    assessment = assess(journal, settings, start, end, edition)
+    survey = assessment.survey
+    calibration, corrections = (
+        calibration_summary(survey, assessment.results.adjustments),
+        correction_summary(survey),
+    )
+    epnl, effects = epnl_summary(survey), effect_summary(assessment)
+    figures = {
         "station": settings.station.id,
-        "from": iso_time(start),
-        "to": iso_time(end),
+        "from": iso_time(survey.start),
+        "to": iso_time(survey.end),
         "edition": edition,
-        "position_offset_db": offset_db,
-        "coverage": round(survey.valid_s / (end - start), 4),
-        "simulated": "simulated" in survey.flagged_s,
-        "warnings": [],
-        "weather": weather,
+        "position_offset_db": survey.history.corrections.constant_db,
+        "coverage": survey.coverage,
+        "simulated": bool(survey.flagged_s("simulated")),
+        "warnings": warnings(assessment, calibration, corrections),
+        "weather": weather_summary(survey),
+        **level_figures(assessment),
+        "source": source_summary(survey),
+        "airport": airport_summary(survey),
+        **diary_figures(survey),
+        **limit_figures(assessment),
+        "time": time_summary(assessment),
+        "events": event_summary(survey),
+        "tones": tone_summary(survey),
+        "impulses": impulse_summary(survey),
+        "epnl": epnl,
+        "effects": effects,
+        **extrapolation_figures(assessment),
+        "calibration": calibration,
+        "site": site_summary(settings, corrections),
+        "corrections": corrections,
+        "long_term_2017": long_term_summary(assessment),
+        "unconfirmed": unconfirmed_figures(assessment, epnl, effects),
     }
-    for section in SECTIONS:
-        report.figures |= section(report)
-    return report
+    return Report(figures, survey)

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from station.errors import StationError
-from station.report.findings import Report
+from station.report.content import Report
 from station.report.words import duration_words
 
 

@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import TextIO
 
 from station.config.settings import Settings
-from station.history.annotations import annotated
+from station.history.reader import History
+from station.history.records import CurrentRecords
 from station.journal.store import EARLIEST, LATEST, Journal
 from station.report.printer import Printer
 
@@ -26,6 +27,5 @@ def export_records(
         if bom and form == "csv":
             out.write("\ufeff")
         printer = Printer.of_kind(out, form, kind or "level", decimal_comma)
-        return printer.records(
-            annotated(journal, journal.read(kind, start, end), settings, measured=measured)
-        )
+        history = History(journal, settings, measured=measured)
+        return printer.records(CurrentRecords(history).of(history.stored.read(kind, start, end)))

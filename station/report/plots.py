@@ -18,9 +18,11 @@ from station.acoustics import percentiles
 from station.acoustics.bands import CENTRES_HZ
 from station.acoustics.decibels import Floats
 from station.acoustics.weightings import a_weighting_gain
+from station.assessment.hours import HourlySound
+from station.history.sound import unpack_counts
+from station.history.summary import HOUR_S
 from station.records import BANDS
-from station.report.findings import Report
-from station.report.history import History
+from station.report.content import Report
 from station.report.sections.weather import ROSE_SECTORS, ROSE_SPEEDS
 from station.report.words import duration_words
 from station.weather.annex_a import SECTOR_DEG
@@ -38,6 +40,8 @@ _STYLE: dict[Any, Any] = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"), INK),
 }
 Axes = Any
+_MOST_STEPS = 1100
+_STEPS_S = (1, 10, 60, 600, 3600, 3 * 3600, 6 * 3600, 12 * 3600)
 
 
 def _levels(exposure: Floats, seconds: Floats | float) -> Floats:
@@ -57,20 +61,35 @@ def _legend(axes: Axes, columns: int = 5) -> None:
 
 
 def _as_dates(axes: Axes, report: Report) -> None:
-    zone, selection = ZoneInfo(report.figures["site"]["timezone"]), report.survey.selection
+    zone, survey = ZoneInfo(report.figures["site"]["timezone"]), report.survey
     locator = dates.AutoDateLocator(zone, minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
-    axes.set_xlim(selection.start / 86_400, selection.end / 86_400)
+    axes.set_xlim(survey.start / 86_400, survey.end / 86_400)
 
 
 def _history(axes: Axes, report: Report) -> bool:
-    bins, events = History(report.survey.selection), report.events
-    edges = (bins.start + bins.step_s * np.arange(len(bins.valid_s) + 1)) / 86_400
-    missing = np.clip(1 - (bins.valid_s + bins.left_out_s) / bins.step_s, 0, 1)
-    missing[[0, -1]] *= bins.valid_s[[0, -1]] == 0  # these reach beyond the span
+    survey, events = report.survey, report.survey.counted_events
+    length_s, rows = survey.end - survey.start, survey.rows
+    step_s = next(
+        (one for one in _STEPS_S if length_s / one <= _MOST_STEPS),
+        86_400 * ceil(length_s / 86_400 / _MOST_STEPS),
+    )
+    times = np.arange(survey.start - survey.start % step_s, survey.end + step_s, step_s)
+    if step_s < HOUR_S:
+        rows = survey.history.sound([(survey.start, survey.end)], longest_s=step_s)
+    cells, edges, count = (
+        rows.only(("start", "end", "flags", "valid_s", "LAeq")).in_cells(times),
+        times / 86_400,
+        len(times) - 1,
+    )
+    counted = cells.where(survey.counts(cells))
+    valid_s = counted.by_cell("valid_s", count)
+    missing = np.clip(1 - cells.by_cell("valid_s", count) / step_s, 0, 1)
+    left_out = np.clip(1 - valid_s / step_s, 0, 1) - missing
+    missing[[0, -1]] *= valid_s[[0, -1]] == 0  # these reach beyond the span
     for share, colour, label in (
-        (bins.left_out_s / bins.step_s + missing, "#f2d9b8", "left out (share of height)"),
+        (left_out + missing, "#f2d9b8", "left out (share of height)"),
         (missing, GREY, "no data"),
     ):
         if share.max() > 0.01:
@@ -83,13 +102,9 @@ def _history(axes: Axes, report: Report) -> bool:
                 transform=axes.get_xaxis_transform(),
                 gid=label,
             )
-    if len(events.times):
-        loudest = np.full(len(bins.valid_s), np.nan)
-        np.fmax.at(
-            loudest,
-            np.minimum((np.array(events.times) - bins.start) // bins.step_s, len(loudest) - 1),
-            events.maxima,
-        )
+    if len(events):
+        loudest = np.full(count, np.nan)
+        np.fmax.at(loudest, (events["peak_time"] - times[0]) // step_s, events["LASmax"])
         axes.plot(
             (edges[1:] + edges[:-1]) / 2,
             loudest,
@@ -99,15 +114,15 @@ def _history(axes: Axes, report: Report) -> bool:
             rasterized=True,
             label="loudest event, LASmax",
         )
-    levels = _levels(bins.exposure, bins.valid_s)
+    levels = _levels(counted.by_cell("LAeq", count), valid_s)
     axes.plot(
         np.repeat(edges, 2)[1:-1],
         np.repeat(levels, 2),
         color=BLUE,
         lw=0.8,
-        label=f"LAeq over {duration_words(bins.step_s).replace('.0', '')}",
+        label=f"LAeq over {duration_words(step_s).replace('.0', '')}",
     )
-    shown = np.concatenate([levels, events.maxima])
+    shown = np.concatenate([levels, events["LASmax"]])
     axes.set(ylabel="dB", ylim=(np.nanmin(shown) - 3, np.nanmax(shown) + 3))
     _as_dates(axes, report)
     _legend(axes)
@@ -127,7 +142,7 @@ def _calendar(axes: Axes, report: Report) -> bool:
         week, weekday = divmod((when - monday).days, 7)
         grid[week, weekday] = day["Lden"]
         if weeks <= 6:
-            text = f"{when.day}: {day['Lden']:.1f}{'*' * (day['coverage'] < 0.9)}"
+            text = f"{when.day}: {day['Lden']:.1f}{'*' if day['coverage'] < 0.9 else ''}"
             axes.text(
                 weekday,
                 week,
@@ -154,8 +169,8 @@ def _calendar(axes: Axes, report: Report) -> bool:
 
 
 def _profile(axes: Axes, report: Report) -> bool:
-    hours = report.results.hours
-    sound = hours.sound("all")
+    hours = report.survey.hours
+    sound = HourlySound(hours, report.survey.rows, report.survey.leave_out).amounts("all")
     exposure, seconds = (
         np.bincount(hours.minute // 60, one * hours.inside, 24).astype(float)
         for one in (sound.amount, sound.valid_s)
@@ -184,7 +199,7 @@ def _spectrum(axes: Axes, report: Report) -> bool:
 
 
 def _distribution(axes: Axes, report: Report) -> bool:
-    packed = percentiles.pack(report.survey.counts)
+    packed = percentiles.pack(unpack_counts(report.survey.total["samples"]).astype(np.int64))
     if packed is None or report.figures["LN_basis"] is None:
         return False
     counts = np.array(packed.counts)

@@ -11,6 +11,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from station.runtime.files import write_whole
+
 PATIENCE_S = 60
 
 
@@ -22,9 +24,7 @@ def _answer_file() -> Path | None:
 def answer(problem: str) -> None:
     if path := _answer_file():
         with suppress(OSError):  # the request then reports that it got no answer
-            partial = path.with_suffix(".partial")
-            partial.write_text(problem, encoding="utf-8")
-            partial.replace(path)
+            write_whole(path, problem.encode())
 
 
 def request(process_id: int) -> str | None:

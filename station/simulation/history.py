@@ -5,6 +5,7 @@ only: minutes for two days, and ten minutes further back.
 """
 
 from collections.abc import Iterator
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +76,7 @@ def write_history(settings: Settings, now: int, days: int, minutes_for_days: int
                 if marks:
                     resident.teach(start + 86_400)
             assessor.shared.sources.restore(SavedSources(days=past.parts), detailed)
+            assessor.shared.corrected_periods.days = deepcopy(assessor.shared.periods.days)
             assessor.observe(resident.model)
             for limits in ((), settings.limits):  # anew, so that they know the period so far
                 assessor.set_limits(limits)
@@ -200,5 +202,8 @@ class _AggregateHistory:
             found, tone = self._tones.close(time)
             tonal_db = found or 0.0
         accumulator.rate(tonal_db, 0.0)
-        self._assessor.shared.periods.add(time, float(total.sum()), length, 1.25 * loudest, totals.flags)
+        threshold_db = self._settings.events.fixed_threshold_db if self._settings.events else np.inf
+        self._assessor.shared.periods.add(
+            time, float(total.sum()), length, 1.25 * loudest, totals.flags, threshold_db
+        )
         return [*self._intervals.close(time + length), *([tone] if tone else [])]

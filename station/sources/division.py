@@ -231,7 +231,9 @@ def from_shares(sources: Interval | IntervalSources, exposure: float, valid_s: f
 
 def interval_sources(interval: Interval, division: Division, kind: str | None) -> IntervalSources:
     """What an interval with this division says of its sources."""
-    sources = IntervalSources(sources_sought=division.sought, events_sought=interval.events_sought)
+    sources = IntervalSources(
+        sources_sought=division.sought, events_sought=interval.events_sought, source_kind=kind
+    )
     sources.source_shares, sources.source_time_shares = _shares(division, kind)
     if interval.LAeq is not None and division.seconds:
         valid_s = interval.coverage * interval.duration_s
@@ -253,7 +255,7 @@ def set_period_sources(period: Period, parts: Parts, calendar: Calendar, kind: s
     own: Parts = {name: parts[name] for name in NAMES if name in parts}
     division = of_parts(own, NAMES if period.name == "24h" else (period.name,))
     is_whole = sum(division.seconds.values()) >= 0.95 * period.coverage * period.duration_s - 60
-    kind = kind if is_whole else None
+    period.source_kind, kind = kind, kind if is_whole else None
     period.source_shares = _shares(division, kind)[0] if is_whole else None
     period.LAeq_source, period.LAeq_source_max = weighted_level(own, calendar.weights[period.name], kind)
     if period.name == "24h":
@@ -261,7 +263,14 @@ def set_period_sources(period: Period, parts: Parts, calendar: Calendar, kind: s
 
 
 _INTERVAL_FIELDS = IntervalSources.__struct_fields__
-PERIOD_FIELDS = ("LAeq_source", "LAeq_source_max", "Lden_source", "Lden_source_max", "source_shares")
+PERIOD_FIELDS = (
+    "LAeq_source",
+    "LAeq_source_max",
+    "Lden_source",
+    "Lden_source_max",
+    "source_shares",
+    "source_kind",
+)
 
 
 def _is_same(one: object, other: object) -> bool:
@@ -277,4 +286,5 @@ def _is_same(one: object, other: object) -> bool:
 def same_sources(one: Interval | Period, other: Interval | Period) -> bool:
     """Whether they differ by no more than the rounding of stored levels, which is worth no revision."""
     names: Sequence[str] = PERIOD_FIELDS if isinstance(one, Period) else _INTERVAL_FIELDS
+    names = [name for name in names if name != "source_kind" or one.source_kind]  # older records name none
     return all(_is_same(getattr(one, name), getattr(other, name)) for name in names)

@@ -2,7 +2,7 @@
 
 from bisect import insort
 from collections.abc import Iterable
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import dataclass, field
 from math import nan
 
@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from station.acoustics.decibels import Floats
+from station.levels.corrections import Corrections
 from station.levels.daytime import Calendar
 from station.records import Event, Interval, IntervalSources, Mark, Period
 from station.sources.attribution import Claim, attribute, claims, exposure_span, precedence
@@ -41,9 +42,10 @@ class StoredSources:
 
     until: int  # the end of the journal's sound when it was read
     marks: list[Mark]  # in force, of the last `HELD_S` and of the future
-    events: list[Event]  # of the last `HELD_S`
+    events: list[Event]  # of the last `WEIGHTS_S`
     claims: list[Claim]  # of the last `WEIGHTS_S`
     minutes: dict[int, Division]  # of the day under way and of the last `HELD_S`, by their start
+    corrected_minutes: dict[int, Division]  # those of them that corrections touch
 
 
 class SavedSources(Struct):
@@ -62,6 +64,9 @@ class _Minute:
     exposure: Floats = field(default_factory=lambda: np.zeros(60))
     valid_s: Floats = field(default_factory=lambda: np.zeros(60))
     sought: bool = False
+    # With corrections, where any touch it: `before_start`, and `division`.
+    corrected_before_start: Division | None = None
+    corrected: Division | None = None
 
 
 class LiveSources:
@@ -76,9 +81,10 @@ class LiveSources:
         self._calendar, self._events_sought = calendar, events_sought
         self._minutes: dict[int, _Minute] = {}
         self._days: dict[int, Parts] = {}
-        self._filled: dict[
-            tuple[int, str], Period
-        ] = {}  # the status asks each second; sums change less often
+        self._corrected_days: dict[int, Parts] = {}
+        self._corrections = Corrections()
+        # The status asks each second, and the sums change less often.
+        self._filled: dict[tuple[int, str, bool], Period] = {}
         self._marks: list[Mark] = []
         self._events: list[Event] = []
         self._closed: list[Interval | Period] = []  # as they were last stated
@@ -89,9 +95,9 @@ class LiveSources:
         self._not_own = 0.0 if kind in EVENT_KINDS else nan
         self._weights = np.full(WEIGHTS_S, self._not_own, np.float32)
 
-    def parts(self, day_start: int) -> Parts:
+    def parts(self, day_start: int, corrected: bool = True) -> Parts:
         """The division of each part of a day that is under way, at most ten seconds behind."""
-        return self._days.get(day_start, {})
+        return (self._corrected_days if corrected else self._days).get(day_start, {})
 
     def weights(self, start: int, end: int) -> Floats:
         """For a rolling level of the source: the factor for the energy of each second of [start, end).
@@ -135,26 +141,36 @@ class LiveSources:
             self._note_change(self._open_since or 0, self._next_time)
         self._open_since = since
 
-    def adopt(self, stored: StoredSources) -> None:
-        """Take over what the journal has learnt from others. What it does not have yet is kept."""
+    def adopt(self, stored: StoredSources, corrections: Corrections) -> list[Event]:
+        """Take over what the journal has learnt. What it does not have yet is kept. Returns all recent events."""
+        self._corrections = corrections
         known = {(mark.time, mark.id) for mark in stored.marks}
         newer = [one for one in self._marks if one.basis != "person" and (one.time, one.id) not in known]
         self._marks = sorted([*stored.marks, *newer], key=precedence)
         last_stored = max((event.time for event in stored.events), default=0)
-        self._events = stored.events + [
+        unstored = [
             one
             for one in self._events
             if one.time > last_stored and exposure_span(one)[1] > stored.until - 240
         ]
+        events = stored.events + unstored
+        self._events = [one for one in events if exposure_span(one)[1] > self._next_time - HELD_S]
+        minutes = {}
         for start, division in stored.minutes.items():
+            corrected = stored.corrected_minutes.get(start)
+            minutes[start] = _Minute(
+                division, division, corrected_before_start=corrected, corrected=corrected
+            )
             held = self._minutes.get(start)
             if start > self._next_time - HELD_S and not (held and held.valid_s.any()):
-                self._minutes[start] = _Minute(division, division)
-        self._sum_days(stored.minutes | {start: one.division for start, one in self._minutes.items()})
+                self._minutes[start] = minutes[start]
+        self._sum_days(minutes | self._minutes)
         if any(part.has_evidence for parts in self._days.values() for part in parts.values()):
             start = max(stored.until, self._next_time) - WEIGHTS_S
             self._set_weights(Owners(start, max(start, min(stored.until, self._next_time)), stored.claims))
         self._note_change(self._next_time - HELD_S, self._next_time)
+        self._divide(self._next_time - HELD_S, self._next_time)
+        return events
 
     def settle(self) -> list[Revisable]:
         """Apply the new claims. Returns the records given out before that they change, as they now stand."""
@@ -182,13 +198,13 @@ class LiveSources:
         self._divide(self._divided_until, self._next_time)
         self._divided_until = self._next_time
 
-    def fill(self, record: Interval | Period) -> None:
+    def fill(self, record: Interval | Period, corrected: bool = False) -> None:
         """Give an interval or a period the source's levels."""
         if isinstance(record, Period):
-            key = record.time, record.name
+            key = record.time, record.name, corrected
             if key not in self._filled:
                 self._filled[key] = copy(record)
-                parts = self.parts(self._calendar.day_at(record.time).edges[0])
+                parts = self.parts(self._calendar.day_at(record.time).edges[0], corrected)
                 set_period_sources(self._filled[key], parts, self._calendar, self.kind)
             for name in PERIOD_FIELDS:
                 setattr(record, name, getattr(self._filled[key], name))
@@ -209,7 +225,8 @@ class LiveSources:
 
     def restore(self, saved: SavedSources, next_time: int) -> None:
         self._minutes = {start: _Minute(division, division) for start, division in saved.minutes.items()}
-        self._days, self._next_time, self._divided_until = saved.days, next_time, next_time
+        self._days, self._corrected_days = saved.days, deepcopy(saved.days)
+        self._next_time = self._divided_until = next_time
 
     def _sources_of(self, interval: Interval) -> IntervalSources:
         end = interval.time + interval.duration_s
@@ -239,7 +256,7 @@ class LiveSources:
         self._marks = [one for one in self._marks if one.time + one.duration_s > oldest]
         self._events = [one for one in self._events if exposure_span(one)[1] > oldest]
         self._closed = [one for one in self._closed if one.time + one.duration_s > oldest + 3600]
-        self._days = {time: parts for time, parts in self._days.items() if abs(start - time) < 2 * 86_400}
+        self._forget_days([time for time in self._days if abs(start - time) >= 2 * 86_400])
         return self._minutes.setdefault(start, _Minute())
 
     def _divide(self, start: int, end: int) -> None:
@@ -252,29 +269,48 @@ class LiveSources:
         owners = Owners(start, end, claims(events, marks))
         for time in range(start, end, 60):
             if (minute := self._minutes.get(time)) and minute.valid_s.any():
-                division = owners.divide(time, minute.exposure, minute.valid_s, self._events_sought)
-                division.sought = minute.sought
-                division.merge(minute.before_start)
-                self._add_to_day(time, minute.division, -1)
-                self._add_to_day(time, division)
-                minute.division = division
+                self._add_to_day(time, minute, -1)
+                minute.division, minute.corrected = (
+                    self._divided(owners, time, minute, minute.exposure, minute.before_start),
+                    None,
+                )
+                if self._corrections.touching(time, time + 60):
+                    exposure = minute.exposure * self._corrections.gains(time, time + 60)
+                    before_start = minute.corrected_before_start or minute.before_start
+                    minute.corrected = self._divided(owners, time, minute, exposure, before_start)
+                self._add_to_day(time, minute)
         has_evidence = any(part.has_evidence for parts in self._days.values() for part in parts.values())
         self._set_weights(owners, has_evidence)
 
-    def _add_to_day(self, time: int, division: Division, factor: float = 1.0) -> None:
+    def _divided(
+        self, owners: Owners, time: int, minute: _Minute, exposure: Floats, before_start: Division
+    ) -> Division:
+        division = owners.divide(time, exposure, minute.valid_s, self._events_sought)
+        division.sought = minute.sought
+        division.merge(before_start)
+        return division
+
+    def _add_to_day(self, time: int, minute: _Minute, factor: float = 1.0) -> None:
         self._filled.clear()
         day = self._calendar.day_at(time)
-        add_to_parts(self._days.setdefault(day.edges[0], {}), day.parts_at(time), division, factor)
+        for days, division in ((self._days, minute.division), (self._corrected_days, minute.corrected)):
+            add_to_parts(
+                days.setdefault(day.edges[0], {}), day.parts_at(time), division or minute.division, factor
+            )
 
-    def _sum_days(self, minutes: dict[int, Division]) -> None:
+    def _forget_days(self, starts: Iterable[int]) -> None:
+        for start in starts:
+            self._days.pop(start, None)
+            self._corrected_days.pop(start, None)
+
+    def _sum_days(self, minutes: dict[int, _Minute]) -> None:
         """Sum anew the days that begin among these minutes or are under way."""
         first = min(minutes, default=0)
         under_way = self._calendar.day_at(self._next_time - 1).edges[0]
-        whole = {start for start in self._days if start >= first} | {under_way}
-        self._days = {start: parts for start, parts in self._days.items() if start not in whole}
-        for time, division in sorted(minutes.items()):
+        self._forget_days(whole := {start for start in self._days if start >= first} | {under_way})
+        for time, minute in sorted(minutes.items()):
             if self._calendar.day_at(time).edges[0] in whole:
-                self._add_to_day(time, division)
+                self._add_to_day(time, minute)
 
     def _set_weights(self, owners: Owners, has_evidence: bool = True) -> None:
         own: Iterable[str] = own_owners(self.kind) if self.kind and has_evidence else ()

@@ -11,7 +11,7 @@ from station.sources.division import PERIOD_FIELDS, set_interval_sources
 
 Revisable = Event | Interval | Period
 Key = tuple[str, str, int, int]
-_REVISED_IN_A_PERIOD = (*PERIOD_FIELDS, "events", "events_LAeq", "events_share", "counts")
+REVISED_IN_A_PERIOD = (*PERIOD_FIELDS, "events", "events_LAeq", "events_share", "counts")
 
 
 def _variant(record: Record) -> str:
@@ -51,8 +51,11 @@ def applied(revision: Revision, record: Record) -> Record | None:
         record = copy(record)
         set_interval_sources(record, revision.interval)
         return record
-    if isinstance(record, Period) and revision.period:  # an import may since have restated its other fields
-        return replace(record, **{name: getattr(revision.period, name) for name in _REVISED_IN_A_PERIOD})
+    if isinstance(record, Period) and revision.period:
+        if revision.period.hours:
+            return copy(revision.period)
+        # An older revision may be from before an import that restated the other fields.
+        return replace(record, **{name: getattr(revision.period, name) for name in REVISED_IN_A_PERIOD})
     return copy(revision.event)
 
 

@@ -1,11 +1,12 @@
 """Judges ten minutes of weather: was propagation from the source favourable?"""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import cos, radians
 
 from station.config.settings import Settings
 from station.config.site import Source
-from station.records import Verdict, Window, rounded
+from station.records import Interval, Record, Verdict, Window, rounded
 from station.weather import annex_a
 from station.weather.air import LOW_HEIGHT_M, REFERENCE_HEIGHT_M, AirMean
 from station.weather.annex_a import Situation
@@ -176,3 +177,20 @@ def _by_short_rule(zone: str, mean: AirMean, wind: _Wind) -> Judgement:
         if mean.cover.most < 6:
             return "unfavourable", f"{reason}; but the sun is bright"
     return "favourable", reason
+
+
+def awaiting_verdicts(records: Iterable[Record]) -> Iterator[Record]:
+    """For a recording: holds each minute back until its window has been judged."""
+    minutes: list[Interval] = []
+    window: Window | None = None
+    for record in records:
+        if isinstance(record, Window):
+            window = record
+        if isinstance(record, Interval) and record.duration_s < WINDOW_S:
+            minutes.append(record)
+        else:
+            yield record
+        while minutes and window and minutes[0].time < window.time + WINDOW_S:
+            minutes[0].verdict = window.verdict
+            yield minutes.pop(0)
+    yield from minutes

@@ -11,9 +11,12 @@ from bottle import HTTPError
 
 from station.config.settings import Settings
 from station.errors import StationError
+from station.history.day_cache import DayCache
+from station.history.reader import History
 from station.journal.store import Journal
 from station.web.access import Access
-from station.web.day_cache import DayCache
+
+PATIENCE_S = 2.0  # of one request, for days that are not summed up yet
 
 
 class Context:
@@ -51,10 +54,14 @@ class Context:
             self._journal_lock.release()
 
     @contextmanager
-    def summaries(self) -> Iterator[tuple[Journal, DayCache]]:
+    def history(self, patience_s: float | None = None) -> Iterator[History]:
         with self.journal() as journal:
-            self._cache.catch_up(journal, self.settings)
-            yield journal, self._cache
+            yield History(
+                journal,
+                self.settings,
+                self._cache,
+                patience_s=PATIENCE_S if patience_s is None else patience_s,
+            )
 
     def _open(self, for_writing: bool) -> Journal:
         try:

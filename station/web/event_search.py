@@ -1,72 +1,35 @@
 """Filters and sorts the events of any span, from the days' summaries."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import islice
-from typing import Any
+from collections.abc import Iterable
 
-import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from station.history.annotations import annotated
-from station.journal.store import Journal
+from station.history.reader import History
+from station.history.records import CurrentRecords
+from station.history.summary import NO_EVENTS
+from station.history.table import Table
 from station.records import Event, of_kind
-from station.web.day_cache import DayCache
-from station.web.day_summary import EVENT_ROW, DayEvents
+from station.sources.attribution import UNKNOWN
 
 ORDERS = ("time", "LASmax", "LAE", "duration_s")
-_DAYS_AT_ONCE = 32
-_decode = msgspec.msgpack.Decoder(DayEvents).decode
-Rows = NDArray[Any]  # of `EVENT_ROW`
+_COLUMNS = ("time", "peak_time", "duration_s", "maximum", "LAE", "priority", "counts", "source")
 
 
-@dataclass
-class Found:
-    """The first events in an order, with the number of all that fit."""
-
-    rows: Rows = field(default_factory=lambda: np.zeros(0, EVENT_ROW))
-    count: int = 0
-    sources: list[str] = field(default_factory=list)  # of the span's days; a row's `source` is a place here
-
-
-def find_events(
-    cache: DayCache,
-    span: tuple[int, int],
-    order: str,
-    most: int,
-    source: str | None = None,
-    above_db: float = 0.0,
-) -> Found:
-    """Those with the greatest values of the column `order` come first."""
-    found = Found()
-    days = _rows_by_day(cache, span, found.sources)
-    while batch := list(islice(days, _DAYS_AT_ONCE)):
-        rows = np.frombuffer(b"".join(batch), EVENT_ROW)
-        fits = (span[0] <= rows["time"]) & (rows["time"] < span[1]) & (rows["LASmax"] >= above_db)
-        if source is not None:
-            fits &= rows["source"] == (found.sources.index(source) if source in found.sources else -1)
-        found.count += int(fits.sum())
-        if len(found.rows) == most:
-            fits &= rows[order] > found.rows[order][-1]
-        rows = np.concatenate([found.rows, rows[fits]])
-        found.rows = rows[np.argsort(-rows[order], kind="stable")[:most]]
-    return found
+def events_in(history: History, start: int, end: int) -> Table:
+    """Those that peak in the span, whether they count or not."""
+    days = history.days_touching(start, end, "events")
+    events = Table.joined(table.only(_COLUMNS) for table in (NO_EVENTS, *(one.events for one in days)))
+    events = events.where((start <= events["peak_time"]) & (events["peak_time"] < end))
+    events["source"][events["source"] == ""] = UNKNOWN
+    return events
 
 
-def _rows_by_day(cache: DayCache, span: tuple[int, int], sources: list[str]) -> Iterator[bytes]:
-    """Each day's rows, with their sources as places in `sources`, which grows."""
-    for _, data in cache.parts("events", *span):
-        day = _decode(data)
-        sources += [name for name in day.sources if name not in sources]
-        rows = np.frombuffer(bytearray(day.rows), EVENT_ROW)
-        rows["source"] = np.array([*map(sources.index, day.sources)], np.uint16)[rows["source"]]
-        yield rows.data.tobytes()
+def greatest(events: Table, order: str, count: int) -> Table:
+    """The greatest first."""
+    return events.where(np.argsort(-events["maximum" if order == "LASmax" else order], kind="stable")[:count])
 
 
-def events_at(journal: Journal, times: list[int]) -> list[Event]:
+def events_at(history: History, times: Iterable[int]) -> list[Event]:
     """The whole records, as they now stand, of the events that begin at these times."""
-    stored = (
-        event for time in dict.fromkeys(times) for event in journal.read_series("event", time, time + 1)
-    )
-    return of_kind(annotated(journal, stored), Event)
+    stored = (event for time in dict.fromkeys(times) for event in history.stored.of(Event, time, time + 1))
+    return of_kind(CurrentRecords(history).of(stored), Event)

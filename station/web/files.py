@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import bottle
-from bottle import Bottle, HTTPError, response
+from bottle import Bottle, HTTPError, request, response
 
 from station.data_folder.clips import FOLDER
 from station.data_folder.kept_reports import kept_reports, report_path
 from station.errors import StationError
 from station.records import KINDS, iso_time
+from station.report.spans import in_whole_days
 from station.web.context import Context
 from station.web.job import Job, run_job
 from station.web.requests import MAX_SPAN_DAYS, as_json, query_choice, query_span
@@ -41,6 +42,11 @@ class Files:
         kind = query_choice("kind", list(KINDS), "level") if form == "csv" else "report"
         most_days = MAX_SECONDS_SPAN_DAYS if kind in ("level", "weather") else MAX_SPAN_DAYS
         start, end = query_span(settings.station.zone, most_days)
+        if kind == "report":
+            with self._context.journal() as journal:
+                dates = (request.query.get(name, "")[:64] for name in ("from", "to"))
+                low, high = in_whole_days(journal, settings, (start, end), *dates)
+            start, end = low or start, high or end
         with_notes = access.may_read_notes()
         if kind == "mark" and not with_notes:
             access.demand_password()
@@ -51,7 +57,7 @@ class Files:
             try:
                 first = next(blocks, b"")
             except StationError as error:
-                raise HTTPError(422, str(error)) from error
+                raise HTTPError(422, f"The download could not be made: {error}") from error
             response.content_type = _TYPES[form]
             name = f"{settings.station.id}-{kind}-{iso_time(start)[:10]}.{form}"
             response.set_header("Content-Disposition", f'attachment; filename="{name}"')

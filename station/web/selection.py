@@ -2,30 +2,28 @@
 
 from typing import Any
 
-import msgspec
-
-from station.history.annotations import suspect_spans
-from station.journal.store import Journal
-from station.weather.window import WINDOW_S
-from station.web.day_cache import DayCache
-from station.web.day_summary import DAY_S, HOUR_S, tile_batches, windows_of
-from station.web.totals import Totals, figures, totals_of
-
-_decode = msgspec.msgpack.Decoder(list[Totals]).decode
+from station.history.flags import has
+from station.history.reader import History
+from station.history.sound import CLASSES, Sound
+from station.records import iso_time
 
 
-def selection(
-    journal: Journal, cache: DayCache, start: int, end: int, meteo_class: str | None
-) -> dict[str, Any]:
-    """Whole UTC days come from their summaries, and the two ends from the journal."""
-    first_whole = min(end, start + -start % DAY_S)
-    after_whole = max(first_whole, end - end % DAY_S)
-    whole_days = cache.parts("totals", first_whole, after_whole) if first_whole < after_whole else ()
-    parts = [part for _, data in whole_days for part in _decode(data)]
-    for low, high in ((start, first_whole), (after_whole, end)):
-        windows = windows_of(journal, low, high) if meteo_class else []
-        for tiles in tile_batches(journal, low, high, WINDOW_S if meteo_class else HOUR_S):
-            parts += totals_of(tiles, windows)
-    chosen = [part for part in parts if meteo_class in (None, part.meteo_class)]
-    is_suspect = any(low < end and start < high for low, high in suspect_spans(journal))
-    return figures(chosen, start, end) | {"suspect": is_suspect}
+def selection(history: History, start: int, end: int, meteo_class: str | None) -> dict[str, Any]:
+    sound = Sound.joined(one.totals for one in history.summaries(start, end, "totals"))
+    if meteo_class:
+        sound = sound.where(sound["meteo_class"] == CLASSES.index(meteo_class))
+    low, high = int(sound["record_start"].min(initial=start)), int(sound["record_end"].max(initial=end))
+    exceeded, basis = sound.percentiles(), "LAF"
+    if has(sound, "second", "imported").any():
+        basis = "LAF, or of 1 s LAeq in parts of a minute and in imports"
+    return {
+        "LAeq": sound.mean("LAeq"),
+        "LAFmax": sound.extreme("LAFmax"),
+        "LAFmax_is_partial": bool(sound["LAFmax_s"].sum() < sound.valid_s - 0.01),
+        "coverage": round(min(1.0, sound.valid_s / (end - start)), 4),
+        "estimated_from": [iso_time(low), iso_time(high)] if low < start or end < high else None,
+        **exceeded,
+        "LN_basis": basis if any(one is not None for one in exceeded.values()) else None,
+        "bands": sound.bands(),
+        "suspect": any(low < end and start < high for low, high, _ in history.suspect),
+    }

@@ -11,13 +11,15 @@ from contextlib import suppress
 from bottle import HTTPError
 from cheroot.wsgi import Server
 
+from station.history.day_cache import DAY_S
 from station.runtime.workers import Worker
 from station.web.app import make_app
 from station.web.context import Context
+from station.web.days import prepare_day
 from station.web.requests import MAX_SPAN_DAYS
 
 THREADS = 8
-_IDLE_S = 20
+_IDLE_S, _PREPARING_S = 600, 0.3
 log = logging.getLogger(__name__)
 
 
@@ -61,13 +63,16 @@ class WebServer:
         log.info("the station's page is at %s", self.address)
         threading.Thread(target=server.serve, name="web", daemon=True).start()
         while worker.running():
-            worker.sleep(self._prepare_a_day())
+            worker.sleep(self._prepare_days())
         server.stop()
 
-    def _prepare_a_day(self) -> float:
-        """Sum up one past day before anyone asks for it. Returns how long to rest."""
+    def _prepare_days(self) -> float:
+        """Sum up some past days before anyone asks for them. Returns how long to rest."""
         began = time.monotonic()
-        with suppress(HTTPError), self._context.summaries() as (_, cache):
-            if cache.prepare_one(MAX_SPAN_DAYS):
-                return 4 * (time.monotonic() - began)  # the meter keeps most of the processor
+        with suppress(HTTPError), self._context.history(patience_s=_PREPARING_S) as history:
+            today = int(time.time()) // DAY_S * DAY_S
+            for day in range(today - DAY_S, today - MAX_SPAN_DAYS * DAY_S, -DAY_S):
+                prepare_day(history, day)
+                if history.pending:
+                    return 4 * (time.monotonic() - began)  # the meter keeps most of the processor
         return _IDLE_S

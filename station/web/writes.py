@@ -1,7 +1,6 @@
 """The routes that change something: marks, the diary and calibration. Each needs the password."""
 
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from station.errors import StationError
 from station.history import marking
 from station.journal.store import Journal
 from station.records import Mark, as_dict
+from station.runtime import children
 from station.runtime.control_socket import ask
 from station.web.context import Context
 from station.web.requests import as_json, json_body, time_of
@@ -115,23 +115,17 @@ class Writes:
             )
         if not self._examining.acquire(blocking=False):
             raise HTTPError(429, "The station is being checked already.", Retry_After="10")
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "station",
-            "doctor",
-            "-c",
-            str(settings_file),
-            "--format",
-            "json",
-        ]
+        arguments = "doctor", "-c", str(settings_file), "--format", "json"
         try:
-            done = subprocess.run(["nice", *command], capture_output=True, timeout=_DOCTOR_S)
-            return as_json(msgspec.json.decode(done.stdout))
+            with children.start("station", *arguments, niceness=10) as doctor:
+                try:
+                    findings, complaints = doctor.communicate(timeout=_DOCTOR_S)
+                finally:
+                    doctor.kill()
+            return as_json(msgspec.json.decode(findings))
         except subprocess.TimeoutExpired as error:
             raise HTTPError(504, f"The check did not end within {_DOCTOR_S} s.") from error
         except ValueError as error:
-            raise HTTPError(422, done.stderr.decode(errors="replace").strip()[-500:]) from error
+            raise HTTPError(422, complaints.decode(errors="replace").strip()[-500:]) from error
         finally:
             self._examining.release()

@@ -6,7 +6,6 @@ from pytest import approx
 from station.pipeline.assessor import Assessor
 from station.rating.verdicts import Share, judge, mean_level
 from station.records import Mark
-from station.sources.live import StoredSources
 from tests.support.sound import NOON, assess, db, only, settings_of, utc
 
 AIRPORT = {"source": {"kind": "aircraft"}, "events": {"threshold_db": 65}}
@@ -26,7 +25,8 @@ def marked(assessor, start, *sources):
         if name
     ]
     records = assess(assessor, start - 1, [40])
-    assessor.observe(StoredSources(start, marks, [], [], {}))
+    for mark in marks:
+        assessor.shared.sources.add_mark(mark)
     return records + assess(assessor, start, PASS_BY * len(sources))
 
 

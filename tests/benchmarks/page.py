@@ -7,8 +7,8 @@ import time
 from contextlib import closing
 from urllib.request import urlopen
 
+from station.history.day_cache import FILE_NAME
 from station.records import iso_time
-from station.web.day_cache import FILE_NAME
 from tests.benchmarks.measuring import copy_simulated_year, peak_mb, scratch_site
 from tests.support import servers
 from tests.support.commands import STATION, settings_file

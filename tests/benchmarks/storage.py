@@ -10,6 +10,7 @@ from station.acoustics.audio import AudioSecond
 from station.config.measuring import Calibration
 from station.config.services import Mqtt
 from station.daemon.main import Daemon
+from station.history.stored import Stored
 from station.journal.store import Journal
 from station.records import Level
 from station.runtime.workers import Worker
@@ -28,7 +29,7 @@ def wait_until_settled(writer, now):
     """Until the commit is made, and the batch that it may have set off is acknowledged."""
     while True:
         with Journal.for_reading(writer._folder) as journal:
-            is_committed = any(second.time == now for second in journal.latest(Level, 1))
+            is_committed = any(second.time == now for second in Stored(journal).latest(Level, 1))
         time.sleep(0.01)
         if is_committed and writer._commits_to_wait > 0 and not writer._sender._unanswered:
             return

@@ -7,8 +7,8 @@ import pytest
 from station.delivery import batches
 from station.delivery.batches import Ack, BadBatchError
 from station.delivery.sender import BatchSender
-from station.journal.ranges import RangeSet
 from station.journal.store import Journal
+from station.ranges import RangeSet
 from tests.support.site import fill_journal
 from tests.support.sound import NOON
 
@@ -56,4 +56,7 @@ def test_an_older_bridge_gets_what_it_can_read_and_all_again_once_it_is_upgraded
         fill_journal(tmp_path, NOON + 3000, 10)
         got = exchange(restarted, range(100, 200), 7)
         assert {time for time, formats in got.items() if 7 in formats} == set(range(NOON, NOON + 3010))
-        assert (restarted.bridge_is_older, delivered_ids.backlog(journal)[0]) == (False, 0)
+        assert (restarted.bridge_is_older, journal.backlog(delivered_ids.missing(journal.last_id))[0]) == (
+            False,
+            0,
+        )

@@ -12,8 +12,8 @@ from station.delivery.discovery import discovery_messages
 from station.delivery.notifier import Notifier, compose
 from station.delivery.sender import BATCH_BYTES, BatchSender
 from station.journal import chunks
-from station.journal.ranges import RangeSet
 from station.journal.store import Journal
+from station.ranges import RangeSet
 from station.records import Alert, Interval, Weather, as_dict
 from station.runtime.workers import Worker
 from tests.support.servers import HttpStub, wait_for
@@ -67,14 +67,17 @@ def test_new_records_go_ahead_of_the_backlog_and_their_answer_ends_the_backing_o
     for batch in sent:
         sender.acknowledge(Ack(batch.journal, batch.first, batch.last, format=batches.VERSION), 700)
         sender.send_due(700)
-    assert (delivered_ids.ranges, delivered_ids.backlog(journal)) == ([(1, 501)], (0, None))
+    assert (delivered_ids.ranges, journal.backlog(delivered_ids.missing(journal.last_id))) == (
+        [(1, 501)],
+        (0, None),
+    )
 
 
 def test_an_answer_meant_for_another_card_or_for_the_future_counts_for_nothing(shipping):
     sender, _, delivered_ids, journal = shipping
     sender.acknowledge(Ack("another", 1, 5), 0)
     sender.acknowledge(Ack(journal.id, 1, 10**6), 0)
-    assert delivered_ids.backlog(journal)[0] == 5000
+    assert journal.backlog(delivered_ids.missing(journal.last_id))[0] == 5000
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -16,8 +16,8 @@ from station.delivery.discovery import discovery_messages
 from station.delivery.mqtt import MqttConnection
 from station.delivery.sender import BatchSender
 from station.journal import chunks
-from station.journal.ranges import RangeSet
 from station.journal.store import Journal
+from station.ranges import RangeSet
 from station.records import Gap, Level, Period, Revision, as_dict
 from tests.support import dashboards
 from tests.support.servers import wait_for
@@ -127,7 +127,7 @@ def test_bridges_of_two_releases_that_take_turns_get_everything_whole(tmp_path):
                 elif payload[3] == 1:
                     sender.acknowledge(Ack(batch.journal, batch.first, batch.last), now)
             faults.append(sender.meets_older_bridge(now))
-        assert delivered.backlog(journal)[0] == 0
+        assert journal.backlog(delivered.missing(journal.last_id))[0] == 0
         assert faults[-1]
         assert faults == sorted(faults), "the fault is raised once, and stays"
 

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from station.config.settings import Settings
-from station.journal.chunk_ids import ChunkIds
 from station.logs.columns import TableOptions
 from station.logs.level_log import LogOptions, read_level_log
 from station.logs.timed_rows import TimeOptions
 from station.logs.weather_log import read_weather_file
+from station.ranges import RangeSet
 from tests.support.sound import utc
 
 ROME = ZoneInfo("Europe/Rome")
@@ -112,6 +112,6 @@ def test_a_weather_log_reads_back_in_metres_a_second(tmp_path_factory, layout, s
 @settings(derandomize=True)
 @given(st.lists(st.integers(0, 30)), st.lists(st.integers(0, 30)))
 def test_chunk_ids_behave_as_a_set(some, others):
-    ids = ChunkIds.parse(str(ChunkIds(some)))
+    ids = RangeSet.parse(str(RangeSet.of(some)))
     assert {one for one in range(32) if one in ids} == set(some)
-    assert ids.overlaps(ChunkIds(others)) == bool(set(some) & set(others))
+    assert ids.overlaps(RangeSet.of(others).ranges) == bool(set(some) & set(others))

@@ -8,6 +8,7 @@ import soundfile
 from pytest import approx
 
 from station.errors import StationError
+from station.history.stored import Stored
 from station.journal import chunks
 from station.journal.store import Journal
 from station.records import Level, iso_time
@@ -149,7 +150,7 @@ def test_seconds_as_arrays_are_the_same_as_seconds_as_records(tmp_path):
             Level(station="100%", time=time, flags=own, LAeq=level)
             for time, own, level in zip(times.tolist(), flags, levels.tolist(), strict=True)
         ]
-        hours = list(journal.read_seconds(START - 5, START + 5))
+        hours = list(Stored(journal).seconds(START - 5, START + 5))
     assert [hour.times.tolist() for hour in hours] == [times[695:700].tolist(), times[700:705].tolist()]
     assert (hours[1].levels("LAeq")[:, 0].tolist(), hours[1].flags) == (
         levels[700:705].tolist(),

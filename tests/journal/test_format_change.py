@@ -27,7 +27,7 @@ def test_after_an_upgrade_that_was_cut_short_the_old_release_goes_on_with_its_jo
 
 
 def test_without_the_copy_a_newer_journal_is_left_alone(migrated):
-    (migrated / "journal.sqlite.format-1").unlink()
+    (migrated / "journal.sqlite.format-2").unlink()
     undo_migration(migrated)
     with pytest.raises(schema.NewerJournalError):
         Journal.for_writing(migrated)
@@ -35,7 +35,7 @@ def test_without_the_copy_a_newer_journal_is_left_alone(migrated):
 
 def test_a_copy_never_replaces_a_journal_that_can_be_read(tmp_path):
     fill_journal(tmp_path, NOON, 20)
-    (tmp_path / "journal.sqlite.format-1").touch()
+    (tmp_path / "journal.sqlite.format-2").touch()
     undo_migration(tmp_path)
     with Journal.for_reading(tmp_path) as journal:
         assert len(list(journal.read("level"))) == 20

@@ -12,11 +12,12 @@ from hypothesis import strategies as st
 from station.config.services import Retention
 from station.delivery import batches
 from station.errors import StationError
+from station.history.stored import Stored
 from station.journal import chunks, schema
-from station.journal.ranges import RangeSet
 from station.journal.retention import Pruner
 from station.journal.store import FILE_NAME, Journal, is_corruption
 from station.pipeline.audio_pipeline import Pipeline
+from station.ranges import RangeSet
 from station.records import BANDS, BROADBAND, KINDS, Alert, Interval, Level, as_json
 from tests.support.site import fill_journal
 from tests.support.sound import NOON, only, settings_of
@@ -92,20 +93,19 @@ def test_a_migration_runs_whole_or_not_at_all(tmp_path, monkeypatch):
         Journal.for_writing(tmp_path)
     monkeypatch.setattr(schema, "MIGRATIONS", (*first, ("CREATE TABLE more (x)",)))
     with Journal.for_writing(tmp_path) as journal:
-        assert (journal.value("PRAGMA user_version"), len(list(journal.read()))) == (len(first) + 1, 10)
+        assert (journal._value("PRAGMA user_version"), len(list(journal.read()))) == (len(first) + 1, 10)
 
 
 @given(
     st.lists(st.lists(st.integers(3590, 3610), min_size=1, max_size=5), max_size=6), st.integers(3585, 3615)
 )
 def test_seconds_of_overlapping_chunks_are_read_in_order_of_time(commits, end):
-    journal = Journal(sqlite3.connect(":memory:", isolation_level=None), Path("memory"))
-    with journal:
-        schema.migrate(journal.db, journal.path)
+    schema.migrate(connection := sqlite3.connect(":memory:", isolation_level=None), Path("memory"))
+    with Journal(connection, Path("memory")) as journal:
         for times in commits:
             journal.append(chunks.pack(Level(time=time) for time in times), 0)
         expected = sorted(time for times in commits for time in times if 3595 <= time < end)
-        assert [one.time for one in journal.of(Level, 3595, end)] == expected
+        assert [one.time for one in Stored(journal).of(Level, 3595, end)] == expected
 
 
 def test_reading_goes_by_time_and_on_past_days_without_data(tmp_path):
@@ -149,7 +149,7 @@ def prune(journal, delivered_ids, now=NOON, clock_is_right=True, free_bytes=10**
 
 def test_age_drops_only_delivered_seconds_and_only_by_a_trusted_clock(journal):
     later, delivered_ids = (
-        journal.value("SELECT max(stored) FROM chunks") + 200 * 86_400,
+        journal._value("SELECT max(stored) FROM chunks") + 200 * 86_400,
         RangeSet([(1, 502)]),
     )
     assert prune(journal, delivered_ids, later, clock_is_right=False) == (0, list(range(10_000)))
@@ -171,7 +171,7 @@ def test_size_drops_delivered_seconds_first_and_declares_any_other_loss(journal)
 
 
 def test_old_aggregates_go_before_seconds_that_are_still_to_be_delivered(journal):
-    later = journal.value("SELECT max(stored) FROM chunks") + 4 * 365 * 86_400
+    later = journal._value("SELECT max(stored) FROM chunks") + 4 * 365 * 86_400
     pruner = Pruner(journal, Retention(max_size_mb=0.001), RangeSet([(1, 2)]), "test")
     assert (pruner.step(later, True, 10**10).undelivered, journal.series()) == (0, ["alert", "level"])
 

@@ -9,11 +9,13 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from station.history.gaps import unrecorded_parts
+from station.history.stored import Stored
 from station.journal import chunks
 from station.journal.store import Journal
 from station.pipeline.assessor import Assessor
 from station.pipeline.continuity import Continuity
 from station.records import Gap
+from tests.support.journals import without_waiting_for_the_disk
 from tests.support.site import fill_journal
 from tests.support.sound import NOON, assess, only, settings_of
 
@@ -55,10 +57,10 @@ def test_every_second_is_recorded_or_in_one_gap(runs):
             accounted.add(record.time)
 
     with TemporaryDirectory() as folder, Journal.for_writing(Path(folder)) as journal:
-        journal.db.execute("PRAGMA synchronous = OFF")
+        without_waiting_for_the_disk(journal)
         for first in range(0, len(records), 12):
             journal.append(chunks.pack(records[first : first + 12]), NOON)
-        gaps = [part for gap in journal.of(Gap) for part in unrecorded_parts(journal, gap)]
+        gaps = [part for gap in Stored(journal).of(Gap) for part in unrecorded_parts(Stored(journal), gap)]
     counts = Counter([*{level.time for level in only(records, "level")}, *seconds_of(gaps)])
     assert set(counts.values()) == {1}
     assert set(range(min(counts), now)) <= counts.keys()
@@ -78,5 +80,5 @@ def test_the_first_releases_state_tells_what_was_recorded():
 def test_a_wild_gap_is_cut_by_the_hours_that_were_measured_after_it(tmp_path):
     fill_journal(tmp_path, NOON + 3000, 4500)
     with Journal.for_reading(tmp_path) as journal:
-        parts = unrecorded_parts(journal, Gap(time=NOON + 10, duration_s=10**8, cause="clock"))
+        parts = unrecorded_parts(Stored(journal), Gap(time=NOON + 10, duration_s=10**8, cause="clock"))
     assert [(gap.time - NOON, gap.duration_s) for gap in parts] == [(10, 2990), (7500, 10**8 - 7490)]

@@ -6,7 +6,8 @@ from pytest import approx
 
 from station.history.reassessing import reassess
 from station.journal.store import Journal
-from station.records import Level, Mark, Suspect
+from station.records import Mark, Suspect, iso_time
+from tests.support.commands import settings_file, station
 from tests.support.journals import DAY, HOUR, MONDAY, flight, hour_of, intervals, is_weekend, report_of, store
 from tests.support.sound import db, settings_of, utc
 
@@ -115,7 +116,9 @@ def test_counts_go_by_the_threshold_with_which_the_events_were_found(tmp_path):
     def level_at(second):
         return 40.0 if not 300 <= second % 600 < 320 else 80.0 if second < 600 else 66.0
 
-    store(tmp_path, [Level(time=SEVEN + n, LAeq=level_at(n), flags=("imported",)) for n in range(1800)])
+    rows = "".join(f"{iso_time(SEVEN + n)},{level_at(n)}\n" for n in range(1800))
+    (tmp_path / "log.csv").write_text(f"time,LAeq\n{rows}")
+    station("import", "-c", settings_file(tmp_path, station={"data_dir": "."}), tmp_path / "log.csv")
 
     def counts(found_with_db, today_db):
         with Journal.for_writing(tmp_path) as journal:

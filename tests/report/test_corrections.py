@@ -8,7 +8,6 @@ from station.pipeline.assessor import Assessor
 from station.records import Mark, iso_time
 from station.report.content import build_report
 from station.report.document import render
-from station.sources.live import StoredSources
 from tests.support.commands import refusal, rows, settings_file, station
 from tests.support.journals import DAY, HOUR, MONDAY, intervals, report_of, store
 from tests.support.sound import NOON, assess, db, settings_of
@@ -27,7 +26,7 @@ def config(tmp_path):
     half = [50] * 100 + [72] * 10 + [50] * 190
     records = assess(assessor, NOON, half[:1])
     mark = Mark(time=NOON + 100, duration_s=10, source="aircraft", id="1")
-    assessor.observe(StoredSources(NOON, [mark], [], [], {}))
+    assessor.shared.sources.add_mark(mark)
     records += assess(assessor, NOON + 1, half[1:] + half) + assessor.finish()
     store(tmp_path / "data", [*records, mark])
     return settings_file(tmp_path, **SITE)

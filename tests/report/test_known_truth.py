@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from station.journal.store import Journal
+from station.assessment.hours import Amounts, Hours
+from station.assessment.periods import PeriodFigures
+from station.levels.daytime import Calendar
 from station.rating.verdicts import judge, worst_of
 from station.records import Interval
-from station.report.hours import Amounts, Hours
-from station.report.periods import PeriodFigures
-from station.report.selection import Selection
 from tests.support.journals import DAY, HOUR, MONDAY, report_of, store
 from tests.support.sound import db, settings_of
 
 START = MONDAY + 7 * HOUR
+CALENDAR = Calendar(settings_of().periods, settings_of().station.zone)
 CASES = 1000
 PATTERNS = ("same hours", "weekends", "storms", "outage", "random")
 CLOCK = (7 + np.arange(24)) % 24
@@ -71,8 +71,8 @@ class Site:
 
     def figures(self, hours):
         valid_s, exposure = HOUR * self.kept.ravel(), HOUR * (self.kept * self.squares).ravel()
-        weights = hours.selection.calendar.weights[self.quantity]
-        figures = PeriodFigures(hours, Amounts(valid_s, exposure, exposure, exposure), weights, (), 2.0, "")
+        weights = CALENDAR.weights[self.quantity]
+        figures = PeriodFigures(hours, Amounts(valid_s, exposure, exposure, exposure), weights, (), 2.0, ())
         return {
             "average": (figures.occurred(), self.average),
             "each": (worst_of(one.figure for one in figures.each()), self.worst),
@@ -81,13 +81,8 @@ class Site:
 
 
 @pytest.fixture(scope="module")
-def hours_of(tmp_path_factory):
-    with Journal.for_writing(tmp_path_factory.mktemp("empty")) as journal:
-        yield cache(lambda days: Hours(Selection(journal, settings_of(), START, START + days * DAY)))
-
-
-@pytest.fixture(scope="module")
-def cases(hours_of):
+def cases():
+    hours_of = cache(lambda days: Hours(CALENDAR, START, START + days * DAY))
     sites = [(pattern, Site(seed, pattern)) for seed in range(CASES) for pattern in [PATTERNS[seed % 5]]]
     return [(pattern, site, site.figures(hours_of(site.days))) for pattern, site in sites]
 

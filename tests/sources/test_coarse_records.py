@@ -4,16 +4,16 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
-from station.history.annotations import annotated
 from station.history.marking import NewMark, add_mark
+from station.history.reader import History
 from station.history.reassessing import reassess
-from station.history.revisions import revised
-from station.history.source_levels import divide_span
+from station.history.records import CurrentRecords
+from station.history.stored import Stored
 from station.journal import chunks
 from station.journal.store import Journal
 from station.records import Correction, Interval, Period, Setup
-from station.sources.division import Division, of_parts, possible_sums, source_level
-from tests.support.journals import DAY, HOUR, MONDAY, flight, intervals, report_of, store
+from station.sources.division import Division, possible_sums, source_level
+from tests.support.journals import DAY, HOUR, MONDAY, flight, intervals, report_of, revised, store
 from tests.support.sound import db, settings_of
 
 ROAD = {"kind": "road", "bearing_deg": 270, "distance_m": 50}
@@ -38,7 +38,7 @@ def mark(journal, start, end, name, **sections):
 
 
 def period_levels(journal):
-    return {one.name: one.LAeq_source for one in revised(journal, journal.of(Period))}
+    return {one.name: one.LAeq_source for one in revised(journal, Stored(journal).of(Period))}
 
 
 def test_a_mark_gives_each_period_of_its_day_the_level_that_the_days_lden_rests_on(journal):
@@ -54,9 +54,11 @@ def test_settings_without_a_source_do_not_wipe_its_levels(journal):
 
 def test_a_bark_within_a_minute_is_not_left_in_the_roads_level(journal):
     mark(journal, BARK + 20, BARK + 26, "dog", source=ROAD)
-    own = source_level(of_parts(divide_span(journal, settings_of(source=ROAD), BARK, BARK + 600)), "road")
+    own = source_level(
+        History(journal, settings_of(source=ROAD)).sound([(BARK, BARK + 600)], ["sources"]).division, "road"
+    )
     assert own == approx((50, db((54 * 1e7 + 540 * 1e5) / 594)), abs=0.02)
-    (minute,) = revised(journal, journal.of(Interval, BARK, BARK + 60))
+    (minute,) = revised(journal, Stored(journal).of(Interval, BARK, BARK + 60))
     assert (minute.LAeq_source, minute.LAeq_source_max) == (None, 70.0)
 
 
@@ -113,7 +115,7 @@ def test_a_lower_threshold_gives_no_count_of_events_that_it_could_not_seek(journ
     settings = settings_of(events={"threshold_db": 50})
 
     def counts():
-        periods = annotated(journal, journal.of(Period), settings)
+        periods = CurrentRecords(History(journal, settings)).of(Stored(journal).of(Period))
         return next(one.counts for one in periods if one.name == "day")
 
     reassess(journal, settings, None, None, START + DAY)

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from station.daemon.source_keeper import SourceKeeper
+from station.daemon.knowledge_watch import KnowledgeWatch
 from station.errors import StationError
 from station.history import marking
 from station.history.marking import NewMark, add_mark, withdraw_mark
+from station.history.reader import History
 from station.history.reassessing import reassess
-from station.history.source_levels import divide_span
 from station.records import Mark
-from station.sources.division import of_parts, source_level
+from station.sources.division import source_level
 from station.sources.revisions import awaiting_revisions
 from tests.support.sound import NOON, db, only, utc
 from tests.support.sources import NOW, Run, levels_with, site_settings
@@ -90,7 +90,7 @@ def test_the_running_station_takes_a_mark_into_its_open_hour_period_and_limits(a
     add_mark(airport.journal, airport.settings, NewMark(DUSK - 1000, DUSK - 990, "aircraft"), NOW)
     if restarted:
         airport.restart()
-    SourceKeeper(airport.settings, airport.assessor.observe).look()
+    KnowledgeWatch(airport.settings, airport.assessor.observe).look()
     airport.hear(DUSK - 600, levels_with(600), flights=[])
     expected = approx(WITH_THE_DOG - 3.01, abs=0.015)
     assert (levels(airport, "interval/3600")[0][0], levels(airport, "period")[0][0]) == (expected, expected)
@@ -107,7 +107,7 @@ def test_a_mark_made_ahead_names_the_event_when_it_comes(without_feed):
     run = without_feed
     run.hear(NOON - 60, levels_with(60))
     add_mark(run.journal, run.settings, NewMark(NOON, NOON + 100, "mower"), NOW)
-    SourceKeeper(run.settings, run.assessor.observe).look()
+    KnowledgeWatch(run.settings, run.assessor.observe).look()
     assert [one.source for one in only(run.hear(NOON, TEN_MINUTES), "event")] == ["mower", None]
 
 
@@ -126,11 +126,11 @@ def test_any_span_agrees_with_the_records_also_when_the_seconds_have_expired(air
 
     def level_of(start, end):
         return source_level(
-            of_parts(divide_span(airport.journal, airport.settings, start, end)), "aircraft"
+            History(airport.journal, airport.settings).sound([(start, end)], ["sources"]).division, "aircraft"
         ).level
 
     assert level_of(NOON + 55, NOON + 255) == approx(db(15e8 / 200), abs=0.01)
-    airport.journal.db.execute("DELETE FROM chunks WHERE series = 'level'")
+    airport.journal._db.execute("DELETE FROM chunks WHERE series = 'level'")
     assert level_of(NOON, NOON + 600) == approx(FLIGHT_ALONE, abs=0.01)
     add_mark(airport.journal, airport.settings, NewMark(NOON + 200, NOON + 210, "aircraft"), NOW)
     assert level_of(NOON, NOON + 600) == approx(WITH_THE_DOG, abs=0.01)
@@ -196,7 +196,7 @@ def test_stored_seconds_give_the_events_that_the_live_station_found(tmp_path):
     live = only(
         run.hear(NOON - 1000, (levels_with(2400, *sounds, background_db=50) + scatter_db).round(2)), "event"
     )
-    run.journal.db.execute("DELETE FROM chunks WHERE series = 'event'")
+    run.journal._db.execute("DELETE FROM chunks WHERE series = 'event'")
     reassess(run.journal, run.settings, None, None, NOW)
     found, expected = (
         [(one.time, one.duration_s, one.exposure_s, one.LAE, one.residual) for one in events]

@@ -11,7 +11,10 @@ from station.web.context import Context
 
 class Page:
     def __init__(self, settings):
-        self.context = Context(lambda: settings, lambda: {"latest": {}, "periods": []}, None)
+        """`settings` may be a function, for settings that change."""
+        self.context = Context(
+            settings if callable(settings) else lambda: settings, lambda: {"latest": {}, "periods": []}, None
+        )
         self._app = make_app(self.context)
 
     def call(self, method, path, body=None, password=None, **headers):

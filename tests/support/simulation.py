@@ -14,14 +14,15 @@ from station.delivery import batches
 from station.delivery.batches import Ack
 from station.delivery.sender import DELIVERED_STATE, BatchSender
 from station.journal import chunks
-from station.journal.ranges import RangeSet
 from station.journal.store import Journal
 from station.levels.second import Second
 from station.pipeline.assessor import Assessor
+from station.ranges import RangeSet
 from station.simulation import scenario
 from station.simulation.history import simulated_seconds
 from station.simulation.site import demo_settings
 from station.weather.readings import Reading
+from tests.support.journals import without_waiting_for_the_disk
 from tests.support.sound import NOON
 
 FAULTS = (
@@ -62,7 +63,7 @@ class _World:
 
     def boot(self):
         self.journal = Journal.for_writing(self.folder)
-        self.journal.db.execute("PRAGMA synchronous = OFF")
+        without_waiting_for_the_disk(self.journal)
         state = self.journal.state()
         self.assessor, self.delivered_ids = (
             Assessor(self.settings, state),
@@ -151,7 +152,7 @@ def simulate(folder, hours, seed, faults_per_day, each_day=lambda: None):
     for _ in range(100_000):
         world.now += 1
         world.exchange()
-        if not world.delivered_ids.backlog(world.journal)[0]:
+        if not world.journal.backlog(world.delivered_ids.missing(world.journal.last_id))[0]:
             break
     world.journal.close()
 

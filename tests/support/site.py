@@ -19,6 +19,7 @@ from station.journal.store import Journal
 from station.runtime.control_socket import ask
 from tests.support import servers
 from tests.support.commands import STATION, settings_file
+from tests.support.journals import without_waiting_for_the_disk
 from tests.support.sound import FULL_SCALE, RATE, sine, steady
 
 PERIOD = 4800
@@ -125,7 +126,7 @@ def nmea(body):
 def fill_journal(folder, start, seconds, station="test"):
     """Seconds of 50 dB, committed ten at a time as the daemon does."""
     with Journal.for_writing(folder) as journal:
-        journal.db.execute("PRAGMA synchronous = OFF")
+        without_waiting_for_the_disk(journal)
         for first in range(start, start + seconds, 10):
             records = [steady(time, 50.0).record() for time in range(first, first + 10)]
             for record in records:

@@ -8,7 +8,6 @@ import numpy as np
 from station.acoustics import meter
 from station.acoustics.meter import Measurement
 from station.config.events import Events
-from station.history.revisions import revised
 from station.journal import chunks
 from station.journal.store import Journal
 from station.levels.events import EventFinder
@@ -17,6 +16,7 @@ from station.pipeline.assessor import Assessor
 from station.sources.aircraft import METRES_PER_DEGREE, Fix, Positions
 from station.sources.features import USED_BANDS, RecentSpectra
 from station.sources.learning import Example
+from tests.support.journals import revised, without_waiting_for_the_disk
 from tests.support.sound import settings_of, steady, utc
 
 NOW = utc("2026-12-01T00:00:00Z")
@@ -61,7 +61,7 @@ class Run:
 
     def __init__(self, settings, folder):
         self.settings, self.journal = settings, Journal.for_writing(folder)
-        self.journal.db.execute("PRAGMA synchronous = OFF")
+        without_waiting_for_the_disk(self.journal)
         self.restart()
 
     def restart(self):

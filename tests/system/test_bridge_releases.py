@@ -3,12 +3,14 @@
 import shutil
 import time
 
+import pytest
+
 from station.journal import chunks
 from station.journal.store import Journal
-from station.records import Correction, Interval
+from station.records import Correction, Interval, Search
 from tests.support import servers
 from tests.support.commands import settings_file
-from tests.support.released import released_station
+from tests.support.released import FIRST, SECOND, released_station
 from tests.support.servers import wait_for
 from tests.support.site import Site, fill_journal
 from tests.support.sound import NOON
@@ -18,25 +20,28 @@ def states(site, rule):
     return [alert.state for alert in site.journal("alert", rule=rule)]
 
 
-def test_a_released_station_delivers_to_this_bridge(site):
+@pytest.mark.parametrize("commit", [FIRST, SECOND])
+def test_a_released_station_delivers_to_this_bridge(site, commit):
     broker, influx = site.broker(), site.influx()
     site.bridge(broker, influx)
-    site.daemon(broker, command=released_station(site.folder))
+    site.daemon(broker, command=released_station(site.folder, commit))
     site.measure(2)
     site.delivered(influx)
     wait_for(lambda: site.status()["backlog"] == 0)
 
 
-def test_a_released_bridge_gets_what_it_knows_and_the_rest_after_its_upgrade(site):
+@pytest.mark.parametrize("commit", [FIRST, SECOND])
+def test_a_released_bridge_gets_what_it_knows_and_the_rest_after_its_upgrade(site, commit):
     broker, influx = site.broker(), site.influx()
     stored = [
         Interval(time=NOON, duration_s=60, coverage=1, LAeq=60, LAeq_source=57),
         Correction(time=NOON, duration_s=60, offset_db=-6, reason="full scale", id="c1"),
+        Search(time=NOON, duration_s=60, threshold_db=55, made_time=NOON),
     ]
     with Journal.for_writing(site.data) as journal:
         journal.append(chunks.pack(stored), int(time.time()))
     path = settings_file(site.folder, "old.toml", mqtt={"url": broker.url}, influxdb={"url": influx.url})
-    command = [*released_station(site.folder), "bridge", "-c", path]
+    command = [*released_station(site.folder, commit), "bridge", "-c", path]
     old = site.own(servers.Process(command, site.folder / "old.log")).start()
     wait_for(lambda: "connected" in old.log)
     site.daemon(broker)
@@ -47,12 +52,12 @@ def test_a_released_bridge_gets_what_it_knows_and_the_rest_after_its_upgrade(sit
         rows = influx.query(f'SELECT "LAeq", "LAeq_source" FROM "interval" WHERE time = {NOON}s')
         return [(row["LAeq"], row["LAeq_source"]) for row in rows]
 
-    assert wait_for(minute) == [(60, None)]
-    assert influx.count("correction") == 0
+    assert wait_for(minute) == [(60, None if commit == FIRST else 57)]
+    assert (influx.count("correction"), influx.count("search")) == (commit == SECOND, 0)
     old.stop()
     site.bridge(broker, influx)
     wait_for(lambda: site.status()["backlog"] == 0)
-    assert (minute(), influx.count("correction")) == ([(60, 57)], 1)
+    assert (minute(), influx.count("correction"), influx.count("search")) == ([(60, 57)], 1, 1)
     site.delivered(influx)
     assert states(site, "fault:rejected") == []
 

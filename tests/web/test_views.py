@@ -6,10 +6,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from station.history import day_cache
 from station.journal import chunks
 from station.journal.store import Journal
 from station.records import BANDS, Correction, Gap, Level, Mark, Suspect, iso_time
-from station.web import day_cache
+from station.web import context
 from tests.support.journals import intervals, store
 from tests.support.page import Page
 from tests.support.sound import NOON, db, settings_of
@@ -166,7 +167,7 @@ def test_a_taggers_marks_do_not_have_the_day_before_summed_up_again(page_with, t
     page, query = page_with(), f"/api/timeline?{span(0, 3600)}"
     page.get(query)
     store(tmp_path, [Mark(time=NOON + DAY, duration_s=5, source="birds", basis="tagger")])
-    monkeypatch.setattr(day_cache, "PATIENCE_S", -1)
+    monkeypatch.setattr(context, "PATIENCE_S", -1)
     assert not page.get(query)["pending"]
 
 
@@ -219,15 +220,16 @@ def test_a_damaged_cache_costs_nothing_but_time(page_with, tmp_path):
 def test_days_that_are_not_summed_up_in_time_are_declared_and_the_released_route_waits(
     page_with, monkeypatch
 ):
-    monkeypatch.setattr(day_cache, "PATIENCE_S", -1)
+    monkeypatch.setattr(context, "PATIENCE_S", -1)
     page = page_with()
     assert page.get(f"/api/timeline?{span(0, 30 * DAY)}")["pending"]
     assert max(filter(None, page.get(f"/api/history?{span(0, 30 * DAY)}")["LAFmax"])) == 80
-    assert not page.get(f"/api/timeline?{span(0, 30 * DAY)}")["pending"]
+    assert not page.get(f"/api/selection?{span(0, 30 * DAY)}")["pending"]
 
 
 def test_the_calendar_has_each_days_period(page_with):
     days = page_with().get("/api/calendar?year=2026")["days"]
     assert [(day["date"], day["from"][11:16], day["coverage"]) for day in days] == [
-        (f"2026-06-0{n}", "07:00", round(1 / 24, 4)) for n in (1, 2, 3)
+        *((f"2026-06-0{n}", "07:00", round(1 / 24, 4)) for n in (1, 2, 3)),
+        ("2026-06-05", "07:00", 0),  # under way, with its one second
     ]

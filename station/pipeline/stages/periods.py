@@ -1,12 +1,17 @@
 """The stage that makes the `period` records."""
 
+from collections.abc import Sequence
+from copy import deepcopy
+from math import inf
 from zoneinfo import ZoneInfo
 
 from station.acoustics import meter
+from station.acoustics.decibels import energy
 from station.config.limits import Periods
 from station.levels.daytime import Calendar
-from station.levels.periods import PeriodAccumulator, Sums
+from station.levels.periods import PeriodAccumulator, SecondSum, Sums
 from station.levels.second import Second
+from station.pipeline.knowledge import Knowledge
 from station.pipeline.saved_state import State, StatePart
 from station.pipeline.stage import Closing, Shared, Stage
 from station.records import Event, Record, of_kind
@@ -36,14 +41,25 @@ class PeriodStage(Stage):
         self._calendar = shared.settings.periods, shared.settings.station.timezone
 
     def take(self, second: Second, records: list[Record]) -> None:
-        periods, time = self.shared.periods, second.time
-        if not self.shared.continuity.came_before(time) or periods.is_open(time):
+        shared, time = self.shared, second.time
+        if not shared.continuity.came_before(time) or shared.periods.is_open(time):
+            own = SecondSum(time, 0.0, 0, 0.0, second.flags)
             if sound := second.valid_sound:
                 exposure = float(sound.mean_squares[meter.A]) * second.share
-                periods.add(time, exposure, second.share, sound.fast_max, second.flags)
-            else:
-                periods.add(time, 0.0, 0, 0.0, second.flags)
+                shared.recent.append(
+                    own := SecondSum(time, exposure, second.share, sound.fast_max, second.flags)
+                )
+            self._add(own)
         self._count_events(records)
+
+    def adopt(self, knowledge: Knowledge, seconds: list[SecondSum], events: list[Event]) -> None:
+        shared, day = self.shared, knowledge.day
+        now = shared.continuity.next_time or 0
+        shared.periods.adopt(day, knowledge.measured, now)
+        shared.corrected_periods.adopt(day, knowledge.corrected[frozenset()][0], now)
+        for second in seconds:
+            self._add(second)
+        self._count_events([one for one in events if day.edges[0] <= one.peak_time < day.edges[-1]])
 
     def interrupt(self, now: int, records: list[Record]) -> None:
         self._count_events(records)
@@ -51,6 +67,7 @@ class PeriodStage(Stage):
     def close(self, closing: Closing, records: list[Record]) -> None:
         if (end := periods_end_by(closing, self.shared)) is not None:
             records += self.shared.periods.close(end)
+            self.shared.corrected_periods.close(end)
 
     def save(self) -> dict[str, bytes]:
         return _DAYS.save(self.shared.periods.days) | _CALENDAR.save(self._calendar)
@@ -58,16 +75,29 @@ class PeriodStage(Stage):
     def restore(self, state: State) -> None:
         days, calendar = _DAYS.load(state) or {}, _CALENDAR.load(state) or self._calendar
         if calendar == self._calendar:
-            self.shared.periods.days = days
+            self.shared.periods.days, self.shared.corrected_periods.days = days, deepcopy(days)
             return
         # The hours or the zone have changed: the open periods end, under the hours that they began with.
         hours, timezone = calendar
-        earlier = PeriodAccumulator(Calendar(hours, ZoneInfo(timezone)), self.settings.events, days)
+        earlier = PeriodAccumulator(Calendar(hours, ZoneInfo(timezone)), self.settings.count_above_db, days)
         for period in earlier.close(None):
             self.shared.continuity.number(period)
             self.shared.ended_at_start.append(period)
         self.shared.continuity.begin_again()
 
-    def _count_events(self, records: list[Record]) -> None:
+    def _add(self, second: SecondSum) -> None:
+        (time, exposure, valid_s, fast_max, flags), events = second, self.settings.events
+        threshold_db, offset_db = (
+            events.fixed_threshold_db if events else inf,
+            self.shared.corrections.offset_at(time),
+        )
+        self.shared.periods.add(time, exposure, valid_s, fast_max, flags, threshold_db)
+        gain, flags = energy(offset_db), [*flags, "corrected"] if offset_db else flags
+        self.shared.corrected_periods.add(
+            time, exposure * gain, valid_s, fast_max * gain, flags, threshold_db + offset_db
+        )
+
+    def _count_events(self, records: Sequence[Record]) -> None:
         for event in of_kind(records, Event):
             self.shared.periods.add_event(event)
+            self.shared.corrected_periods.add_event(self.shared.corrections.apply(event, event.peak_time))

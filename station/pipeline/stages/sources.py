@@ -3,12 +3,11 @@
 from station.acoustics import meter
 from station.levels.second import Second
 from station.pipeline.saved_state import State, StatePart
-from station.pipeline.source_kind import SOURCE_KIND
 from station.pipeline.stage import Closing, Shared, Stage
 from station.records import Event, Interval, Mark, Period, Record, of_kind
 from station.sources.division import Division, Parts
 from station.sources.features import RecentSpectra
-from station.sources.live import SavedSources, StoredSources
+from station.sources.live import SavedSources
 from station.sources.revisions import revision_of
 from station.sources.site_model import NoSiteModel, SiteModel
 
@@ -31,8 +30,6 @@ class AttributionStage(Stage):
     def observe(self, observation: object) -> None:
         if isinstance(observation, SiteModel | NoSiteModel):
             self._model = observation if isinstance(observation, SiteModel) else None
-        elif isinstance(observation, StoredSources):
-            self.shared.sources.adopt(observation)
 
     def take(self, second: Second, records: list[Record]) -> None:
         sound = second.valid_sound
@@ -73,8 +70,7 @@ class SourceLevelStage(Stage):
         saved = self.shared.sources.saved()
         latest = {start: saved.minutes.pop(start) for start in sorted(saved.minutes)[-1:]}
         calendar = self.shared.periods.calendar.name
-        kind = SOURCE_KIND.save(self.settings.source_kind) if self.settings.source_kind else {}
-        return _EARLIER_MINUTES.save(saved.minutes) | _LATEST.save((latest, saved.days, calendar)) | kind
+        return _EARLIER_MINUTES.save(saved.minutes) | _LATEST.save((latest, saved.days, calendar))
 
     def restore(self, state: State) -> None:
         latest, days, calendar = _LATEST.load(state) or ({}, {}, "")

@@ -2,12 +2,11 @@
 
 from itertools import groupby
 
-from station.history.searches import setups_in
-from station.history.tiles import Tile
-from station.records import Correction, Import, Setup, as_dict, iso_time
+from station.assessment.survey import Survey
+from station.history.flags import has
+from station.history.thresholds import setups_in
+from station.records import Correction, Import, as_dict, iso_time
 from station.report.sections import Json
-from station.report.selection import HOUR_S, Selection
-from station.report.survey import Survey
 
 APPLIED = (
     "position",
@@ -18,43 +17,41 @@ APPLIED = (
 )
 
 
-def setups_in_force(selection: Selection) -> list[Setup]:
-    return setups_in(selection.journal, selection.start, selection.end)
-
-
 def correction_summary(survey: Survey) -> Json:
-    selection = survey.selection
     recordings = [
         (one.time, one.time + one.duration_s)
-        for one in selection.journal.of(Import, end=selection.end)
-        if one.content == "recording" and selection.start < one.time + one.duration_s
+        for one in survey.history.stored.of(Import, end=survey.end)
+        if one.content == "recording" and survey.start < one.time + one.duration_s
     ]
 
-    def is_from_a_log(tile: Tile) -> bool:
-        """An imported recording passes through the station's own meter, and gets its corrections."""
-        is_recorded = any(start < tile.end and tile.start < end for start, end in recordings)
-        return "imported" in tile.record.flags and not is_recorded
-
-    imported_s = survey.flagged_s.get("imported", 0.0)
-    if recordings:
-        tiles = selection.tiles(selection.start, selection.end, HOUR_S)
-        imported_s = sum(tile.valid_s for tile in tiles if is_from_a_log(tile))
+    # An imported recording passes through the station's own meter, and gets its corrections.
+    rows, is_from_a_log = survey.rows, has(survey.rows, "imported")
+    for start, end in recordings:
+        is_from_a_log &= (rows["end"] <= start) | (end <= rows["start"])
+    imported_s = float(rows["valid_s"] @ (is_from_a_log & survey.counts(rows)))
     only_logs = imported_s > 0 and survey.valid_s - imported_s <= 0.5 and not recordings
-    setups = [] if only_logs else setups_in_force(selection)
+    setups = [] if only_logs else setups_in(survey.history.stored, survey.start, survey.end)
     applied = []
     for values, group in groupby(setups, lambda one: [getattr(one, name) for name in APPLIED]):
-        start = max(selection.start, next(group).time)
+        start = max(survey.start, next(group).time)
         applied.append({"from": iso_time(start), **dict(zip(APPLIED, values, strict=True))})
-    for one, following in zip(applied, [*applied[1:], {"from": iso_time(selection.end)}], strict=False):
+    for one, following in zip(applied, [*applied[1:], {"from": iso_time(survey.end)}], strict=False):
         one["to"] = following["from"]
-    first = max(selection.start, setups[0].time) if setups else selection.end
-    earlier = selection.tiles(selection.start, first, HOUR_S)
-    unrecorded = any(tile.valid_s and not is_from_a_log(tile) for tile in earlier)
-    in_force = selection.corrections.touching(selection.start, selection.end)
+    first = max(survey.start, setups[0].time) if setups else survey.end
+    earlier = survey.history.tiler.tiles(survey.start, first) if not is_from_a_log.all() else ()
+    unrecorded = any(
+        one.valid_s
+        and (
+            "imported" not in one.record.flags
+            or any(low < one.end and one.start < high for low, high in recordings)
+        )
+        for one in earlier
+    )
+    in_force = survey.history.corrections.touching(survey.start, survey.end)
     made = [
         one
-        for one in selection.journal.of(Correction, end=selection.end)
-        if selection.start < one.time + one.duration_s and one.withdraws is None
+        for one in survey.history.stored.of(Correction, end=survey.end)
+        if survey.start < one.time + one.duration_s and one.withdraws is None
     ]
     return {
         "while_measuring": applied,

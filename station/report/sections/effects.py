@@ -2,46 +2,48 @@
 
 from collections.abc import Callable
 
+from station.assessment.assessment import Assessment
 from station.rating import effects
 from station.records import rounded
-from station.report.findings import Report
-from station.report.results import figure_json
 from station.report.sections import Json
+from station.report.sections.levels import figure_json
 
 _YEAR_S = 350 * 86_400  # counted time from which a level passes for a yearly one
 
 
-def effect_figures(report: Report) -> Json:
+def effect_summary(assessment: Assessment) -> Json | None:
     """Null without a level of the source itself, and for a source that has no curves, such as industry."""
-    kind = report.settings.source_kind
+    kind = assessment.settings.source_kind
     if kind not in effects.GUIDELINES_DB:
-        return {"effects": None}
-    annoyance = _effect(report, kind, "Lden", effects.highly_annoyed)
-    sleep = _effect(report, kind, "Lnight", effects.highly_sleep_disturbed)
+        return None
+    annoyance = _effect(assessment, kind, "Lden", effects.highly_annoyed)
+    sleep = _effect(assessment, kind, "Lnight", effects.highly_sleep_disturbed)
     summary = {
         "source": kind,
         "highly_annoyed_percent": annoyance and annoyance["percent"],
         "highly_sleep_disturbed_percent": sleep and sleep["percent"],
         "Lden": annoyance,
         "Lnight": sleep,
-        "covers_a_year": report.survey.valid_s >= _YEAR_S,
+        "covers_a_year": assessment.survey.valid_s >= _YEAR_S,
     }
-    return {"effects": summary if annoyance or sleep else None}
+    return summary if annoyance or sleep else None
 
 
-def _effect(report: Report, kind: str, name: str, share: Callable[[str, float], float | None]) -> Json | None:
-    result = report.results.of_source(name)
-    if result is None or result["upper_bound"]:  # then the source may be any amount quieter
+def _effect(
+    assessment: Assessment, kind: str, name: str, share: Callable[[str, float], float | None]
+) -> Json | None:
+    result = assessment.results.of_source(name)
+    if result is None or result.upper_bound:  # then the source may be any amount quieter
         return None
     # The figure of the whole span, as the headline has it. Where that is only a bound, the measured one.
-    whole = figure_json(report.results.occurred(name, "source"))
+    whole = figure_json(assessment.results.occurred(name, "source"))
     is_partial = whole["value"] is None or whole["lower_bound"] or whole["upper_bound"]
-    level_db = result["corrected"] if is_partial else whole["value"]
+    level_db = result.corrected if is_partial else whole["value"]
     guideline_db = effects.GUIDELINES_DB[kind][name]
     return {
         "level": level_db,
-        "expanded_db": result["expanded_db"] if is_partial else whole["uncertainty"] or 0.0,
-        "upper": result["upper"],
+        "expanded_db": result.expanded_db if is_partial else whole["uncertainty"] or 0.0,
+        "upper": result.upper,
         "of_part_of_the_time": is_partial,
         "who_guideline_db": guideline_db,
         "above_guideline_db": rounded(level_db - guideline_db),

@@ -1,76 +1,47 @@
 """The events of a report's span."""
 
-from array import array
 from collections import Counter
-from collections.abc import Callable, Sequence
 from statistics import NormalDist
 
 import numpy as np
 
 from station.acoustics.decibels import Floats, level
-from station.config.events import Events
-from station.config.settings import Settings
-from station.history.restating import corrected_events
-from station.history.searches import highest_threshold_db
-from station.levels.events import maximum_of
+from station.assessment.survey import Survey
+from station.history.table import Table
+from station.levels.counting import can_count, is_above
 from station.rating.normality import normality_p_value
-from station.records import Event, rounded
+from station.records import rounded
 from station.report.sections import Json
-from station.report.survey import Survey
 
 
-class EventLog:
-    """The events that count in a report. Each of `listeners` is given each of them."""
+def event_summary(survey: Survey) -> Json:
+    events, counted = survey.events, survey.counted_events
+    is_in_counted_time, numbers = (
+        survey.leave_out.counts(events),
+        numbers_above(survey, counted, survey.start, survey.end),
+    )
+    return {
+        "count": len(counted),
+        "gusts_left_out": int((is_in_counted_time & ~events["counts"]).sum()),
+        "left_out": int((~is_in_counted_time & events["counts"]).sum()),
+        "counts": {name: number for name, number in numbers.items() if number is not None},
+        "types": dict(Counter(types_of(counted.where(counted["icao"] != ""))).most_common(30)),
+        "LASmax": statistics_of_maxima(counted["LASmax"]),
+        "LAE": statistics_of_maxima(counted["LAE"]),
+    }
 
-    def __init__(
-        self, survey: Survey, settings: Settings, listeners: Sequence[Callable[[Event], None]] = ()
-    ) -> None:
-        selection = survey.selection
-        self.times, self._maxima, self._exposures = array("q"), array("d"), array("d")
-        self._counted_maxima = array("d")
-        self.types: Counter[str] = Counter()
-        self.gusts = self.left_out = 0
-        for event in corrected_events(
-            selection.journal, selection.corrections, selection.start, selection.end
-        ):
-            if survey.leaves_out(event.peak_time):
-                self.left_out += not event.gust
-                continue
-            if event.gust:
-                self.gusts += 1
-                continue
-            self.times.append(event.peak_time)
-            self._maxima.append(event.LASmax or np.nan)
-            self._counted_maxima.append(maximum_of(event) or np.nan)
-            self._exposures.append(event.LAE)
-            if event.aircraft:
-                self.types[event.aircraft.type or "type unknown"] += 1
-            for listener in listeners:
-                listener(event)
-        threshold_db = highest_threshold_db(selection.journal, settings, selection.start, selection.end)
-        times = (selection.start, *selection.corrections.edges_within(selection.start, selection.end))
-        raised_db = max(map(selection.corrections.offset_at, times))
-        self._least_countable_db = threshold_db + raised_db
 
-    def can_count(self, above_db: float) -> bool:
-        """Sounds under the threshold of their day made no event, so a count that reaches down to them is short."""
-        return above_db >= self._least_countable_db
+def numbers_above(survey: Survey, events: Table, start: int, end: int) -> dict[str, int | None]:
+    """N60 and its like, of events that peak in this span."""
+    threshold_db = survey.threshold_db(start, end)
+    return {
+        f"N{db}": int(is_above(events["maximum"], db).sum()) if can_count(db, threshold_db) else None
+        for db in survey.settings.count_above_db or ()
+    }
 
-    @property
-    def maxima(self) -> Floats:
-        return np.array(self._maxima)
 
-    def summary(self, settings: Events | None) -> Json:
-        levels = [db for db in settings.count_above_db if self.can_count(db)] if settings else []
-        return {
-            "count": len(self.times),
-            "gusts_left_out": self.gusts,
-            "left_out": self.left_out,
-            "counts": {f"N{db}": int((np.array(self._counted_maxima) > db).sum()) for db in levels},
-            "types": dict(self.types.most_common(30)),
-            "LASmax": statistics_of_maxima(self.maxima),
-            "LAE": statistics_of_maxima(np.array(self._exposures)),
-        }
+def types_of(flights: Table) -> list[str]:
+    return [name or "type unknown" for name in flights["type"].tolist()]
 
 
 def statistics_of_maxima(levels_db: Floats) -> Json | None:
@@ -99,15 +70,15 @@ def statistics_of_maxima(levels_db: Floats) -> Json | None:
     }
 
 
-def event_warnings(events: EventLog, settings: Settings) -> list[str]:
+def event_warnings(survey: Survey) -> list[str]:
     """Where clause 6 wants more."""
-    kind = settings.source.kind if settings.source else None
+    settings, events, kind = survey.settings, survey.counted_events, survey.settings.source_kind
     traffic = {one.category: one.count for one in settings.report.traffic}
     if kind == "road" and len(traffic) < 2:
         return ["Clause 6 wants the vehicles counted, at least as light and heavy."]
     total, each = {"road": (30, 30), "rail": (20, 20), "aircraft": (20, 5)}.get(kind or "", (0, 0))
-    categories = traffic or dict(events.types)
-    seen = sum(traffic.values()) or len(events.times)
+    categories = traffic or Counter(types_of(events.where(events["icao"] != "")))
+    seen = sum(traffic.values()) or len(events)
     warnings = (
         [f"Clause 6 wants at least {total} pass-bys for maxima; there were {seen}."] if seen < total else []
     )

@@ -5,40 +5,42 @@ import numpy as np
 from station.acoustics.bands import CENTRES_HZ
 from station.acoustics.decibels import decibels, energy, level
 from station.acoustics.weightings import a_weighting_gain
+from station.assessment.assessment import Assessment
+from station.assessment.results import QUANTITIES, Result
+from station.assessment.survey import Survey
 from station.config.settings import Settings
 from station.levels.daytime import NAMES
 from station.levels.periods import Sums
 from station.rating import extrapolation
-from station.records import BANDS, rounded
-from station.report.findings import Report
-from station.report.results import QUANTITIES
+from station.records import rounded
 from station.report.sections import Json
-from station.report.survey import Survey
+from station.report.sections.weather import range_of, verdict_counts
 from station.sources.division import of_parts, source_sums
 
 _USUAL_AIR = {"temperature": 10.0, "humidity": 70.0, "pressure": 1013.25}
 
 
-def extrapolation_figures(report: Report) -> Json:
+def extrapolation_figures(assessment: Assessment) -> Json:
     """From the source's own level where there is evidence for one, and otherwise from all sound."""
-    survey, settings, weather = report.survey, report.settings, report.figures["weather"]
-    own = {name: report.results.of_source(name) for name in QUANTITIES}
+    survey, settings = assessment.survey, assessment.settings
+    own = {name: assessment.results.of_source(name) for name in QUANTITIES}
     of = "source" if own["LAeq"] else "all"
-    levels = own if own["LAeq"] else report.figures["results"]
+    levels = own if own["LAeq"] else {name: assessment.results.result(name) for name in QUANTITIES}
     return {
         "extrapolation_of": of,
-        "long_term": _long_term(survey, weather, settings, of),
-        "dwelling": _dwelling(survey, levels, weather, report.results.factor, settings),
+        "long_term": _long_term(survey, settings, of),
+        "dwelling": _dwelling(survey, levels, assessment.results.factor, settings),
         "other_traffic": _other_traffic(levels["LAeq"], settings),
     }
 
 
-def _long_term(survey: Survey, weather: Json, settings: Settings, of: str) -> Json:
-    windows = sum(weather["windows"].values())
+def _long_term(survey: Survey, settings: Settings, of: str) -> Json:
     stated = {str(name): share for name, share in settings.report.occurrence.items()}
-    occurrence = stated or {name: count / windows for name, count in weather["windows"].items()}
+    occurrence = stated or {
+        name: count / len(survey.windows) for name, count in verdict_counts(survey).items()
+    }
     sums = {name: survey.by_verdict.get(name, Sums()) for name in sorted({*occurrence, *survey.by_verdict})}
-    levels = {name: own.level(survey.selection.calendar.weights["24h"]) for name, own in sums.items()}
+    levels = {name: own.level(survey.calendar.weights["24h"]) for name, own in sums.items()}
     for_all = extrapolation.long_term_level(levels, occurrence)
     of_source: dict[str, float | None] = dict.fromkeys(sums)
     for name, parts in survey.source_by_verdict.items() if of == "source" else ():
@@ -65,20 +67,22 @@ def _if_heard(level_db: float | None) -> float | None:
     return None if level_db is None else level(energy(level_db))
 
 
-def _dwelling(survey: Survey, levels: Json, weather: Json, factor: float, settings: Settings) -> Json | None:
+def _dwelling(
+    survey: Survey, levels: dict[str, Result | None], factor: float, settings: Settings
+) -> Json | None:
     dwelling, source = settings.report.dwelling, settings.source
     if dwelling is None:
         return None
     if source is None or source.distance_m is None or source.kind == "aircraft":
         return {"problem": "It needs a source on the ground, with distance_m under [source]."}
     celsius, humidity, pressure = (
-        weather[name]["mean"] if weather[name] else usual for name, usual in _USUAL_AIR.items()
+        (range_of(survey, name) or {"mean": usual})["mean"] for name, usual in _USUAL_AIR.items()
     )
     path = extrapolation.Path(
         source.height_m, source.is_line, float(source.ground == "porous"), (celsius, humidity, pressure)
     )
     bands = zip(
-        CENTRES_HZ.tolist(), a_weighting_gain(CENTRES_HZ).tolist(), map(survey.mean, BANDS), strict=True
+        CENTRES_HZ.tolist(), a_weighting_gain(CENTRES_HZ).tolist(), survey.total.bands().values(), strict=True
     )
     spectrum = {hz: gain * energy(own) for hz, gain, own in bands if own is not None and 45 < hz < 11_000}
     mast, there = (source.distance_m, settings.microphone.height_m), (dwelling.distance_m, dwelling.height_m)
@@ -91,9 +95,9 @@ def _dwelling(survey: Survey, levels: Json, weather: Json, factor: float, settin
         "air": {"temperature": celsius, "humidity": humidity, "pressure": pressure},
         "results": {
             name: {
-                "corrected": rounded(result["corrected"] + sum(changes)),
-                "upper_bound": result["upper_bound"],
-                "expanded_db": rounded(factor * np.hypot(result["sigma_db"], dwelling.uncertainty_db)),
+                "corrected": rounded(result.corrected + sum(changes)),
+                "upper_bound": result.upper_bound,
+                "expanded_db": rounded(factor * np.hypot(result.sigma_db, dwelling.uncertainty_db)),
             }
             for name, result in levels.items()
             if result
@@ -101,7 +105,7 @@ def _dwelling(survey: Survey, levels: Json, weather: Json, factor: float, settin
     }
 
 
-def _other_traffic(result: Json | None, settings: Settings) -> Json | None:
+def _other_traffic(result: Result | None, settings: Settings) -> Json | None:
     traffic = settings.report.traffic
     if result is None or all(one.other_count is None for one in traffic):
         return None
@@ -110,6 +114,6 @@ def _other_traffic(result: Json | None, settings: Settings) -> Json | None:
         return {"problem": "It needs counts above zero, and with several categories the LAE of each."}
     return {
         "change_db": rounded(change),
-        "corrected": rounded(result["corrected"] + change),
-        "upper_bound": result["upper_bound"],
+        "corrected": rounded(result.corrected + change),
+        "upper_bound": result.upper_bound,
     }

@@ -5,9 +5,8 @@ from importlib.metadata import version
 import msgspec
 
 from station.config.settings import Settings
-from station.report.findings import Report
 from station.report.sections import Json
-from station.report.sections.corrections import APPLIED, applied_throughout, correction_summary
+from station.report.sections.corrections import APPLIED, applied_throughout
 
 _STATEMENTS = (
     "author",
@@ -20,12 +19,7 @@ _STATEMENTS = (
 )
 
 
-def site_figures(report: Report) -> Json:
-    corrections = correction_summary(report.survey)
-    return {"site": _site(report.settings, corrections), "corrections": corrections}
-
-
-def _site(settings: Settings, corrections: Json) -> Json:
+def site_summary(settings: Settings, corrections: Json) -> Json:
     station, microphone, report = settings.station, settings.microphone, settings.report
     return {
         "name": station.title,

@@ -1,17 +1,13 @@
 """The source's own levels, and how the rest of the sound divides."""
 
 from collections import Counter
-from collections.abc import Iterator
 
 from station.acoustics.decibels import level
+from station.assessment.results import QUANTITIES
+from station.assessment.survey import Survey
 from station.config.settings import Settings
-from station.history.restating import corrected_events
-from station.records import Event
-from station.report.findings import Report
-from station.report.results import QUANTITIES
 from station.report.sections import Json
-from station.report.survey import Survey
-from station.sources.attribution import AIRCRAFT, UNKNOWN, UNNAMED, with_source
+from station.sources.attribution import AIRCRAFT, UNKNOWN, UNNAMED
 from station.sources.division import (
     EVENT_KINDS,
     UNWATCHED,
@@ -25,53 +21,32 @@ from station.sources.division import (
 _MOST_OWNERS = 20
 
 
-def attributed_events(survey: Survey, kind: str | None, start: int, end: int) -> Iterator[Event]:
-    """The events that peak in [start, end) and in the report's span, whether their time counts or not."""
-    selection = survey.selection
-    start, end = max(start, selection.start), min(end, selection.end)
-    for event in corrected_events(selection.journal, selection.corrections, start, end):
-        yield with_source(event, [], kind)
-
-
-def counted_events(survey: Survey, kind: str | None, start: int, end: int) -> Iterator[Event]:
-    """The events that peak in the part of [start, end) that the report counts."""
-    return (
-        one for one in attributed_events(survey, kind, start, end) if not survey.leaves_out(one.peak_time)
-    )
-
-
-def source_figures(report: Report) -> Json:
-    survey, settings, kind = report.survey, report.settings, report.settings.source_kind
-    selection, whole = survey.selection, of_parts(survey.source_parts)
+def source_summary(survey: Survey) -> Json:
+    settings, kind, whole = survey.settings, survey.settings.source_kind, of_parts(survey.source_parts)
     levels = {
-        name: weighted_level(survey.source_parts, selection.calendar.weights[key], kind)
+        name: weighted_level(survey.source_parts, survey.calendar.weights[key], kind)
         for name, key in QUANTITIES.items()
     }
-    by_owner, by_basis, models = Counter[str](), Counter[str](), Counter[str]()
-    for event in counted_events(survey, kind, selection.start, selection.end):
-        by_owner[event.source or UNNAMED] += 1
-        if event.source == kind and event.source_basis:
-            by_basis[event.source_basis] += 1
-        if event.source_basis == "site_model" and event.source_model:
-            models[event.source_model] += 1
+    events = survey.events.where(survey.leave_out.counts(survey.events))  # gusts too, as the wind's
+    by_owner = Counter(name or UNNAMED for name in events["source"].tolist())
+    by_basis = Counter(filter(None, events["basis"][events["source"] == (kind or "")].tolist()))
+    models = set(events["model"][events["basis"] == "site_model"].tolist()) - {""}
     is_known = kind is not None and whole.has_evidence
     has_events = bool(by_owner) or survey.unwatched_s < survey.valid_s
     return {
-        "source": {
-            "kind": kind,
-            "comes_as_events": kind in EVENT_KINDS,
-            **{name: one.level for name, one in levels.items()},
-            "upper": {name: one.upper for name, one in levels.items()},
-            "events": sum(by_owner[one] for one in own_owners(kind))
-            if kind and is_known and has_events
-            else None,
-            "events_of_unknown_origin": by_owner[UNKNOWN] + by_owner[UNNAMED] * (kind in EVENT_KINDS),
-            "events_by_basis": dict(by_basis.most_common()),
-            "models": sorted(models),
-            "seconds": round(source_sums(whole, kind).seconds) if kind and is_known else None,
-            "division": _division(whole, by_owner, kind) if whole.has_evidence else [],
-            "advice": None if is_known else _how_to_get_a_level(settings, whole),
-        }
+        "kind": kind,
+        "comes_as_events": kind in EVENT_KINDS,
+        **{name: one.level for name, one in levels.items()},
+        "upper": {name: one.upper for name, one in levels.items()},
+        "events": sum(by_owner[one] for one in own_owners(kind))
+        if kind and is_known and has_events
+        else None,
+        "events_of_unknown_origin": by_owner[UNKNOWN] + by_owner[UNNAMED] * (kind in EVENT_KINDS),
+        "events_by_basis": dict(by_basis.most_common()),
+        "models": sorted(models),
+        "seconds": round(source_sums(whole, kind).seconds) if kind and is_known else None,
+        "division": _division(whole, by_owner, kind) if whole.has_evidence else [],
+        "advice": None if is_known else _how_to_get_a_level(settings, whole),
     }
 
 

@@ -1,15 +1,17 @@
 """What a reader must know before trusting the figures."""
 
+from datetime import datetime
+
 from station.acoustics.corrections import position_warnings
-from station.config.settings import Settings
+from station.assessment.assessment import Assessment
+from station.assessment.survey import Survey
 from station.records import Alert
-from station.report.findings import Report
 from station.report.sections import Json
 from station.report.sections.calibration import full_scale_warnings
-from station.report.sections.events import EventLog, event_warnings
-from station.report.selection import Selection
-from station.report.survey import Survey
-from station.report.words import duration_words
+from station.report.sections.events import event_warnings
+from station.report.sections.gaps import never_measured
+from station.report.sections.limits import other_settings
+from station.report.words import duration_words, hours_words
 
 _FLAG_WARNINGS = {
     "simulated": "The data is simulated.",
@@ -20,33 +22,70 @@ _FLAG_WARNINGS = {
 }
 
 
-def warning_figures(report: Report) -> Json:
-    found = _warnings(report.survey, report.events, report.figures["calibration"], report.settings)
-    found += _of_the_data(report.figures) + _of_wind_sensors(report.survey.selection)
-    return {"warnings": found + report.figures["warnings"]}
+_TIME_IN_DOUBT = {
+    True: "The time that it puts in doubt is left out.",
+    False: "The time that it puts in doubt is counted nevertheless.",
+}
+_KNOWN_DEVIATION = (
+    "A calibration check failed by {:+.1f} dB. "
+    "Verdicts and the levels above take that as a bound for the time in doubt. "
+)
+_AS_MEASURED = {
+    True: "The levels as measured leave that time out.",
+    False: "The levels as measured count it as it is.",
+}
+_OTHER_SETTINGS = {
+    "source_kind": "This report is by today's [source] kind. On {day} the station ran with another: {was}.",
+    "hours": "This report is by today's [periods]. On {day} the station ran with others: {was}.",
+    "timezone": "This report is by today's time zone. On {day} the station ran with another: {was}.",
+    "limit": 'The limit "{name}" is judged as it stands today. On {day} the station had another, or none.',
+}
+_MOST_LISTED = 3
 
 
-def _of_the_data(figures: Json) -> list[str]:
-    found, corrections = [], figures["corrections"]
-    if never := figures["time"]["never_measured"]:
+def warnings(assessment: Assessment, calibration: Json, corrections: Json) -> list[str]:
+    survey = assessment.survey
+    found = _of_the_measuring(survey, assessment.results.deviations_db, calibration) + _of_the_data(
+        assessment, corrections
+    )
+    return found + _of_wind_sensors(survey) + _of_the_judging(assessment)
+
+
+def _of_the_judging(assessment: Assessment) -> list[str]:
+    found, zone = [], assessment.settings.station.zone
+    for one in other_settings(assessment):
+        day = datetime.fromisoformat(one["from"]).astimezone(zone).date()
+        found.append(
+            _OTHER_SETTINGS[one["setting"]].format(day=day, name=one["name"], was=one["was"] or "none")
+        )
+    if any(one.answers[question].reads_beyond for one in assessment.limits for question in one.shown):
+        found.append(
+            "This span begins or ends within a period. "
+            "To judge that period whole, the report also reads beyond the span."
+        )
+    return found
+
+
+def _of_the_data(assessment: Assessment, corrections: Json) -> list[str]:
+    found, later = [], corrections["later"]
+    if never := hours_words(never_measured(assessment)):
         found.append(
             f"Never measured: {never}. A level that includes those hours is known only as a lower bound."
         )
-    later = corrections["later"]
     found += [
         f"Levels were corrected afterwards by {one['offset_db']:+g} dB (see b): {one['reason']}"
-        for one in later[:3]
+        for one in later[:_MOST_LISTED]
     ]
-    if len(later) > 3:
-        found.append(f"{len(later) - 3} more corrections were made afterwards (see b).")
+    if len(later) > _MOST_LISTED:
+        found.append(f"{len(later) - _MOST_LISTED} more corrections were made afterwards (see b).")
     if len(corrections["while_measuring"]) > 1:
         found.append("The microphone's position or corrections changed within this span (see b).")
     return found
 
 
-def _of_wind_sensors(selection: Selection) -> list[str]:
+def _of_wind_sensors(survey: Survey) -> list[str]:
     """A stuck sensor is found up to a day late, and the windows of that day stay as they were judged."""
-    alerts = selection.journal.of(Alert, selection.start, selection.end + 86_400)
+    alerts = survey.history.stored.of(Alert, survey.start, survey.end + 86_400)
     if any(
         one.state == "raised" and one.rule.startswith(("fault:anemometer:", "fault:vane:")) for one in alerts
     ):
@@ -54,30 +93,25 @@ def _of_wind_sensors(selection: Selection) -> list[str]:
     return []
 
 
-def _warnings(survey: Survey, events: EventLog, calibration: Json, settings: Settings) -> list[str]:
-    selection = survey.selection
+def _of_the_measuring(survey: Survey, deviations_db: list[float | None], calibration: Json) -> list[str]:
+    settings, is_left_out = survey.settings, "suspect" in survey.leave_out.flags
     found = [
-        text.format(duration_words(survey.flagged_s[flag]))
+        text.format(duration_words(own_s))
         for flag, text in _FLAG_WARNINGS.items()
-        if flag in survey.flagged_s
+        if (own_s := survey.flagged_s(flag))
     ]
-    if any(deviation is None for _, _, deviation in selection.suspect):
-        treated = "is left out" if "suspect" in settings.report.leave_out else "is counted nevertheless"
-        found.append(f"A calibration check failed. The time that it puts in doubt {treated}.")
-    if known := [deviation for _, _, deviation in selection.suspect if deviation is not None]:
-        treated = "leave that time out" if "suspect" in settings.report.leave_out else "count it as it is"
-        found.append(
-            f"A calibration check failed by {max(known, key=abs):+.1f} dB. Verdicts and the levels above take that "
-            f"as a bound for the time in doubt. The levels as measured {treated}."
-        )
-    found += full_scale_warnings(selection)
-    if not calibration["after"] and "imported" not in survey.flagged_s:
+    if None in deviations_db:
+        found.append("A calibration check failed. " + _TIME_IN_DOUBT[is_left_out])
+    if known := [one for one in deviations_db if one is not None]:
+        found.append(_KNOWN_DEVIATION.format(max(known, key=abs)) + _AS_MEASURED[is_left_out])
+    found += full_scale_warnings(survey)
+    if not calibration["after"] and not survey.flagged_s("imported"):
         found.append("No calibration check follows the end of this span yet (clause 5.2).")
-    if survey.unwatched_s and (settings.events or len(events.times)):
+    if survey.unwatched_s and (settings.events or len(survey.counted_events)):
         found.append(
             f"Events were not looked for in {duration_words(survey.unwatched_s)} of the time counted."
         )
-    if survey.cuts_a_record:
+    if survey.flagged_s("cut"):
         found.append(
             "The span or an exclusion cuts through a record. Its part has the level of the whole record."
         )
@@ -88,4 +122,4 @@ def _warnings(survey: Survey, events: EventLog, calibration: Json, settings: Set
         f"Microphone position (annex B): {text}."
         for text in position_warnings(settings.microphone, distance_m)
     ]
-    return found + event_warnings(events, settings)
+    return found + event_warnings(survey)

@@ -1,0 +1,121 @@
+"""Reads a report's span, once, into all that its figures need."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import islice, pairwise
+from math import inf
+
+import numpy as np
+
+from station.assessment.hours import Hours
+from station.history.flags import CAUSES, LeaveOut, has
+from station.history.reader import History
+from station.history.sound import VERDICTS, Sound
+from station.history.summary import NO_EVENTS, NO_WINDOWS, Summary
+from station.history.table import Mask, Table
+from station.levels.periods import Sums
+from station.sources.division import Parts, add_to_parts
+from station.weather.window import WINDOW_S
+
+
+class Survey:
+    """The sound, events and weather of [start, end), and of the rest of the days that it cuts where `hours` says so.
+
+    With `of_windows`, the span is read in rows of ten minutes, and that is given those that count.
+    """
+
+    def __init__(
+        self, history: History, start: int, end: int, of_windows: Callable[[Sound], None] | None = None
+    ) -> None:
+        self.history, self.settings, self.calendar = history, history.settings, history.calendar
+        self.start, self.end, self.hours = start, end, Hours(history.calendar, start, end)
+        self.leave_out = LeaveOut(frozenset(self.settings.report.leave_out))
+        self.whole, self.source_parts = Sums(), Parts()
+        self.by_day, self.by_verdict = defaultdict[int, Sums](Sums), defaultdict[str, Sums](Sums)
+        self.source_by_day, self.source_by_verdict = (
+            defaultdict[int, Parts](dict),
+            defaultdict[str, Parts](dict),
+        )
+        self.total = Sound({})  # one row of all that counts, with its spectrum and distributions
+        rows, events, windows = [], [NO_EVENTS], [NO_WINDOWS, history.windows_across(start)]
+        for low, high in pairwise((self.hours.read_from, start, end, self.hours.read_until)):
+            for some in _in_months(
+                self._summaries(low, high, of_windows if (low, high) == (start, end) else None)
+            ):
+                if (low, high) == (start, end):
+                    self._add(some.rows, some.totals)
+                    windows.append(some.windows)
+                some.rows.columns.pop("division", None)
+                rows.append(some.rows)
+                events.append(some.events)
+        self.all_rows, self.all_events = Sound.joined(rows), Table.joined(events)
+        self.windows = Table.joined(windows)
+        self.rows = self.all_rows.where(slice(*np.searchsorted(self.all_rows["start"], (start, end))))
+        self.counted = self.rows.only(("flags", "valid_s", "start", "threshold_db")).where(
+            self.counts(self.rows)
+        )
+        peaks = self.all_events["peak_time"]
+        self.events = self.all_events.where((start <= peaks) & (peaks < end))
+        self.counted_events = self.events.where(
+            self.leave_out.counts(self.events) & (self.events["counts"] > 0)
+        )
+        self.valid_s, self.unwatched_s = self.counted.valid_s, self.flagged_s("unwatched")
+
+    @property
+    def coverage(self) -> float:
+        return round(self.valid_s / (self.end - self.start), 4)
+
+    def counts(self, sound: Sound) -> Mask:
+        return np.asarray(self.leave_out.counts(sound) & (sound["valid_s"] > 0))
+
+    def flagged_s(self, flag: str) -> float:
+        """Of the time that counts."""
+        return float(self.counted["valid_s"] @ has(self.counted, flag))
+
+    def threshold_db(self, start: int, end: int) -> float:
+        """Of the time that counts in this span, as `counting.can_count` takes it."""
+        rows = self.counted.where(slice(*np.searchsorted(self.counted["start"], (start, end))))
+        return inf if has(rows, "unwatched").any() or not len(rows) else float(rows["threshold_db"].max())
+
+    @cached_property
+    def sigma_m(self) -> dict[str, float]:
+        """The greatest of the windows of each verdict."""
+        known = self.windows.where(~np.isnan(self.windows["sigma_m"]))
+        verdicts = dict.fromkeys(known["verdict"].tolist())
+        return {VERDICTS[one]: float(known["sigma_m"][known["verdict"] == one].max()) for one in verdicts}
+
+    @property
+    def left_out_s(self) -> dict[str, float]:
+        causes = self.leave_out.causes(self.rows)
+        found = {cause: float(self.rows["valid_s"] @ (causes == cause)) for cause in CAUSES}
+        return found | {"calibration": float(self.rows["calibration_s"].sum())}
+
+    def _summaries(
+        self, start: int, end: int, of_windows: Callable[[Sound], None] | None
+    ) -> Iterator[Summary]:
+        if of_windows is None:
+            yield from self.history.summaries(start, end, "rows", "totals", "events", "windows")
+            return
+        for span in self.history.day_spans(start, end):
+            yield self.history.summary(
+                *span, WINDOW_S, lambda sound: of_windows(sound.where(self.counts(sound)))
+            )
+
+    def _add(self, rows: Sound, totals: Sound) -> None:
+        self.total = Sound.joined([self.total, totals.where(self.counts(totals))]).merged()
+        for one in rows.where(self.counts(rows)).stretches(self.calendar):
+            for sums in (self.whole, self.by_day[one.day.edges[0]], self.by_verdict[one.verdict]):
+                sums.add(one.parts, one.exposure, one.valid_s)
+            for parts in (
+                self.source_parts,
+                self.source_by_day[one.day.edges[0]],
+                self.source_by_verdict[one.verdict],
+            ):
+                add_to_parts(parts, one.parts, one.division)
+
+
+def _in_months(summaries: Iterator[Summary]) -> Iterator[Summary]:
+    """Joined, since arrays are quicker long."""
+    while some := list(islice(summaries, 30)):
+        yield Summary(*(type(parts[0]).joined(parts) for parts in zip(*some, strict=True)))

@@ -1,0 +1,72 @@
+"""Tells the running pipeline of what others add to the data folder: later knowledge, and new site models."""
+
+import logging
+import sqlite3
+from collections.abc import Callable
+from pathlib import Path
+
+from station.config.settings import Settings
+from station.data_folder.model_file import MODEL_NAME, read_model
+from station.errors import StationError
+from station.history.open_time import knowledge_of
+from station.history.revising import REVISED_STATE
+from station.journal.store import Journal
+from station.runtime.workers import Worker
+from station.sources.site_model import NoSiteModel
+
+_POLL_S = 1
+_SERIES = ("correction", "suspect", "import", "withdrawal")  # that change the past without a revision
+log = logging.getLogger(__name__)
+
+
+class KnowledgeWatch:
+    """Hands what is new to `deliver` as observations. It calls `on_revision` after a mark or a reassessment."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        deliver: Callable[[object], None],
+        on_revision: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.settings, self._deliver, self._on_revision = settings, deliver, on_revision
+        self._folder = Path(settings.station.data_dir)
+        self._seen: tuple[object, ...] = ()
+        self._model_stamp: int | None = None
+
+    def run(self, worker: Worker) -> None:
+        while worker.running():
+            self.look()
+            worker.sleep(_POLL_S)
+
+    def look(self) -> None:
+        self._look_for_model()
+        # The journal is not kept open. A process's connections share SQLite's index of the log, so one that was
+        # opened on a full or read-only disk would keep the writer from writing when the disk is well again.
+        try:
+            with Journal.for_reading(self._folder) as journal:
+                self._look_in(journal)
+        except (StationError, sqlite3.Error, OSError) as error:
+            log.debug("the journal cannot be read now: %s", error)  # its writer reports its faults
+
+    def _look_in(self, journal: Journal) -> None:
+        now = journal.state(REVISED_STATE), self.settings, *map(journal.count, _SERIES)
+        if now != self._seen:
+            self._deliver(knowledge_of(journal, self.settings))
+            if self._seen and now[0] != self._seen[0]:
+                self._on_revision()
+            self._seen = now
+
+    def _look_for_model(self) -> None:
+        try:
+            stamp = (self._folder / MODEL_NAME).stat().st_mtime_ns
+        except OSError:
+            stamp = None
+        if stamp == self._model_stamp:
+            return
+        self._model_stamp, model = stamp, None
+        try:
+            model = read_model(self._folder)
+        except StationError as error:
+            log.error("%s", error)
+        log.info("site model: %s", model.name if model else "none")
+        self._deliver(model or NoSiteModel())

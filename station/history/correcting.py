@@ -1,0 +1,80 @@
+"""Corrections of past levels: stores and withdraws them."""
+
+from station.errors import StationError
+from station.history.stored import Stored
+from station.history.tiles import Tiler
+from station.journal import chunks
+from station.journal.store import Journal
+from station.levels.corrections import Corrections
+from station.records import Correction, iso_time
+
+MAX_OFFSET_DB = 40.0
+MAX_REASON_LENGTH = 500
+MAX_CORRECTIONS = 1000
+
+
+def span_to_correct(journal: Journal, start: int, end: int, now: int) -> tuple[int, int]:
+    """The span must hold levels, and ends now at the latest."""
+    first, last = Tiler(Stored(journal)).extent or (0, 0)
+    if start < end and (end <= first or last <= start):
+        held = f"runs from {iso_time(first)} to {iso_time(last)}" if last else "holds none yet"
+        raise StationError(f"No levels in that span: the journal {held}.")
+    return start, max(now, last) if end > max(now, last) > start else end
+
+
+def add_correction(journal: Journal, correction: Correction, now: int) -> list[Correction]:
+    """Store the correction, and give it its id. Returns the others that it overlaps."""
+    if correction.duration_s <= 0:
+        raise StationError("TO must be later than FROM.")
+    if not 0 < abs(correction.offset_db) <= MAX_OFFSET_DB:
+        raise StationError(f"--db must lie between -{MAX_OFFSET_DB:g} and {MAX_OFFSET_DB:g}, and not be 0.")
+    with journal.transaction():
+        in_force = (corrections := Corrections(Stored(journal).of(Correction))).in_force
+        if len(in_force) >= MAX_CORRECTIONS:
+            raise StationError(
+                f"{MAX_CORRECTIONS} corrections are in force, which is the most. Withdraw some."
+            )
+        for one in in_force:
+            if (one.time, one.duration_s, one.offset_db) == (
+                correction.time,
+                correction.duration_s,
+                correction.offset_db,
+            ):
+                raise StationError(
+                    f"Correction {one.id} already adds {one.offset_db:+g} dB to that span, and a second one "
+                    "would double it. To change it, withdraw it first."
+                )
+        _store(journal, correction, now)
+    return corrections.touching(correction.time, correction.time + correction.duration_s)
+
+
+def withdraw_correction(journal: Journal, correction_id: str, reason: str, now: int) -> Correction:
+    """Store and return the withdrawal. It has the span of what it takes back, and the opposite offset."""
+    with journal.transaction():
+        earlier = next(
+            (one for one in Corrections(Stored(journal).of(Correction)).in_force if one.id == correction_id),
+            None,
+        )
+        if earlier is None:
+            raise StationError(
+                f"No correction in force has the id {correction_id[:40]!r}. "
+                "`station export --kind correction` lists them."
+            )
+        withdrawal = Correction(
+            station=earlier.station,
+            time=earlier.time,
+            duration_s=earlier.duration_s,
+            offset_db=-earlier.offset_db,
+            reason=reason,
+            withdraws=earlier.id,
+        )
+        _store(journal, withdrawal, now)
+    return withdrawal
+
+
+def _store(journal: Journal, correction: Correction, now: int) -> None:
+    correction.reason = " ".join(correction.reason.split())
+    if not 0 < len(correction.reason) <= MAX_REASON_LENGTH or not correction.reason.isprintable():
+        raise StationError(f"--reason must say why, in plain text of up to {MAX_REASON_LENGTH} characters.")
+    correction.id, correction.made_time = str(journal.last_id + 1), now  # that number never comes twice
+    journal.append(chunks.pack([correction]), now)

@@ -1,0 +1,42 @@
+"""Brings periods, events and sources up to date after an import or a withdrawal has changed the sound."""
+
+from station.config.settings import Settings
+from station.history.reader import History
+from station.history.revising import Reviser
+from station.importing.writer import ImportWriter
+from station.journal.store import Journal
+from station.ranges import RangeSet
+from station.records import Period
+
+
+def update_results(journal: Journal, settings: Settings, start: int, end: int, now: int) -> str | None:
+    """Returns what to say of the events."""
+    writer = ImportWriter(journal, settings.station.id, now)
+    _renew_periods(writer, History(journal, settings, measured=True), start, end)
+    if settings.events is None and not journal.series("mark"):
+        Reviser(writer.stored, settings, now).revise_periods(start, end, imported_too=False)
+        return None
+    from station.history.reassessing import reassess  # slow to load, and most often not needed
+
+    done = reassess(journal, settings, start, end, now)
+    return done.summary() if done.sought else None
+
+
+def _renew_periods(writer: ImportWriter, history: History, start: int, end: int) -> None:
+    """Those that the journal's sound now outlasts. They belong to no one import, as several may make up a day."""
+    days = list(history.calendar.days(start, end))
+    low, high = days[0].edges[0], days[-1].edges[-1]
+    stale = RangeSet.of(chunk_id for chunk_id, _ in writer.imported_chunks("period", low, high))
+    if stale.ranges:
+        stale.update(writer.ids_of("revision/period", low, high))
+        writer.append([writer.withdrawal(stale, low, high, "replaced")])
+    known = {(period.time, period.name) for period in writer.stored.of(Period, low, high)}
+    sound_ends = (history.extent or (0, 0))[1]
+    periods = (period for day in days for period in history.periods(day, with_sources=False).values())
+    writer.append(
+        [
+            one
+            for one in periods
+            if one.time + one.duration_s <= sound_ends and (one.time, one.name) not in known
+        ]
+    )

@@ -1,0 +1,26 @@
+"""Makes whole days of a span that is given by dates."""
+
+from station.config.settings import Settings
+from station.history.stored import Stored
+from station.history.tiles import Tiler
+from station.journal.store import Journal
+from station.levels.daytime import Calendar
+from station.times import day_alone
+
+Span = tuple[int | None, int | None]
+
+
+def in_whole_days(journal: Journal, settings: Settings, span: Span, start_text: str, end_text: str) -> Span:
+    """A date without a time stands for the start of its day period, so that no night is cut in two.
+
+    It stays midnight where the journal lacks the rest of the last night, as a log of calendar days does.
+    """
+    calendar, (first, last) = (
+        Calendar(settings.periods, settings.station.zone),
+        Tiler(Stored(journal)).extent or (0, 0),
+    )
+    start_day, end_day = day_alone(start_text), day_alone(end_text)
+    start = calendar.start_of(start_day) if start_day else span[0]
+    end = calendar.start_of(end_day) if end_day else span[1]
+    cuts_a_night = (end or 0) <= last if end_day else first < (span[0] or 0)
+    return (start, end) if cuts_a_night and (start or 0) < min(last, end or last) else span

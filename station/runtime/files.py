@@ -1,0 +1,35 @@
+"""Writes a file so that a power cut leaves the old one or the new."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a file to write, which then takes the place of `path`."""
+    partial = path.with_name(f".{path.name}.partial-{os.getpid()}")
+    for leftover in path.parent.glob(".*.partial-*"):  # of a process that was killed
+        if not Path("/proc", leftover.name.rpartition("-")[2]).exists():
+            leftover.unlink(missing_ok=True)
+    try:
+        yield partial
+        _flush(partial)
+        partial.replace(path)
+        _flush(path.parent)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(content)
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,81 @@
+"""What commit 2067c1e stored opens whole.
+
+The folder is its own work: 25 measured minutes that were reassessed with a lower threshold, 42 marks, a correction,
+two imports of which one is withdrawn, a site model and a kept report. `report.json` and `records.jsonl` are what it
+printed of them, and `batch.bin` has all its chunks.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from station.config.load import load_settings
+from station.data_folder.kept_reports import kept_reports, report_path
+from station.data_folder.model_file import read_model
+from station.delivery import batches
+from station.journal import released_state
+from station.journal.store import Journal
+from station.pipeline.assessor import Assessor
+from tests.support.drawn_history import command
+from tests.support.journals import copy_by_batches
+from tests.support.released import differences
+from tests.support.sound import NOON, assess, only
+
+RELEASED = Path(__file__).parent / "second_release"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(RELEASED, tmp_path / "released")
+
+
+@pytest.mark.parametrize("journal", ["as released", "migrated", "copied"])
+def test_the_report_is_the_one_that_the_release_gave(folder, journal):
+    if journal != "as released":
+        with Journal.for_writing(folder) as opened:
+            assert not opened.state(*released_state.KEYS)
+            assert {one.source_kind for kind in ("search", "setup") for one in [*opened.read(kind)][-1:]} == {
+                "aircraft"
+            }
+    if journal == "copied":
+        copy_by_batches(folder, folder := folder / "copy")
+        shutil.copy(RELEASED / "station.toml", folder)
+    report = json.loads(command(folder / "station.toml", "report", "--format", "json"))
+    assert report["events"]["counts"].keys() == {"N60", "N65", "N70"}
+    assert differences(json.loads((RELEASED / "report.json").read_text()), report) == []
+
+
+def test_the_records_are_those_that_the_release_exported(folder):
+    Journal.for_writing(folder).close()
+    exported = list(
+        map(json.loads, command(folder / "station.toml", "export", "--format", "jsonl").splitlines())
+    )
+    released = list(map(json.loads, (RELEASED / "records.jsonl").read_text().splitlines()))
+    assert {"mark", "correction", "import", "withdrawal", "event", "period"} <= {
+        one["kind"] for one in released
+    }
+    for record in released:
+        alike = [one for one in exported if (one["kind"], one["time"]) == (record["kind"], record["time"])]
+        assert min((differences(record, one) for one in alike), key=len) == []
+    assert max(one["LAeq"] for one in exported if "imported" in one["flags"]) == 52
+
+
+def test_its_open_night_goes_on(folder):
+    with Journal.for_writing(folder) as journal:
+        assessor = Assessor(load_settings(folder / "station.toml"), journal.state())
+    (night,) = only(
+        assess(assessor, NOON + 1500, [42] * 60) + assess(assessor, NOON + 86_400, [42]),
+        "period",
+        name="night",
+    )
+    assert (round(night.coverage * night.duration_s, -1), night.events) == (360, 7)
+
+
+def test_its_batch_its_site_model_and_its_kept_report_are_read(folder):
+    contents = batches.contents(batches.decode((folder / "batch.bin").read_bytes()))
+    assert (len(only(contents.records, "level")), len(only(contents.records, "mark"))) == (1500, 42)
+    assert (contents.damaged, contents.placed) == ([], [])
+    assert set(read_model(folder).sources) == {"aircraft", "dog"}
+    assert report_path(folder, kept_reports(folder)[0].name).read_bytes() == b"<p>A report</p>\n"
