@@ -120,7 +120,7 @@ def sources():
         ("FROM chunks", {"journal/store.py"}),
         ("sys.executable", {"runtime/children.py"}),
         ("partial.replace(", {"runtime/files.py"}),
-        ("event.gust", {"levels/counting.py", "sources/attribution.py"}),
+        ("event.gust", {"levels/counting.py", "sources/attribution.py", "sources/learning.py"}),
     ],
 )
 def test_what_is_done_in_one_place_stays_there(text, places):

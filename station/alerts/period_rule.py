@@ -160,10 +160,8 @@ class PeriodRule:
         for names, weight in self._weights.items():
             exposure, valid_s = sound.total(names)
             exposure += rate * day.seconds_left(tuple(name for name in names if name in now), time + 1)
-            most_s, whole_s = (
-                valid_s + day.seconds_left(names, time + 1),
-                day.seconds_left(names, day.edges[0]),
-            )
+            most_s = valid_s + day.seconds_left(names, time + 1)
+            whole_s = day.seconds_left(names, day.edges[0])
             total += weight * exposure / max(1.0, most_s if most_s >= LEAST_COVERAGE * whole_s else whole_s)
         return level(total) or 0.0
 

@@ -114,10 +114,8 @@ class Edition2017:
         )
 
     def events_term(self) -> Term | None:
-        spread_db, count = (
-            budget_2017.EVENT_SPREAD_DB.get(self._settings.source_kind or ""),
-            len(self._survey.counted_events),
-        )
+        spread_db = budget_2017.EVENT_SPREAD_DB.get(self._settings.source_kind or "")
+        count = len(self._survey.counted_events)
         if not (spread_db and count):
             return None
         return Term(budget_2017.source_db(spread_db, count), "events", (spread_db, count), ("event_spread",))

@@ -77,21 +77,17 @@ class Judge:
     """Works out the figures of each limit on a report's span."""
 
     def __init__(self, survey: Survey, results: Results) -> None:
-        self._survey, self._results, self._settings, self._hours = (
-            survey,
-            results,
-            survey.settings,
-            survey.hours,
-        )
+        self._survey = survey
+        self._results = results
+        self._settings = survey.settings
+        self._hours = survey.hours
         self._hourly_without = cache(lambda leave_out: HourlySound(survey.hours, survey.all_rows, leave_out))
         watched = survey.rows.where(~has(survey.rows, "unwatched", "user") & (survey.rows["valid_s"] > 0))
         self._watched, self._threshold_db = watched, watched["threshold_db"].astype(float).max(initial=-inf)
 
     def judge(self, limit: Limit) -> Judged:
-        leave_out, less_residual = (
-            self._survey.leave_out.ignoring(limit.ignore),
-            self._is_less_residual(limit),
-        )
+        leave_out = self._survey.leave_out.ignoring(limit.ignore)
+        less_residual = self._is_less_residual(limit)
         if not limit.period:
             of_events = limit.quantity in ("LAE", "events")
             answer = self._of_events(limit, leave_out) if of_events else self._of_rolling(limit, leave_out)
@@ -183,10 +179,8 @@ class Judge:
         def side(name: Side, limit: Limit = limit) -> Figure:
             return _figure_of(Search(self._survey, leave_out, limit, name).worst)
 
-        figure, needs = (
-            _figure_of(search.worst),
-            results.needs_of_doubt(limit.of, cuts_records=search.cuts_records),
-        )
+        figure = _figure_of(search.worst)
+        needs = results.needs_of_doubt(limit.of, cuts_records=search.cuts_records)
         if limit.of == "source" and not results.hourly.has_evidence:
             everything = side("most", msgspec.structs.replace(limit, of="all"))
             return everything.or_less(*results.needs_of_doubt("source", cuts_records=False))
@@ -204,10 +198,8 @@ class Judge:
             figure = Figure.none_heard()
             if len(sure):
                 loudest = sure["least_LAE"].argmax()
-                figure, time = (
-                    Figure.exact(float(sure["least_LAE"][loudest])),
-                    int(sure["peak_time"][loudest]),
-                )
+                figure = Figure.exact(float(sure["least_LAE"][loudest]))
+                time = int(sure["peak_time"][loudest])
             if len(events):
                 figure = figure.between(
                     figure, Figure.exact(float(events["most_LAE"].max())), _DOUBTFUL_EVENTS

@@ -154,10 +154,8 @@ class Results:
     def _evaluated(self, measured: float, residual: float | None, source: Term, weather: Term) -> Result:
         corrected, own = uncertainty.Corrected(measured, False), Term(None, "unknown_residual")
         if residual is not None:
-            corrected, spread_db = (
-                self.edition.correct(measured, residual),
-                self._settings.report.residual_uncertainty_db,
-            )
+            corrected = self.edition.correct(measured, residual)
+            spread_db = self._settings.report.residual_uncertainty_db
             own = (
                 Term(None, "upper_bound")
                 if corrected.upper_bound

@@ -33,10 +33,8 @@ class Survey:
         self.leave_out = LeaveOut(frozenset(self.settings.report.leave_out))
         self.whole, self.source_parts = Sums(), Parts()
         self.by_day, self.by_verdict = defaultdict[int, Sums](Sums), defaultdict[str, Sums](Sums)
-        self.source_by_day, self.source_by_verdict = (
-            defaultdict[int, Parts](dict),
-            defaultdict[str, Parts](dict),
-        )
+        self.source_by_day = defaultdict[int, Parts](dict)
+        self.source_by_verdict = defaultdict[str, Parts](dict)
         self.total = Sound({})  # one row of all that counts, with its spectrum and distributions
         rows, events, windows = [], [NO_EVENTS], [NO_WINDOWS, history.windows_across(start)]
         for low, high in pairwise((self.hours.read_from, start, end, self.hours.read_until)):

@@ -16,6 +16,7 @@ from station.records import Event, Interval, Mark
 from station.sources.attribution import UNKNOWN, Claim, claims, exposure_span, with_source
 from station.sources.division import BACKGROUND, EVENT_KINDS, Division, Owners, from_shares
 
+_ROUNDING = 0.0023  # of the energy, in the difference of two levels that are stored to 0.01 dB
 _NEAR_S = 60  # an edge of a mark this near to an event is taken to be that event's
 
 
@@ -110,12 +111,18 @@ def sound_by_second(tiles: list[Tile], events: list[Event], start: int, end: int
             tile_at[own] = own.start
     if all(tile.end - tile.start == 1 for tile in tiles):
         return exposure, valid_s
-    room, exposure = exposure, np.zeros(end - start)
+    whole, room, exposure = exposure, exposure.copy(), np.zeros(end - start)
     for event in events:
         _place_event(event, start, tile_at, room, exposure)
     is_free = exposure == 0
     is_free |= np.bincount(tile_at, is_free, len(room))[tile_at] == 0  # in a tile that events fill
     free_s = np.bincount(tile_at, is_free, len(room))
+    # What a loud event leaves of a record may be less than their rounding. Within that, its L90 knows better.
+    for tile in tiles:
+        first = tile.start - start
+        if room[first] < whole[first] and (quiet_db := getattr(tile.record, "L90", None)) is not None:
+            quiet, slack = energy(quiet_db) * free_s[first] * valid_s[first], _ROUNDING * whole[first]
+            room[first] = min(max(quiet, room[first] - slack), room[first] + slack)
     return exposure + is_free * room[tile_at] / free_s[tile_at], valid_s
 
 

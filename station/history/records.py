@@ -50,10 +50,8 @@ class CurrentRecords:
 
     def __init__(self, history: History) -> None:
         self._history, self._corrections = history, history.corrections
-        self._verdicts, self._causes = (
-            lru_cache(2)(self._verdicts_of_hour),
-            lru_cache(8)(self._causes_of_hour),
-        )
+        self._verdicts = lru_cache(2)(self._verdicts_of_hour)
+        self._causes = lru_cache(8)(self._causes_of_hour)
 
     def of(self, records: Iterable[Record]) -> Iterator[Record]:
         history = self._history
@@ -88,10 +86,8 @@ class CurrentRecords:
             if _is_of_another_source(record, kind) and record.LAeq is not None:
                 valid_s = record.coverage * record.duration_s
                 division = from_shares(record, 10 ** (record.LAeq / 10) * valid_s, valid_s)
-                (record.LAeq_source, record.LAeq_source_max), record.source_kind = (
-                    source_level(division, kind),
-                    kind,
-                )
+                (record.LAeq_source, record.LAeq_source_max) = source_level(division, kind)
+                record.source_kind = kind
         if record.duration_s < WINDOW_S:
             record.verdict = self._verdicts(start // HOUR_S * HOUR_S).get(start - start % WINDOW_S)
         return record

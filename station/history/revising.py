@@ -16,14 +16,13 @@ from station.history.stored import Revisions, Stored
 from station.history.tiles import Tiler
 from station.journal import chunks
 from station.journal.chunks import SPAN_S
-from station.levels.daytime import Calendar
+from station.levels.daytime import LONGEST_DAY_S, Calendar
 from station.levels.periods import counted_levels
 from station.records import Interval, Period
 from station.sources.attribution import attribute, claims, exposure_span
 from station.sources.division import Owners, interval_sources, same_sources, set_interval_sources
 from station.sources.revisions import REVISED_IN_A_PERIOD, Revisable
 
-_LONGEST_PERIOD_S = 25 * 3600
 REVISED_STATE = "sources/revised"  # changes after each revising, which tells a running daemon of it
 
 
@@ -61,7 +60,7 @@ class Reviser:
     def revise_periods(self, start: int, end: int, imported_too: bool = True) -> None:
         calendar = Calendar(self._settings.periods, self._settings.station.zone)
         # Evidence on the source anywhere in a day holds for each of its periods.
-        near = self._stored.of(Period, start - _LONGEST_PERIOD_S, end + _LONGEST_PERIOD_S)
+        near = self._stored.of(Period, start - LONGEST_DAY_S, end + LONGEST_DAY_S)
         periods = [one for one in near if imported_too or "imported" not in one.flags]
         for _, of_day in groupby(periods, lambda one: calendar.day_at(one.time).date):
             self._append(self._changed_periods(list(of_day)))

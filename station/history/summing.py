@@ -57,10 +57,8 @@ class Summer:
         self._edges = {edge for span in (*excluded, *(one[:2] for one in self.suspect)) for edge in span}
         outlines = Stored(stored.journal, in_outline=True)
         self.tiler, self._marks = Tiler(outlines), MarkReader(stored)
-        self._revising_tiler, self._detailed_tiler = (
-            Tiler(outlines, revised=True),
-            Tiler(stored, revised=True),
-        )
+        self._revising_tiler = Tiler(outlines, revised=True)
+        self._detailed_tiler = Tiler(stored, revised=True)
 
     def sound(
         self,
@@ -91,11 +89,9 @@ class Summer:
         tiler = self._revising_tiler if with_sources else self.tiler
         tiler = self._detailed_tiler if "bands" in wanted or "distributions" in wanted else tiler
         tiles = (tile for span in spans for tile in self._tiles(tiler, *span, too_coarse, longest_s))
-        divider, parts, seconds_to_read = (
-            Divider(self._stored, self._marks, self._kind, start, end),
-            [],
-            _MOST_SECONDS_READ,
-        )
+        divider = Divider(self._stored, self._marks, self._kind, start, end)
+        parts = []
+        seconds_to_read = _MOST_SECONDS_READ
         while batch := list(islice(tiles, _TILES_AT_ONCE)):
             records = [
                 one.record if isinstance(one.record, Interval) else _as_interval(one.record, tiler, by_second)
@@ -139,10 +135,8 @@ class Summer:
                 error_db = -(np.nan if deviation_db is None else deviation_db) - self._corrections.offsets_at(
                     start
                 )
-                low_db[own], high_db[own] = (
-                    np.minimum(low_db, error_db)[own],
-                    np.maximum(high_db, error_db)[own],
-                )
+                low_db[own] = np.minimum(low_db, error_db)[own]
+                high_db[own] = np.maximum(high_db, error_db)[own]
                 is_checked |= own
         is_unbounded = (flags & bits("suspect") != 0) & ~is_checked
         low_db[is_unbounded] = high_db[is_unbounded] = np.nan

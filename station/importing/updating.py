@@ -5,6 +5,7 @@ from station.history.reader import History
 from station.history.revising import Reviser
 from station.importing.writer import ImportWriter
 from station.journal.store import Journal
+from station.levels.daytime import LONGEST_DAY_S
 from station.ranges import RangeSet
 from station.records import Period
 
@@ -24,6 +25,8 @@ def update_results(journal: Journal, settings: Settings, start: int, end: int, n
 
 def _renew_periods(writer: ImportWriter, history: History, start: int, end: int) -> None:
     """Those that the journal's sound now outlasts. They belong to no one import, as several may make up a day."""
+    earlier = writer.stored.of(Period, start - LONGEST_DAY_S, start)  # these may be by other hours
+    start = min([start, *(one.time for one in earlier if start < one.time + one.duration_s)])
     days = list(history.calendar.days(start, end))
     low, high = days[0].edges[0], days[-1].edges[-1]
     stale = RangeSet.of(chunk_id for chunk_id, _ in writer.imported_chunks("period", low, high))

@@ -79,11 +79,9 @@ def _extend(
         for chunk_id, records in writer.imported_chunks(series, hour, hour + SPAN_S)
     }
     stored = [record for records in found.values() for record in records]
-    windows, weather, count = (
-        {one.time: one for one in of_kind(stored, Window)},
-        list(of_kind(stored, Weather)),
-        0,
-    )
+    windows = {one.time: one for one in of_kind(stored, Window)}
+    weather = list(of_kind(stored, Weather))
+    count = 0
     for window in (one for one in new if one.time in windows):
         old, span = windows[window.time], range(window.time, window.time + WINDOW_S)
         cover = (
@@ -94,10 +92,8 @@ def _extend(
         completed = completed_window(old, window, cover, settings)
         result.without_cloud += cover is not None and completed.cloud_oktas is None
         if completed != old:
-            own, added = (
-                [one for one in weather if one.time in span],
-                list(_weather_in(window.time, file, settings)),
-            )
+            own = [one for one in weather if one.time in span]
+            added = list(_weather_in(window.time, file, settings))
             weather = [one for one in weather if one.time not in span] + completed_weather(
                 own, added, old, completed
             )

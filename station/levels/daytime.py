@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from station.config.limits import Periods
 
 Name = Literal["day", "evening", "night"]
+LONGEST_DAY_S = 25 * 3600
 NAMES: tuple[Name, ...] = ("day", "evening", "night")
 # Ldn and CNEL have fixed hours: evening from 19, night from 22 to 07.
 _FIXED_STARTS = (7 * 60, 19 * 60, 22 * 60)

@@ -181,10 +181,8 @@ class PeriodAccumulator:
         if self._count_above_db is not None and exposure and threshold_db < inf:
             from_events = min(exposure, sum(part.event_exposure for part in parts))
             record.events = sum(part.events for part in parts)
-            record.events_LAeq, record.events_share = (
-                level(from_events / valid_s),
-                round(from_events / exposure, 4),
-            )
+            record.events_LAeq = level(from_events / valid_s)
+            record.events_share = round(from_events / exposure, 4)
             record.counts = {
                 f"N{db}": sum(part.counts.get(f"N{db}", 0) for part in parts)
                 if counting.can_count(db, threshold_db)

@@ -123,10 +123,8 @@ def read_weather_file(
     label = mapped.columns["wind_speed"].label if has_wind else ""
     if (height := _HEIGHT.search(label)) and float(height[1]) != wind_height_m:
         notes.append(f"{label} names a height, but is taken to be at {wind_height_m:g} m (--wind-height)")
-    rows, stamp = (
-        TimedRows(found, options, FIRST_YEAR),
-        options.stamp or ("end" if found.is_headed_as_ends else None),
-    )
+    rows = TimedRows(found, options, FIRST_YEAR)
+    stamp = options.stamp or ("end" if found.is_headed_as_ends else None)
     times, columns = _first_of_each_time(*_read_rows(mapped, rows, table.station, notes), path, notes)
     if rows.passed_over:
         notes.append(f"{rows.passed_over} rows without a time, such as totals, were left out")

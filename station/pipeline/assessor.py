@@ -149,10 +149,8 @@ class Assessor:
         shared, until, day = self.shared, knowledge.sources.until, knowledge.day
         events = shared.sources.adopt(knowledge.sources, knowledge.corrections)
         self.stage(LimitStage).limits.correct(shared.corrections, knowledge.corrections, knowledge.suspect)
-        shared.corrections, seconds = (
-            knowledge.corrections,
-            [one for one in shared.recent if one.time >= until],
-        )
+        shared.corrections = knowledge.corrections
+        seconds = [one for one in shared.recent if one.time >= until]
         # A journal that has lost some of the day, or has taken nothing for long, knows less than the station.
         own = shared.periods.days.get(day.edges[0], Sums())
         in_journal_s = knowledge.measured.total(NAMES)[1] + sum(one.valid_s for one in seconds)

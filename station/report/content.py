@@ -42,10 +42,8 @@ def build_report(
     gc.set_threshold(20_000)  # a report has a process of its own, and reads many records that hold no cycles
     assessment = assess(journal, settings, start, end, edition)
     survey = assessment.survey
-    calibration, corrections = (
-        calibration_summary(survey, assessment.results.adjustments),
-        correction_summary(survey),
-    )
+    calibration = calibration_summary(survey, assessment.results.adjustments)
+    corrections = correction_summary(survey)
     epnl, effects = epnl_summary(survey), effect_summary(assessment)
     figures = {
         "station": settings.station.id,

@@ -78,11 +78,9 @@ def _history(axes: Axes, report: Report) -> bool:
     times = np.arange(survey.start - survey.start % step_s, survey.end + step_s, step_s)
     if step_s < HOUR_S:
         rows = survey.history.sound([(survey.start, survey.end)], longest_s=step_s)
-    cells, edges, count = (
-        rows.only(("start", "end", "flags", "valid_s", "LAeq")).in_cells(times),
-        times / 86_400,
-        len(times) - 1,
-    )
+    cells = rows.only(("start", "end", "flags", "valid_s", "LAeq")).in_cells(times)
+    edges = times / 86_400
+    count = len(times) - 1
     counted = cells.where(survey.counts(cells))
     valid_s = counted.by_cell("valid_s", count)
     missing = np.clip(1 - cells.by_cell("valid_s", count) / step_s, 0, 1)

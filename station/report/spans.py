@@ -15,10 +15,8 @@ def in_whole_days(journal: Journal, settings: Settings, span: Span, start_text: 
 
     It stays midnight where the journal lacks the rest of the last night, as a log of calendar days does.
     """
-    calendar, (first, last) = (
-        Calendar(settings.periods, settings.station.zone),
-        Tiler(Stored(journal)).extent or (0, 0),
-    )
+    calendar = Calendar(settings.periods, settings.station.zone)
+    (first, last) = Tiler(Stored(journal)).extent or (0, 0)
     start_day, end_day = day_alone(start_text), day_alone(end_text)
     start = calendar.start_of(start_day) if start_day else span[0]
     end = calendar.start_of(end_day) if end_day else span[1]

@@ -270,10 +270,8 @@ class LiveSources:
         for time in range(start, end, 60):
             if (minute := self._minutes.get(time)) and minute.valid_s.any():
                 self._add_to_day(time, minute, -1)
-                minute.division, minute.corrected = (
-                    self._divided(owners, time, minute, minute.exposure, minute.before_start),
-                    None,
-                )
+                minute.division = self._divided(owners, time, minute, minute.exposure, minute.before_start)
+                minute.corrected = None
                 if self._corrections.touching(time, time + 60):
                     exposure = minute.exposure * self._corrections.gains(time, time + 60)
                     before_start = minute.corrected_before_start or minute.before_start

@@ -103,10 +103,8 @@ def _weather(history: History, steps: Steps, start: int, end: int) -> Json:
         and (readings := list(history.stored.of(Weather, start - RECORD_S + 1, end)))
     ):
         types = {"time": np.int64, "wind_speed": np.float64, "rain": np.float64}
-        weather, duration_s = (
-            Table.of(types, [(one.time, one.wind_speed, one.rain) for one in readings]),
-            RECORD_S,
-        )
+        weather = Table.of(types, [(one.time, one.wind_speed, one.rain) for one in readings])
+        duration_s = RECORD_S
     for name in ("wind_speed", "rain"):
         sums, known_s = (
             steps.seconds(weather["time"], duration_s, one)

@@ -118,10 +118,8 @@ class Views:
 
     def events(self) -> bytes:
         span, order = self._span(), query_choice("sort", ORDERS, "time")
-        limit, offset = (
-            query_number("limit", 50, 1, MAX_EVENTS),
-            query_number("offset", 0, 0, MAX_EVENT_OFFSET),
-        )
+        limit = query_number("limit", 50, 1, MAX_EVENTS)
+        offset = query_number("offset", 0, 0, MAX_EVENT_OFFSET)
         source, above_db = request.query.getunicode("source") or None, query_number("above_db", 0, 0, 200)
         with self._context.history() as history:
             every = events_in(history, *span)

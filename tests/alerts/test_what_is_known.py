@@ -35,10 +35,8 @@ def raised(records):
 
 
 def test_two_minutes_of_night_give_only_a_lower_bound_of_lden():
-    day, evening = (
-        Share(1e5 * 43_200, 43_200, 43_200, 12 / 24),
-        Share(1e5 * 14_400, 14_400, 14_400, 4 / 24 * 10**0.5),
-    )
+    day = Share(1e5 * 43_200, 43_200, 43_200, 12 / 24)
+    evening = Share(1e5 * 14_400, 14_400, 14_400, 4 / 24 * 10**0.5)
     figure = mean_level([day, evening, Share(10**6.5 * 120, 120, 28_800, 80 / 24)])
     assert (figure.kind, figure.value) == ("lower_bound", approx(51.7, abs=0.05))
     assert (judge(figure, 60), judge(figure, 51)) == ("undecidable", "exceeded")

@@ -102,14 +102,14 @@ def test_a_correction_over_half_an_interval_gives_one_share(tmp_path):
 @pytest.mark.parametrize("restarted", [False, True])
 def test_a_correction_before_a_period_ends_reaches_its_alert(tmp_path, restarted):
     limits = [{"name": "evening", "over": "evening", "above_db": 35, "warn": False}]
-    station = Station(tmp_path, limits=[*limits, {"name": "rolling", "over": "10min", "above_db": 56.9}])
+    station = Station(tmp_path, limits=[*limits, {"name": "rolling", "over": "10min", "above_db": 56.6}])
     station.hear(NOON, [57] * 540)
     if restarted:
         station.restart()
         station.assessor.recall(station.journal.read("level"))
     station.correct(0, 540, -17)
     assert only(station.assessor.periods_so_far(), "period", name="evening")[0].LAeq == 40
-    records = station.hear(NOON + 540, [40] * 59 + [72])
+    records = station.hear(NOON + 540, [40] * 10 + [72] + [40] * 49)
     truth = approx(db((599e4 + 10**7.2) / 600), abs=0.011)
     assert raised(records) == {"evening": truth}
     assert (station.exported("period")[0]["LAeq"], station.report()["Levening"]) == (truth, truth)

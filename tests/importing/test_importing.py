@@ -139,10 +139,8 @@ def test_a_file_that_expands_too_far_is_refused(survey):
 
 
 def test_seconds_as_arrays_are_the_same_as_seconds_as_records(tmp_path):
-    times, levels = (
-        np.arange(START - 700, START + 700),
-        np.random.default_rng(1).uniform(20, 90, 1400).round(2),
-    )
+    times = np.arange(START - 700, START + 700)
+    levels = np.random.default_rng(1).uniform(20, 90, 1400).round(2)
     flags = [("imported", "overload") if time % 7 else () for time in times]
     with Journal.for_writing(tmp_path) as journal:
         journal.append(chunks.pack_seconds("100%", times, flags, {"LAeq": levels}), 0)

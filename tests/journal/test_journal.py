@@ -148,10 +148,8 @@ def prune(journal, delivered_ids, now=NOON, clock_is_right=True, free_bytes=10**
 
 
 def test_age_drops_only_delivered_seconds_and_only_by_a_trusted_clock(journal):
-    later, delivered_ids = (
-        journal._value("SELECT max(stored) FROM chunks") + 200 * 86_400,
-        RangeSet([(1, 502)]),
-    )
+    later = journal._value("SELECT max(stored) FROM chunks") + 200 * 86_400
+    delivered_ids = RangeSet([(1, 502)])
     assert prune(journal, delivered_ids, later, clock_is_right=False) == (0, list(range(10_000)))
     assert prune(journal, delivered_ids, later) == (0, list(range(5000, 10_000)))
     assert journal.series() == ["alert", "interval/60", "level"]

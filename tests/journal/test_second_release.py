@@ -18,6 +18,7 @@ from station.delivery import batches
 from station.journal import released_state
 from station.journal.store import Journal
 from station.pipeline.assessor import Assessor
+from station.records import iso_time
 from tests.support.drawn_history import command
 from tests.support.journals import copy_by_batches
 from tests.support.released import differences
@@ -43,8 +44,12 @@ def test_the_report_is_the_one_that_the_release_gave(folder, journal):
         copy_by_batches(folder, folder := folder / "copy")
         shutil.copy(RELEASED / "station.toml", folder)
     report = json.loads(command(folder / "station.toml", "report", "--format", "json"))
-    assert report["events"]["counts"].keys() == {"N60", "N65", "N70"}
-    assert differences(json.loads((RELEASED / "report.json").read_text()), report) == []
+    released = json.loads((RELEASED / "report.json").read_text())
+    # The release counted N60 across imported minutes, in which no event could be found.
+    measured = command(folder / "station.toml", "report", "--format", "json", "--from", iso_time(NOON))
+    assert json.loads(measured)["events"]["counts"] == released["events"].pop("counts")
+    assert report["events"]["counts"] == {}
+    assert differences(released, report) == []
 
 
 def test_the_records_are_those_that_the_release_exported(folder):
@@ -58,6 +63,8 @@ def test_the_records_are_those_that_the_release_exported(folder):
     }
     for record in released:
         alike = [one for one in exported if (one["kind"], one["time"]) == (record["kind"], record["time"])]
+        if "corrected" in record["flags"]:
+            record.pop("second_distribution", None)  # the release left it uncorrected
         assert min((differences(record, one) for one in alike), key=len) == []
     assert max(one["LAeq"] for one in exported if "imported" in one["flags"]) == 52
 

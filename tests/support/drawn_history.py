@@ -178,10 +178,8 @@ class DrawnHistory:
 
     def change_settings(self):
         self.kind = str(self.rng.choice(["aircraft", "road"]))
-        self.day_starts, self.count_above_db = (
-            str(self.rng.choice(["11:30", "12:00"])),
-            int(self.rng.choice([66, 70])),
-        )
+        self.day_starts = str(self.rng.choice(["11:30", "12:00"]))
+        self.count_above_db = int(self.rng.choice([66, 70]))
         self.start()
 
     def expire(self):

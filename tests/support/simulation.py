@@ -65,10 +65,8 @@ class _World:
         self.journal = Journal.for_writing(self.folder)
         without_waiting_for_the_disk(self.journal)
         state = self.journal.state()
-        self.assessor, self.delivered_ids = (
-            Assessor(self.settings, state),
-            DELIVERED_STATE.load(state) or RangeSet(),
-        )
+        self.assessor = Assessor(self.settings, state)
+        self.delivered_ids = DELIVERED_STATE.load(state) or RangeSet()
         self.sender, self.pending = BatchSender(self.journal, self.delivered_ids, self.send), []
 
     def active(self, fault):

@@ -87,10 +87,8 @@ class PeriodStage(Stage):
 
     def _add(self, second: SecondSum) -> None:
         (time, exposure, valid_s, fast_max, flags), events = second, self.settings.events
-        threshold_db, offset_db = (
-            events.fixed_threshold_db if events else inf,
-            self.shared.corrections.offset_at(time),
-        )
+        threshold_db = events.fixed_threshold_db if events else inf
+        offset_db = self.shared.corrections.offset_at(time)
         self.shared.periods.add(time, exposure, valid_s, fast_max, flags, threshold_db)
         gain, flags = energy(offset_db), [*flags, "corrected"] if offset_db else flags
         self.shared.corrected_periods.add(

@@ -2,8 +2,12 @@
 
 from itertools import groupby
 
+import numpy as np
+
 from station.assessment.survey import Survey
 from station.history.flags import has
+from station.history.sound import Sound
+from station.history.table import Mask
 from station.history.thresholds import setups_in
 from station.records import Correction, Import, as_dict, iso_time
 from station.report.sections import Json
@@ -24,11 +28,13 @@ def correction_summary(survey: Survey) -> Json:
         if one.content == "recording" and survey.start < one.time + one.duration_s
     ]
 
-    # An imported recording passes through the station's own meter, and gets its corrections.
-    rows, is_from_a_log = survey.rows, has(survey.rows, "imported")
-    for start, end in recordings:
-        is_from_a_log &= (rows["end"] <= start) | (end <= rows["start"])
-    imported_s = float(rows["valid_s"] @ (is_from_a_log & survey.counts(rows)))
+    def is_from_a_log(rows: Sound) -> Mask:
+        """An imported recording passes through the station's own meter, and gets its corrections."""
+        apart = [(rows["end"] <= start) | (end <= rows["start"]) for start, end in recordings]
+        return np.asarray(np.all([has(rows, "imported"), *apart], axis=0))
+
+    rows = survey.rows
+    imported_s = float(rows["valid_s"] @ (is_from_a_log(rows) & survey.counts(rows)))
     only_logs = imported_s > 0 and survey.valid_s - imported_s <= 0.5 and not recordings
     setups = [] if only_logs else setups_in(survey.history.stored, survey.start, survey.end)
     applied = []
@@ -38,15 +44,9 @@ def correction_summary(survey: Survey) -> Json:
     for one, following in zip(applied, [*applied[1:], {"from": iso_time(survey.end)}], strict=False):
         one["to"] = following["from"]
     first = max(survey.start, setups[0].time) if setups else survey.end
-    earlier = survey.history.tiler.tiles(survey.start, first) if not is_from_a_log.all() else ()
-    unrecorded = any(
-        one.valid_s
-        and (
-            "imported" not in one.record.flags
-            or any(low < one.end and one.start < high for low, high in recordings)
-        )
-        for one in earlier
-    )
+    whole = rows.where(rows["end"] <= first)
+    rest = survey.history.sound([(int(whole["end"].max(initial=survey.start)), first)])
+    unrecorded = any(own["valid_s"] @ ~is_from_a_log(own) for own in (whole, rest))
     in_force = survey.history.corrections.touching(survey.start, survey.end)
     made = [
         one

@@ -16,10 +16,8 @@ from station.report.sections import Json
 
 def event_summary(survey: Survey) -> Json:
     events, counted = survey.events, survey.counted_events
-    is_in_counted_time, numbers = (
-        survey.leave_out.counts(events),
-        numbers_above(survey, counted, survey.start, survey.end),
-    )
+    is_in_counted_time = survey.leave_out.counts(events)
+    numbers = numbers_above(survey, counted, survey.start, survey.end)
     return {
         "count": len(counted),
         "gusts_left_out": int((is_in_counted_time & ~events["counts"]).sum()),

@@ -38,10 +38,8 @@ def never_measured(assessment: Assessment) -> DailyHours:
 def _coverage(assessment: Assessment) -> Json:
     """The share of each local hour of each weekday that verdicts can use, and the hours that they never can."""
     hours = assessment.survey.hours
-    valid_s, place = (
-        assessment.results.hourly.amounts("all").valid_s * hours.inside,
-        24 * hours.weekday + hours.minute // 60,
-    )
+    valid_s = assessment.results.hourly.amounts("all").valid_s * hours.inside
+    place = 24 * hours.weekday + hours.minute // 60
     valid, whole = (
         np.bincount(place, one, 7 * 24).reshape(7, 24).tolist()
         for one in (valid_s, hours.length_s * hours.inside)

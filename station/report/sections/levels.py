@@ -131,10 +131,8 @@ def _levels(survey: Survey) -> Json:
 
 def _intermittency(survey: Survey) -> Json:
     """The ratio is null where the data is coarser than a second."""
-    seconds, levels_db = (
-        unpack_counts(survey.total["seconds"]),
-        LOWEST_LEVEL_DB + np.arange(percentiles.CLASSES) / 10,
-    )
+    seconds = unpack_counts(survey.total["seconds"])
+    levels_db = LOWEST_LEVEL_DB + np.arange(percentiles.CLASSES) / 10
     if not seconds.sum() >= NEARLY_ALL * survey.valid_s > 0:
         return {"IR": None, "IR_estimated_share": None}
     estimated_share = survey.total["estimated_s"].sum() / survey.valid_s
