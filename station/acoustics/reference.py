@@ -36,7 +36,11 @@ def run_detectors(
         for share, reading in zip(kept, start, strict=True)
     )
     trace[:] = np.append(start[0], fast)[np.arange(1, len(trace) + 1) * len(samples) // len(trace)]
-    return (fast[-1], fast.min(), fast.max()), (slow[-1], slow.min(), slow.max())
+    return _reading(fast), _reading(slow)
+
+
+def _reading(squares: Floats) -> Reading:
+    return float(squares[-1]), float(squares.min()), float(squares.max())
 
 
 def peak_square(samples: Floats) -> float:

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct
 
 from station.config.limits import Limit, Weekday
+from station.levels.daytime import NAMES
 from station.levels.periods import Sums
 from station.rating.verdicts import Figure, judge
 from station.records import Alert, rounded
@@ -78,7 +79,7 @@ def subject_of(limit: Limit, source_kind: str | None = None) -> str:
         what += f" of {source} noise"
     if limit.over is None or limit.quantity in ("Lden", "Ldn", "CNEL"):
         return what
-    return f"{what} over {'the ' * (limit.over in ('day', 'evening', 'night'))}{limit.over}"
+    return f"{what} over the {limit.over}" if limit.over in NAMES else f"{what} over {limit.over}"
 
 
 class Episodes:

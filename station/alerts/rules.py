@@ -145,8 +145,8 @@ class LevelRule:
             self.limit.quantity.startswith("LA")
             and correct_for_residual(figure.value, residual_db).upper_bound
         )
-        lead = "That is all sound. " * (self.limit.of == "all")
-        return f"{lead}Residual sound is within 3 dB, so the source alone may be quieter." * is_close
+        remark = "Residual sound is within 3 dB, so the source alone may be quieter." if is_close else ""
+        return f"That is all sound. {remark}" if remark and self.limit.of == "all" else remark
 
 
 class SourceLevelRule(LevelRule):

@@ -131,12 +131,14 @@ class Edition2017:
         return Term(weather_db, "favourable", (), ("favourable_weather", "weather_classes"))
 
     def budget(self, measured: float, residual: float | None, terms: dict[str, Term]) -> dict[str, Term]:
-        terms = terms | {"position": self.position}
-        own = {name: term.u_db or 0.0 for name, term in terms.items()}
-        found = budget_2017.budget(
-            residual_2017.correct(measured, residual), meter=own.pop("instrument"), **own
-        )
-        return {name: terms[name]._replace(coefficient=one.coefficient) for name, one in found.items()}
+        corrected = residual_2017.correct(measured, residual)
+        return {
+            "instrument": terms["instrument"]._replace(coefficient=corrected.measured_coefficient),
+            "source": terms["source"],
+            "weather": terms["weather"],
+            "position": self.position,
+            "residual": terms["residual"]._replace(coefficient=corrected.residual_coefficient),
+        }
 
     def _percentiles_apply(self) -> bool:
         settings = self._settings

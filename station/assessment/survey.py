@@ -45,6 +45,10 @@ class Survey:
                     self._add(some.rows, some.totals)
                     windows.append(some.windows)
                 some.rows.columns.pop("division", None)
+                if self.settings.source_kind is None:
+                    some.rows.columns.pop(
+                        "has_evidence", None
+                    )  # on a source that the settings no longer name
                 rows.append(some.rows)
                 events.append(some.events)
         self.all_rows, self.all_events = Sound.joined(rows), Table.joined(events)

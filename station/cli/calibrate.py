@@ -194,7 +194,7 @@ def _await(look: Callable[[], Json], done: Callable[[Json], object], timeout_s: 
                 if state["tone_db"] is None
                 else f"{state['tone_db']:.2f} dB"
             )
-            line = f"  {reading} at {state['tone_hz']:.0f} Hz" + ", CLIPPING" * state["overload"]
+            line = f"  {reading} at {state['tone_hz']:.0f} Hz" + (", CLIPPING" if state["overload"] else "")
         if line != shown:
             click.echo(line, err=True)
         shown = line

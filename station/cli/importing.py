@@ -13,18 +13,12 @@ from station.config.settings import Settings
 from station.errors import StationError
 from station.records import Import, iso_time
 
-
-def _log_options(command: Any) -> Any:
-    for option in (
-        options.log_times,
-        click.option(
-            "--step", type=options.Number(0.01, 3600), metavar="SECONDS", help="How long a row lasts."
-        ),
-        options.stamp,
-        options.log_table,
-    ):
-        command = option(command)
-    return command
+_log_options = options.together(
+    options.log_times,
+    click.option("--step", type=options.Number(0.01, 3600), metavar="SECONDS", help="How long a row lasts."),
+    options.stamp,
+    options.log_table,
+)
 
 
 @click.command("import")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import reduce
 from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -97,65 +98,54 @@ wind_height = click.option(
 )
 
 
-def span(command: Callable[..., Any]) -> Callable[..., Any]:
-    command = click.option("--to", "end", metavar="TIME", help="The span's end, which is not included.")(
-        command
-    )
-    return click.option(
+def together(*options: Decorator) -> Decorator:
+    """Several options as one. The last is listed first."""
+    return lambda command: reduce(lambda own, option: option(own), options, command)
+
+
+span = together(
+    click.option("--to", "end", metavar="TIME", help="The span's end, which is not included."),
+    click.option(
         "--from",
         "start",
         metavar="TIME",
         help="The span's start, as in 2026-06-01T12:00. Local unless it has a zone.",
-    )(command)
+    ),
+)
+stamp = click.option(
+    "--stamp", type=click.Choice(["start", "middle", "end"]), help="Which moment of a log's row its time is."
+)
 
 
-def stamp(command: Callable[..., Any]) -> Callable[..., Any]:
-    return click.option(
-        "--stamp",
-        type=click.Choice(["start", "middle", "end"]),
-        help="Which moment of a log's row its time is.",
-    )(command)
+log_times = together(
+    click.option("--time-column", metavar="NAME", help="The log's time column, or DATE+TIME for two."),
+    click.option(
+        "--date",
+        "first_day",
+        type=click.DateTime(["%Y-%m-%d"]),
+        metavar="YYYY-MM-DD",
+        help="The day of the first row, for a log that has only times of day.",
+    ),
+    click.option(
+        "--date-order",
+        type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
+        help="The order of day, month and year, where the log leaves it open.",
+    ),
+    click.option("--timezone", metavar="ZONE", help="The zone of the log's times. Left out: the station's."),
+)
 
 
-def log_times(command: Callable[..., Any]) -> Callable[..., Any]:
-    for option in (
-        click.option("--time-column", metavar="NAME", help="The log's time column, or DATE+TIME for two."),
-        click.option(
-            "--date",
-            "first_day",
-            type=click.DateTime(["%Y-%m-%d"]),
-            metavar="YYYY-MM-DD",
-            help="The day of the first row, for a log that has only times of day.",
-        ),
-        click.option(
-            "--date-order",
-            type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
-            help="The order of day, month and year, where the log leaves it open.",
-        ),
-        click.option(
-            "--timezone", metavar="ZONE", help="The zone of the log's times. Left out: the station's."
-        ),
-    ):
-        command = option(command)
-    return command
-
-
-def log_table(command: Callable[..., Any]) -> Callable[..., Any]:
-    for option in (
-        click.option(
-            "--column",
-            "columns",
-            multiple=True,
-            metavar="HEADING=QUANTITY[:UNIT]",
-            help="What a column of the log holds, as in 'Speed=wind_speed:km/h'. A heading alone is LAeq. Repeatable.",
-        ),
-        click.option("--sheet", metavar="NAME", help="The workbook's sheet that holds the log."),
-        click.option(
-            "--station", metavar="NAME", help="The one to read, where a log holds several stations."
-        ),
-    ):
-        command = option(command)
-    return command
+log_table = together(
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="HEADING=QUANTITY[:UNIT]",
+        help="What a column of the log holds, as in 'Speed=wind_speed:km/h'. A heading alone is LAeq. Repeatable.",
+    ),
+    click.option("--sheet", metavar="NAME", help="The workbook's sheet that holds the log."),
+    click.option("--station", metavar="NAME", help="The one to read, where a log holds several stations."),
+)
 
 
 def table_options(given: dict[str, Any]) -> "TableOptions":

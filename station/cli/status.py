@@ -12,7 +12,7 @@ def print_status(out: TextIO, status: dict[str, Any], form: str) -> None:
     latest = status["latest"]
     level, check, window = (latest.get(kind) for kind in ("level", "check", "window"))
     rows = {
-        "station": status["station"] + " (SIMULATED)" * status["simulated"],
+        "station": status["station"] + (" (SIMULATED)" if status["simulated"] else ""),
         "microphone": status["microphone"] or "opening",
         "full scale": status["sensitivity"],
         "level": _level(level) if level else "none yet",
@@ -53,7 +53,9 @@ def _level(level: dict[str, Any]) -> str:
 
 def _check(check: dict[str, Any], in_doubt: bool) -> str:
     is_mended = check["outcome"] == "failed" and not in_doubt
-    return f"{check['time']}: {check['message']}" + " The full scale has been set anew since." * is_mended
+    return f"{check['time']}: {check['message']}" + (
+        " The full scale has been set anew since." if is_mended else ""
+    )
 
 
 def _sensor(name: str, age_s: float | None) -> str:

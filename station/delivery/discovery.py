@@ -99,7 +99,7 @@ def discovery_messages(settings: Settings, prefix: str) -> dict[str, bytes]:
     for entity in _entities(settings):
         key = entity.name.lower().replace(" ", "_")
         # Home Assistant reads "None" as unknown, and ignores an empty result for a numeric sensor.
-        value = entity.value or f"value_json.{entity.field}" + "[:255]" * (entity.field == "message")
+        value = entity.value or f"value_json.{entity.field}" + ("[:255]" if entity.field == "message" else "")
         if entity.kind == "level":
             value = f"None if 'calibration' in value_json.flags else {value}"
         state_class = "measurement_angle" if entity.device_class == "wind_direction" else "measurement"

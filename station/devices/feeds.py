@@ -48,7 +48,9 @@ class RefusedRequestError(StationError):
     """A server has answered with an error, and perhaps with the time to wait before asking again."""
 
     def __init__(self, status: int, retry_after: str | None) -> None:
-        super().__init__(f"the URL answers {status}{', too many requests' * (status == 429)}.")
+        super().__init__(
+            "the URL answers 429, too many requests." if status == 429 else f"the URL answers {status}."
+        )
         self.retry_after_s = 0.0
         with suppress(ValueError, OverflowError):
             wait = (retry_after or "0").strip()

@@ -11,7 +11,6 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 from station.acoustics.corrections import position_warnings
 from station.acoustics.filters import HAS_KERNEL
@@ -27,7 +26,7 @@ from station.devices.actuators import switch_for
 from station.devices.adsb import AdsbFeed
 from station.devices.cloud import CloudFeed
 from station.doctor.microphone_trial import MicrophoneTrial
-from station.doctor.sensor_trials import try_sensors, try_tagger
+from station.doctor.sensor_trials import Finding, try_sensors, try_tagger, wait_until
 from station.errors import StationError, hide_logins
 from station.journal.store import FILE_NAME, Journal
 from station.pipeline.audio_pipeline import CHECKS_STATE
@@ -36,14 +35,6 @@ from station.runtime import clock
 from station.runtime.control_socket import Json, ask
 
 WAIT_S = 5
-
-
-class Finding(NamedTuple):
-    """The outcome of trying one part."""
-
-    part: str
-    state: Literal["ok", "note", "FAIL"]
-    message: str
 
 
 Trial = Callable[[Settings], Iterator[Finding]]
@@ -70,7 +61,7 @@ def _findings(settings: Settings) -> Iterator[Finding]:
         trials |= {"full scale": _full_scale, "disk": _disk}
     elif not is_bridge_only:
         trials |= {"microphone": _microphone, "full scale": _full_scale, "calibration": _past_checks}
-        trials |= {"actuator": _actuator, "sensors": _sensors, "tagger": _tagger}
+        trials |= {"actuator": _actuator, "sensors": try_sensors, "tagger": try_tagger}
         trials |= {"disk": _disk, "journal": _journal}
     trials |= {
         "filters": _filters,
@@ -184,14 +175,6 @@ def _full_scale(settings: Settings) -> Iterator[Finding]:
         yield Finding("position", "note", f"Annex B: {warning}.")
 
 
-def _sensors(settings: Settings) -> Iterator[Finding]:
-    return (Finding(*outcome) for outcome in try_sensors(settings))
-
-
-def _tagger(settings: Settings) -> Iterator[Finding]:
-    return (Finding(*outcome) for outcome in try_tagger(settings))
-
-
 def _disk(settings: Settings) -> Iterator[Finding]:
     folder = Path(settings.station.data_dir)
     existing = next(path for path in (folder, *folder.parents) if path.exists())
@@ -280,7 +263,7 @@ def _broker(settings: Settings) -> Iterator[Finding]:
     )
     connection.start()
     try:
-        _wait(lambda: connection.problem != "not connected yet", 2 * WAIT_S)
+        wait_until(lambda: connection.problem != "not connected yet", 2 * WAIT_S)
         if connection.problem:
             raise StationError(
                 f"{connection.address}: {connection.problem}. Check url under [mqtt], and that the broker runs."
@@ -321,9 +304,3 @@ def _notify(settings: Settings) -> Iterator[Finding]:
         yield Finding(
             "notify", "ok", f"{len(targets)} URLs are well formed. `station test-alert` tries them."
         )
-
-
-def _wait(done: Callable[[], bool], timeout_s: float) -> None:
-    deadline = time.monotonic() + timeout_s
-    while not done() and time.monotonic() < deadline:
-        time.sleep(0.05)

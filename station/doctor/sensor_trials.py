@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,10 +22,17 @@ from station.weather.readings import Reading
 
 WAIT_S = 15
 _WATCH_WIND_S = 2
-Outcome = tuple[str, Literal["ok", "note", "FAIL"], str]  # the part, its state and a message
 
 
-def try_sensors(settings: Settings) -> Iterator[Outcome]:
+class Finding(NamedTuple):
+    """The outcome of trying one part."""
+
+    part: str
+    state: Literal["ok", "note", "FAIL"]
+    message: str
+
+
+def try_sensors(settings: Settings) -> Iterator[Finding]:
     readings: list[Reading] = []
     ports, topics = ports_of(settings.weather, readings.append), topics_of(settings.weather, readings.append)
     _listen(settings, ports, topics, readings)
@@ -36,14 +43,14 @@ def try_sensors(settings: Settings) -> Iterator[Outcome]:
         own = [reading for reading in readings if reading.sensor == index]
         if own:
             values = {quantity: round(value, 2) for one in own for quantity, value in one.values.items()}
-            yield name, "ok", f"{group.name}: {values}"
+            yield Finding(name, "ok", f"{group.name}: {values}")
             if {one.values["wind_speed"] for one in own if "wind_speed" in one.values} == {0}:
-                yield name, "note", "It reads 0 m/s. Unless the air is still, its cups are stuck."
+                yield Finding(name, "note", "It reads 0 m/s. Unless the air is still, its cups are stuck.")
         else:
             may_be_slow = sensor.topic and not group.problem and not group.has_spoken(index)
-            yield name, "note" if may_be_slow else "FAIL", f"{group.name}: {group.diagnosis(index)}."
+            yield Finding(name, "note" if may_be_slow else "FAIL", f"{group.name}: {group.diagnosis(index)}.")
     for name, message in _still_stuck(settings, readings).items():
-        yield name, "FAIL", message
+        yield Finding(name, "FAIL", message)
 
 
 def _listen(
@@ -61,7 +68,7 @@ def _listen(
         for topic in topics:
             connection.subscribe(topic.name, topic.on_message)
         connection.start()
-    _wait(all_are_decided, WAIT_S)
+    wait_until(all_are_decided, WAIT_S)
     if any("wind_speed" in one.values or "wind_direction" in one.values for one in readings):
         time.sleep(_WATCH_WIND_S)
     for worker in workers:
@@ -82,15 +89,15 @@ def _still_stuck(settings: Settings, readings: list[Reading]) -> dict[str, str]:
     return {}
 
 
-def _wait(done: Callable[[], bool], timeout_s: float) -> None:
+def wait_until(done: Callable[[], bool], timeout_s: float) -> None:
     deadline = time.monotonic() + timeout_s
     while not done() and time.monotonic() < deadline:
         time.sleep(0.05)
 
 
-def try_tagger(settings: Settings) -> Iterator[Outcome]:
+def try_tagger(settings: Settings) -> Iterator[Finding]:
     if settings.tagger:
         model = model_path_of(settings)
         with closing(TaggerProcess(model)) as tagger:
             tagger.tag(0, 16_000, np.zeros(16_000, np.float32))
-        yield "tagger", "ok", f"{model} runs."
+        yield Finding("tagger", "ok", f"{model} runs.")

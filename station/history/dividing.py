@@ -117,11 +117,17 @@ def sound_by_second(tiles: list[Tile], events: list[Event], start: int, end: int
     is_free = exposure == 0
     is_free |= np.bincount(tile_at, is_free, len(room))[tile_at] == 0  # in a tile that events fill
     free_s = np.bincount(tile_at, is_free, len(room))
-    # What a loud event leaves of a record may be less than their rounding. Within that, its L90 knows better.
+    # What a loud event leaves of a record may be less than their rounding. Within that, go by its L90.
     for tile in tiles:
-        first = tile.start - start
-        if room[first] < whole[first] and (quiet_db := getattr(tile.record, "L90", None)) is not None:
-            quiet, slack = energy(quiet_db) * free_s[first] * valid_s[first], _ROUNDING * whole[first]
+        first, levels = (
+            tile.start - start,
+            tile.record.distribution if isinstance(tile.record, Interval) else None,
+        )
+        if levels and room[first] < whole[first]:
+            quiet_db = (
+                levels.from_db + np.searchsorted(np.cumsum(levels.counts), 0.1 * sum(levels.counts)) / 10
+            )
+            quiet, slack = energy(float(quiet_db)) * free_s[first] * valid_s[first], _ROUNDING * whole[first]
             room[first] = min(max(quiet, room[first] - slack), room[first] + slack)
     return exposure + is_free * room[tile_at] / free_s[tile_at], valid_s
 

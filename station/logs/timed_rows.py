@@ -96,7 +96,11 @@ class TimedRows:
         zone = f"{self._zone} ({self._zone_origin})" if self._used_zone else "as each time states it"
         order = f"; dates: {self._order}, as the rows run on through midnight (--date-order)"
         days = f"; dates: from {self._first_day} on (--date)" if self._first_day else ""
-        years = f"; dates: {self._order}, with a year of two digits (--date-order)" * self._has_short_years
+        years = (
+            f"; dates: {self._order}, with a year of two digits (--date-order)"
+            if self._has_short_years
+            else ""
+        )
         return zone + (order if self._order_is_from_midnight else years) + days
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 
+from station.ranges import RangeSet
 from station.records import Gap, Record
 
 _MAX_SPANS = 32
@@ -61,13 +62,8 @@ def uncovered(span: Span, covers: Iterable[Span]) -> Iterator[Span]:
 
 
 def _merged(spans: list[Span]) -> list[Span]:
-    merged: list[Span] = []
-    for start, end in sorted(spans):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
-        else:
-            merged.append((start, end))
-    return merged
+    joined = RangeSet().update((start, end - 1) for start, end in spans)
+    return [(first, last + 1) for first, last in joined.ranges]
 
 
 def _shortened(spans: list[Span]) -> list[Span]:

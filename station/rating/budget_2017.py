@@ -1,31 +1,18 @@
 """The uncertainty of a measurement after ISO 1996-2:2017 (clause 4, annex F), and of repeats (10.5)."""
 
-from collections.abc import Mapping, Sequence
-from math import hypot, log10, sqrt
+from collections.abc import Sequence
+from math import log10, sqrt
 from statistics import fmean, stdev
 from typing import NamedTuple
 
 from station.acoustics.decibels import energy
-from station.rating.residual_2017 import Corrected
 
 CLASS_1_METER_DB = 0.5
 CLASS_2_METER_DB = 1.5  # †
-ROAD_SPREAD_DB = 10.0  # C for mixed road traffic
 EVENT_SPREAD_DB = {"rail": 10.0, "aircraft": 4.0}  # † C for trains and aircraft of all kinds
 FAVOURABLE_WEATHER_DB = 2.0  # † u_met up to that distance
 FAVOURABLE_WEATHER_REACH_M = 400.0  # †
 WEATHER_FREE_RATIO = 0.1  # † of the heights to the distance, from which the weather may be ignored
-
-
-class Term(NamedTuple):
-    """One input of the budget."""
-
-    uncertainty_db: float  # u, a standard uncertainty
-    coefficient: float = 1.0  # c, the result's sensitivity to the input
-
-    @property
-    def product_db(self) -> float:
-        return self.coefficient * self.uncertainty_db
 
 
 class Repeats(NamedTuple):
@@ -48,24 +35,6 @@ def favourable_weather_db(distance_m: float) -> float:
 
 def weather_matters(source_height_m: float, microphone_height_m: float, distance_m: float) -> bool:
     return (source_height_m + microphone_height_m) / distance_m < WEATHER_FREE_RATIO
-
-
-def budget(
-    corrected: Corrected, *, meter: float, source: float, weather: float, position: float, residual: float
-) -> dict[str, Term]:
-    """Each standard uncertainty with its sensitivity coefficient."""
-    return {
-        "instrument": Term(meter, corrected.measured_coefficient),
-        "source": Term(source),
-        "weather": Term(weather),
-        "position": Term(position),
-        "residual": Term(residual, corrected.residual_coefficient),
-    }
-
-
-def combined_db(terms: Mapping[str, Term]) -> float:
-    """u."""
-    return hypot(*(term.product_db for term in terms.values()))
 
 
 def repeats(levels_db: Sequence[float]) -> Repeats:

@@ -36,7 +36,6 @@ from station.sources.division import (
     set_interval_sources,
     set_period_sources,
 )
-from station.sources.live import SavedSources
 from station.weather.air import Air, AirMean
 from station.weather.mast import describe_air
 from station.weather.readings import CloudReport, Reading
@@ -75,7 +74,7 @@ def write_history(settings: Settings, now: int, days: int, minutes_for_days: int
                 journal.append(chunks.pack(assessor.stamp(past.day(start, step_s, events, marks))), now)
                 if marks:
                     resident.teach(start + 86_400)
-            assessor.shared.sources.restore(SavedSources(days=past.parts), detailed)
+            assessor.shared.sources.restore({}, past.parts, detailed)
             assessor.shared.corrected_periods.days = deepcopy(assessor.shared.periods.days)
             assessor.observe(resident.model)
             for limits in ((), settings.limits):  # anew, so that they know the period so far

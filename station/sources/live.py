@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from math import nan
 
 import numpy as np
-from msgspec import Struct
 
 from station.acoustics.decibels import Floats
 from station.levels.corrections import Corrections
@@ -46,13 +45,6 @@ class StoredSources:
     claims: list[Claim]  # of the last `WEIGHTS_S`
     minutes: dict[int, Division]  # of the day under way and of the last `HELD_S`, by their start
     corrected_minutes: dict[int, Division]  # those of them that corrections touch
-
-
-class SavedSources(Struct):
-    """The divisions that a restart goes on from."""
-
-    minutes: dict[int, Division] = {}
-    days: dict[int, Parts] = {}  # by their start; they include the minutes
 
 
 @dataclass
@@ -217,15 +209,16 @@ class LiveSources:
         self.fill(record)
         self._closed.append(record)
 
-    def saved(self) -> SavedSources:
+    def saved(self) -> tuple[dict[int, Division], dict[int, Parts]]:
+        """The minutes of the open hour, and the days, which include them."""
         self.catch_up()
         hour = (self._next_time - 1) // 3600 * 3600
         minutes = {start: one.division for start, one in self._minutes.items() if start >= hour}
-        return SavedSources(minutes, self._days)
+        return minutes, self._days
 
-    def restore(self, saved: SavedSources, next_time: int) -> None:
-        self._minutes = {start: _Minute(division, division) for start, division in saved.minutes.items()}
-        self._days, self._corrected_days = saved.days, deepcopy(saved.days)
+    def restore(self, minutes: dict[int, Division], days: dict[int, Parts], next_time: int) -> None:
+        self._minutes = {start: _Minute(division, division) for start, division in minutes.items()}
+        self._days, self._corrected_days = days, deepcopy(days)
         self._next_time = self._divided_until = next_time
 
     def _sources_of(self, interval: Interval) -> IntervalSources:

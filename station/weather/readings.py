@@ -50,7 +50,7 @@ class Cover:
 
     def __str__(self) -> str:
         amount = f"{self.least}/8" if self.least == self.most else f"{self.least}/8 to {self.most}/8"
-        return f"{amount} {'thick ' * self.thick}cloud"
+        return f"{amount} thick cloud" if self.thick else f"{amount} cloud"
 
 
 def is_plausible(quantity: str, value: float) -> bool:

@@ -144,7 +144,7 @@ def _by_table(
     favourable = outcomes.pop()
     need = (max if favourable else min)(needs, key=lambda need: need.component)
     window.required_component = need.component
-    wanted = f"{'over ' * need.strictly_above}{need.component:.1f} needed"
+    wanted = f"over {need.component:.1f} needed" if need.strictly_above else f"{need.component:.1f} needed"
     if need.speed_above is not None:
         wanted += f"; speed {_figure(wind.speed)} m/s, over {need.speed_above:.1f} needed"
     return "favourable" if favourable else "unfavourable", f"{opening}, {wanted}"

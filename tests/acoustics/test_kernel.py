@@ -9,11 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from station.acoustics import filters, meter, reference
+from station.acoustics.audio import AudioSecond
 from station.acoustics.bands import band_pass
 from station.acoustics.filters import LANES, FilterGroup
 from station.acoustics.meter import Meter
 from station.acoustics.weightings import a_weighting
-from tests.support.sound import db, noise, sine
+from station.pipeline.audio_pipeline import Pipeline
+from station.recordings.responses import read_corrections
+from tests.support.sound import NOON, db, noise, settings_of, sine
 
 RATES = [16_000, 22_050, 32_000, 44_100, 48_000, 88_200, 96_000, 192_000]
 
@@ -99,3 +102,10 @@ def test_silence_after_a_click_leaves_no_denormal_number():
 def test_the_kernel_refuses_arrays_that_it_would_overrun(samples, outputs, error):
     with pytest.raises(error):
         FilterGroup([]).run(samples, outputs, np.zeros(LANES))
+
+
+def test_a_station_without_the_kernel_can_save_its_state():
+    with on_the_reference():
+        pipeline = Pipeline(settings := settings_of(), read_corrections(settings))
+        pipeline.process(AudioSecond(NOON, 48_000, noise(70, 1)))
+    assert pipeline.assessor.state()["continuity"]

@@ -3,13 +3,13 @@
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 
-from station.simulation.history import write_history
-from station.simulation.site import demo_settings
+from tests.support.commands import ROOT
 from tests.support.site import Site
 
 
@@ -57,17 +57,33 @@ def timed(*command):
     return time.monotonic() - began, peak
 
 
-def copy_simulated_year(folder):
-    """A year of the simulated site with every minute of it. Returns its end.
+_WRITE_YEAR = """
+import sys
+from pathlib import Path
+from station.simulation.history import write_history
+from station.simulation.site import demo_settings
+folder = Path(sys.argv[1])
+write_history(demo_settings(None, folder, folder), int(sys.argv[2]), 365, minutes_for_days=365)
+"""
+
+
+def copy_simulated_year(folder, code=ROOT):
+    """A year of the simulated site with every minute of it, as the code in that folder writes it. Returns its end.
 
     Making it takes minutes, so it is kept for the other benchmarks of the same hour.
     """
-    kept = Path(tempfile.gettempdir()) / "noise-station-benchmark-year"
+    kept = Path(tempfile.gettempdir()) / f"noise-station-benchmark-year-{code.name}"
     made = kept / "made"
     if not made.exists() or time.time() - int(made.read_text()) > 3600:
         shutil.rmtree(kept, ignore_errors=True)
-        now = int(time.time())
-        write_history(demo_settings(None, kept, kept), now, 365, minutes_for_days=365)
-        made.write_text(str(now))
+        now = str(int(time.time()))
+        subprocess.run([sys.executable, "-c", _WRITE_YEAR, kept, now], cwd=code, check=True)
+        made.write_text(now)
     shutil.copytree(kept, folder, dirs_exist_ok=True)
     return int(made.read_text())
+
+
+def without_nulls(value):
+    if isinstance(value, dict):
+        return {key: without_nulls(own) for key, own in value.items() if own is not None}
+    return [without_nulls(own) for own in value] if isinstance(value, list | tuple) else value

@@ -67,7 +67,7 @@ def main():
                 f"{name}: {statistics.median(own):.0f} ms, a ratio of {statistics.median(own) / baseline:.2f}"
             )
         with closing(sqlite3.connect(site.data / FILE_NAME)) as cache:
-            days = cache.execute("SELECT count(*) FROM days").fetchone()[0]
+            days = cache.execute("SELECT count(DISTINCT day) FROM parts").fetchone()[0]
         size_mb = (site.data / FILE_NAME).stat().st_size / 1e6
         print(
             f"the daemon grew by {peak_mb(demo.process.pid) - before_mb:.1f} MB; {days} summaries take {size_mb:.1f} MB"

@@ -12,17 +12,11 @@ from station.config.services import InfluxDb
 from station.journal.store import Journal
 from station.records import Health, iso_time
 from station.simulation.site import demo_settings
-from tests.benchmarks.measuring import copy_simulated_year, scratch_site, timed
+from tests.benchmarks.measuring import copy_simulated_year, scratch_site, timed, without_nulls
 from tests.support import dashboards
 from tests.support.commands import STATION, settings_file
 
 BOARDS = ("station", "events", "weather", "health", "fleet")
-
-
-def without_nulls(value):
-    if isinstance(value, dict):
-        return {key: without_nulls(own) for key, own in value.items() if own is not None}
-    return [without_nulls(own) for own in value] if isinstance(value, list | tuple) else value
 
 
 def main():

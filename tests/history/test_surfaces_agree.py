@@ -15,7 +15,16 @@ from station.journal import chunks
 from station.records import Period, iso_time
 from tests.support.commands import settings_file
 from tests.support.drawn_history import command
-from tests.support.journals import DAY, HOUR, MONDAY, copy_by_batches, flight, intervals, store
+from tests.support.journals import (
+    DAY,
+    HOUR,
+    MONDAY,
+    copy_by_batches,
+    expire_seconds,
+    flight,
+    intervals,
+    store,
+)
 from tests.support.page import Page
 from tests.support.sound import NOON, db, only, steady
 from tests.support.sources import NOW, Run, levels_with, sky
@@ -272,3 +281,21 @@ def test_without_an_evening_there_is_no_lden(tmp_path, edition):
     assert {(one["outcome"], *one["need_codes"]) for one in figures["limits"][0]["answers"].values()} == {
         ("undecidable", "an_evening")
     }
+
+
+def test_a_quiet_road_keeps_its_level_when_a_loud_event_is_marked_after_its_seconds_have_gone(tmp_path):
+    station = Station(tmp_path, source={"kind": "road"})
+    station.hear(NOON, levels_with(600, (80, 20, 95)))
+    expire_seconds(station.journal)
+    station.run("mark", iso_time(NOON + 80), iso_time(NOON + 100), "dog")
+    assert station.report()["source"]["LAeq"] == approx(40, abs=0.02)
+
+
+def test_settings_that_name_no_source_give_a_report_of_all_sound(tmp_path):
+    station = Station(tmp_path)
+    station.hear(NOON, levels_with(600, (100, 20, 80)))
+    station.run("mark", iso_time(NOON + 100), iso_time(NOON + 120), "aircraft")
+    del station.sections["source"]
+    station.configure()
+    assert station.report()["occurred_source"] is None
+    assert "set kind under [source]" in station.run("report")

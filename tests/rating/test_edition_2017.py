@@ -2,7 +2,7 @@
 
 import pytest
 
-from station.rating import budget_2017, facade_2017, long_term, residual_2017
+from station.rating import budget_2017, facade_2017, long_term, residual_2017, uncertainty
 from station.rating.long_term import Estimate
 
 # Period, class, share, L′, u′, Lres, u_res, and the expected Lk, uk, cL and cp.
@@ -29,19 +29,16 @@ def cells_of(period):
 
 def test_the_published_budget_of_an_hour_by_a_road():
     corrected = residual_2017.correct(58, 50)
-    terms = budget_2017.budget(
-        corrected,
-        meter=budget_2017.CLASS_1_METER_DB,
-        source=budget_2017.source_db(budget_2017.ROAD_SPREAD_DB, 1000),
-        weather=budget_2017.favourable_weather_db(100),
-        position=facade_2017.uncertainty_db("flush"),
-        residual=2,
-    )
+    terms = [
+        corrected.measured_coefficient * budget_2017.CLASS_1_METER_DB,
+        uncertainty.road_traffic_term_db(1000),
+        budget_2017.favourable_weather_db(100),
+        facade_2017.uncertainty_db("flush"),
+        corrected.residual_coefficient * 2,
+    ]
     assert corrected.level == pytest.approx(57.25, abs=0.005)
-    assert [term.product_db for term in terms.values()] == pytest.approx(
-        [0.59, 0.32, 2, 0.4, 0.38], abs=0.005
-    )
-    assert budget_2017.combined_db(terms) == pytest.approx(2.18, abs=0.005)
+    assert terms == pytest.approx([0.59, 0.32, 2, 0.4, 0.38], abs=0.005)
+    assert uncertainty.combined_db(*terms) == pytest.approx(2.18, abs=0.005)
 
 
 def test_the_correction_goes_on_past_10_db_and_stops_at_3_db():

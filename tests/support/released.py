@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -20,6 +21,8 @@ def released_station(folder, commit=FIRST):
     code = folder / f"released-{commit}"
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(code, filter="data") if hasattr(tarfile, "data_filter") else files.extractall(code)
+    for kernel in (ROOT / "station/acoustics").glob("_kernel*.so") if commit == SECOND else ():
+        shutil.copy(kernel, code / "station/acoustics")  # as its installer would have built it
     start = f"import sys; sys.path.insert(0, {os.fspath(code)!r}); from station.cli import main; main()"
     return [sys.executable, "-c", start]
 

@@ -367,7 +367,7 @@ def test_a_corrupt_journal_is_set_aside_and_a_newer_one_refused(site):
     assert "was corrupt" in site.journal("alert", rule="fault:journal")[0].message
     daemon.stop()
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 99")
     assert "newer noise-station" in refusal("run", "-c", site.config)
 
 

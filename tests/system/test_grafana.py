@@ -79,7 +79,7 @@ def records_of_the_station():
             aircraft_match="matched",
             EPNL=peak + 12,
             source="aircraft",
-            source_basis="adsb",
+            source_basis="site_model" if peak == 99 else "adsb",
         )
     yield Revision(time=START + 9, of="event", made_time=END)
     yield Event(time=START + 9, duration_s=9, LAE=120, LASmax=110, peak_time=START)

@@ -5,12 +5,11 @@ import signal
 import subprocess
 import sys
 
-from station.journal import chunks
-from station.journal.store import Journal
-from station.records import KINDS, Mark
-from tests.support.commands import station
-from tests.support.released import released_station
+from tests.support.commands import settings_file, station
+from tests.support.released import SECOND, released_station
 from tests.support.servers import wait_for
+from tests.support.site import fill_journal
+from tests.support.sound import NOON
 
 
 def test_a_reload_fails_with_its_cause_and_the_watchdogs_signal_logs_every_thread(site):
@@ -46,21 +45,14 @@ def test_status_and_calibrate_reach_a_daemon_whose_folder_cannot_hold_a_socket(s
     assert "passed: +0.00 dB" in station("calibrate", "-c", site.config).stdout
 
 
-def test_the_first_release_goes_on_with_a_journal_that_this_one_has_written(site):
-    daemon = site.daemon(limits=[{"name": "loud", "quantity": "LAFmax", "above_db": 50}])
-    site.measure(2)
-    daemon.stop()
-    last = site.journal()[-1].time
-    assert KINDS["mark"].traits.since_batch_format == 2
-    with Journal.for_writing(site.data) as journal:
-        journal.append(chunks.pack([Mark(time=last, duration_s=1, source="dog")]), last)
-
-    released = released_station(site.folder)
-    daemon = site.daemon(command=released, limits=[{"name": "loud", "quantity": "LAFmax", "above_db": 50}])
-    site.measure(2)
-    assert daemon.stop() == 0
-    assert "ERROR" not in daemon.log
-    site.assert_no_second_vanished()
-    assert (len(site.journal("mark")), len(site.journal("alert", rule="loud"))) == (1, 1)
-    for command in (["export", "--format", "jsonl"], ["report", "--format", "json"]):
-        assert subprocess.run([*released, *command, "-c", site.config], capture_output=True).returncode == 0
+def test_an_earlier_release_leaves_a_journal_of_this_one_alone_and_says_why(site):
+    fill_journal(site.data, NOON, 100)
+    command = [
+        *released_station(site.folder, SECOND),
+        "run",
+        "-c",
+        settings_file(site.folder, microphone={"full_scale_db": 120}),
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, "written by a newer noise-station" in done.stderr) == (1, True)
+    assert len(site.journal()) == 100

@@ -7,7 +7,6 @@ from station.pipeline.stage import Closing, Shared, Stage
 from station.records import Event, Interval, Mark, Period, Record, of_kind
 from station.sources.division import Division, Parts
 from station.sources.features import RecentSpectra
-from station.sources.live import SavedSources
 from station.sources.revisions import revision_of
 from station.sources.site_model import NoSiteModel, SiteModel
 
@@ -67,13 +66,13 @@ class SourceLevelStage(Stage):
                 self.shared.sources.close(record)
 
     def save(self) -> dict[str, bytes]:
-        saved = self.shared.sources.saved()
-        latest = {start: saved.minutes.pop(start) for start in sorted(saved.minutes)[-1:]}
+        minutes, days = self.shared.sources.saved()
+        latest = {start: minutes.pop(start) for start in sorted(minutes)[-1:]}
         calendar = self.shared.periods.calendar.name
-        return _EARLIER_MINUTES.save(saved.minutes) | _LATEST.save((latest, saved.days, calendar))
+        return _EARLIER_MINUTES.save(minutes) | _LATEST.save((latest, days, calendar))
 
     def restore(self, state: State) -> None:
         latest, days, calendar = _LATEST.load(state) or ({}, {}, "")
         minutes = (_EARLIER_MINUTES.load(state) or {}) | latest
-        saved = SavedSources(minutes, days if calendar == self.shared.periods.calendar.name else {})
-        self.shared.sources.restore(saved, self.shared.continuity.next_time or 0)
+        days = days if calendar == self.shared.periods.calendar.name else {}
+        self.shared.sources.restore(minutes, days, self.shared.continuity.next_time or 0)
