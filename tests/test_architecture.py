@@ -18,7 +18,7 @@ from tests.support.commands import ROOT, settings_file
 from tests.support.sound import analyze, noise, only
 
 PURE = [
-    "pipeline", "alerts", "sources", "rating", "levels", "calibration", "weather", "acoustics", "config",
+    "pipeline", "alerts", "flights", "sources", "rating", "levels", "calibration", "weather", "acoustics", "config",
     "records", "quantities", "ranges", "errors",
 ]  # fmt: skip
 LIBRARIES = {

@@ -7,8 +7,8 @@ import msgspec
 from station.config.events import AircraftFeed
 from station.devices.feeds import Deliver, FeedState, RefusedRequestError, fetch
 from station.errors import StationError
+from station.flights.tracks import Fix, Positions
 from station.runtime.workers import Worker
-from station.sources.aircraft import Fix, Positions
 
 MAX_BYTES = 4 << 20
 FOOT_M = 0.3048

@@ -11,8 +11,8 @@ from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
 from station.errors import StationError
+from station.flights.tracks import Positions
 from station.runtime.workers import Worker
-from station.sources.aircraft import Positions
 from station.sources.tags import Tag
 from station.text_files import read_text
 from station.weather.readings import CloudReport, Reading

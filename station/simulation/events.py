@@ -8,11 +8,11 @@ from station.acoustics import meter
 from station.acoustics.decibels import Floats, band_levels, energy, level
 from station.config.settings import Settings
 from station.data_folder.model_file import read_model
+from station.flights.tracks import AircraftMatcher
 from station.history.teaching import keep_examples, teach_from_examples
 from station.records import BANDS, Event, Mark
 from station.simulation import scenario
 from station.simulation.seconds import simulated_seconds
-from station.sources.aircraft import AircraftMatcher
 from station.sources.features import RecentSpectra
 from station.sources.learning import Example
 from station.sources.site_model import SiteModel

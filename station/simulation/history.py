@@ -14,6 +14,7 @@ from station.acoustics import percentiles
 from station.acoustics.decibels import Floats
 from station.calibration.history import CheckHistory, Reference, latest_scheduled
 from station.config.settings import Settings
+from station.flights.tracks import Positions
 from station.journal import chunks
 from station.journal.store import Journal
 from station.levels.intervals import Intervals
@@ -26,7 +27,6 @@ from station.simulation import scenario
 from station.simulation.events import SimulatedResident, simulated_events
 from station.simulation.seconds import CREST, simulated_seconds
 from station.simulation.site import CHECK_TONE_DB, FULL_SCALE_DB
-from station.sources.aircraft import Positions
 from station.sources.attribution import attribute, claims
 from station.sources.division import (
     Owners,

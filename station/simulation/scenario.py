@@ -10,7 +10,7 @@ from station.acoustics import meter
 from station.acoustics.bands import CENTRES_HZ
 from station.acoustics.decibels import Floats
 from station.acoustics.weightings import F1_HZ, F4_HZ, a_weighting_gain
-from station.sources.aircraft import METRES_PER_DEGREE, SPEED_OF_SOUND, Fix
+from station.flights.tracks import METRES_PER_DEGREE, SPEED_OF_SOUND, Fix
 from station.weather.readings import Cover, Values
 
 LATITUDE, LONGITUDE = 52.31, 4.76

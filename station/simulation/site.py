@@ -13,9 +13,9 @@ from station.config.settings import Settings
 from station.config.site import Station
 from station.devices.device_set import DeviceSet
 from station.devices.feeds import Deliver, FeedState, Observation
+from station.flights.tracks import Positions
 from station.runtime.workers import Worker
 from station.simulation import scenario
-from station.sources.aircraft import Positions
 from station.weather.readings import CloudReport, Reading
 
 FULL_SCALE_DB = 120.0

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from station.flights.tracks import METRES_PER_DEGREE, AircraftMatcher, Fix
 from station.pipeline.assessor import Assessor
 from station.records import Event
-from station.sources.aircraft import METRES_PER_DEGREE, AircraftMatcher, Fix
 from tests.support.commands import rows, settings_file
 from tests.support.sound import NOON, analyze, assess, db, noise, only, settings_of, sine
 

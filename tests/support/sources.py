@@ -8,12 +8,12 @@ import numpy as np
 from station.acoustics import meter
 from station.acoustics.meter import Measurement
 from station.config.events import Events
+from station.flights.tracks import METRES_PER_DEGREE, Fix, Positions
 from station.journal import chunks
 from station.journal.store import Journal
 from station.levels.events import EventFinder
 from station.levels.second import Second
 from station.pipeline.assessor import Assessor
-from station.sources.aircraft import METRES_PER_DEGREE, Fix, Positions
 from station.sources.features import USED_BANDS, RecentSpectra
 from station.sources.learning import Example
 from tests.support.journals import revised, without_waiting_for_the_disk

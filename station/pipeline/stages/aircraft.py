@@ -1,9 +1,9 @@
 """The stage that matches events with aircraft."""
 
+from station.flights.tracks import AircraftMatcher, Positions
 from station.levels.second import Second
 from station.pipeline.stage import Shared, Stage
 from station.records import Event, Record, of_kind
-from station.sources.aircraft import AircraftMatcher, Positions
 
 
 class AircraftStage(Stage):
