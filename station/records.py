@@ -46,6 +46,7 @@ MeteoClass = Literal["M1", "M2", "M3", "M4"]
 Basis = Literal["person", "adsb", "weather", "site_model", "tagger"]  # of a source's name, strongest first
 MarkBasis = Literal[Basis, "duration"]  # the last is for a sound that is too long to be an event
 FullScaleBasis = Literal["calibrator", "reference_meter", "data_sheet", "stated"]
+Operation = Literal["arrival", "departure", "other"]
 Bands = dict[str, float | None]
 
 _TIME_FIELDS = ("time", "peak_time", "made_time")
@@ -124,6 +125,24 @@ class Distribution(Struct):
     counts: list[int]  # how many values fell into each class
 
 
+class SourceAccount(Struct, omit_defaults=True):
+    """Where an interval's sound stands in the account of aircraft or rail, in shares of its energy."""
+
+    own: float = 0.0  # the source's by a mark or an event, less the background under it
+    steady: float = 0.0  # under a mark of the source, where no background is known that could be taken off
+    measured: float = 0.0  # of tracked flights that were measured; it may exceed 1 in a single minute
+    estimated: float = 0.0  # of tracked flights that were estimated
+    scatter: float = 0.0  # the standard uncertainty of those two from errors that differ between flights
+    bias: float = 0.0  # the same from errors that all flights share
+    open: float = 0.0  # what nothing has settled
+    masked: float = 0.0  # of short sounds of other sources, outside tracked time
+    masked_share: float = 0.0  # the share of the valid time that those take
+    tracked_share: float = 0.0  # the share of the valid time in which a feed vouched for the sky
+    peak: float = (
+        0.0  # the highest open sound that lasted 3 s and made no event, as a multiple of LAeq's energy
+    )
+
+
 class Interval(Levels, kw_only=True):
     """The levels of a minute, ten minutes or an hour, or of one row of an imported log."""
 
@@ -150,7 +169,7 @@ class Interval(Levels, kw_only=True):
     rain_s: int = 0  # the valid seconds flagged `rain`
     distribution: Distribution | None = None  # counts of the LAF samples, from which the percentiles come
     LAeq_source: float | None = None  # LAeq of the `[source]` alone
-    LAeq_source_max: float | None = None  # its upper bound, with the sound of unknown origin
+    LAeq_source_max: float | None = None  # its upper bound, with the sound that is open
     # Each source's share of the sound energy. The rest is background. Null where that was never worked out.
     source_shares: dict[str, float] | None = None
     source_time_shares: dict[str, float] | None = None  # each source's share of the valid time
@@ -159,6 +178,8 @@ class Interval(Levels, kw_only=True):
     impulse_prominence: float | None = None  # P of the most prominent impulse, after NT ACOU 112
     impulse_adjustment: float | None = None  # KI, the adjustment that follows from P
     source_kind: str | None = None  # the `[source] kind` whose level `LAeq_source` is
+    LAeq_source_min: float | None = None  # the lower bound of `LAeq_source`, for aircraft and rail
+    source_account: SourceAccount | None = None  # from which those three levels come, for aircraft and rail
 
 
 class Gap(Record, kw_only=True):
@@ -344,7 +365,7 @@ class Import(Record, kw_only=True):
 
     duration_s: int  # the length of the span that the files cover
     id: str  # by which `station import --withdraw` takes it back
-    content: str  # levels, weather or recording
+    content: str  # levels, weather, recording or tracks
     files: str  # their names
     account: str = ""  # which columns became what, and the unit, zone and step
     chunk_ids: str = ""  # the journal's chunks that it wrote, as in "12-40 45-45"
@@ -372,6 +393,9 @@ class Aircraft(Struct, kw_only=True):
     type: str | None = None  # its ICAO type, such as B738, if the feed gives it
     height_m: float | None = None  # above the station's `elevation_m`
     slant_distance_m: float | None = None  # from the microphone, in a straight line
+    # What the height rests on: `corrected` by the geoid or the air's pressure, or uncorrected `satellite` or
+    # `pressure` altitude, which may be off by 100 m and 300 m.
+    height_basis: Literal["corrected", "satellite", "pressure"] | None = None
 
 
 class Event(Record, kw_only=True):
@@ -414,6 +438,7 @@ class Event(Record, kw_only=True):
     t10_s: float | None = None  # the time within 10 dB of PNLTM
     # In exports, why a report leaves the event out: `user`, `suspect`, `rain`, `wind` or `gust`.
     left_out: str | None = None
+    unsteadiness_db: float | None = None  # the mean change of the level from one second to the next
 
 
 class ToneLine(Struct):
@@ -482,12 +507,17 @@ class Period(Record, kw_only=True):
     counts: dict[str, int | None] = {}  # the events above each of `count_above_db`, named as in `N65`
     LAeq_source: float | None = None  # LAeq of the `[source]` alone
     Lden_source: float | None = None  # Lden of the `[source]` alone, for `24h`
-    LAeq_source_max: float | None = None  # the upper bound of `LAeq_source`, with the sound of unknown origin
+    LAeq_source_max: float | None = None  # the upper bound of `LAeq_source`, with the sound that is open
     Lden_source_max: float | None = None  # the same for `Lden_source`
     source_shares: dict[str, float] | None = None  # each source's share of the sound energy, less background
     source_kind: str | None = None  # the `[source] kind` whose levels these are
     hours: str | None = None  # when day, evening and night started, as in "07:00 19:00 23:00"
     timezone: str | None = None  # the zone of those hours
+    LAeq_source_min: float | None = None  # the lower bound of `LAeq_source`, for aircraft and rail
+    Lden_source_min: float | None = None  # the same for `Lden_source`
+    source_estimated_share: float | None = (
+        None  # of the aircraft's energy, what was estimated and not measured
+    )
 
 
 class IntervalSources(Struct, kw_only=True):
@@ -500,28 +530,69 @@ class IntervalSources(Struct, kw_only=True):
     sources_sought: bool = False  # as in `interval`
     events_sought: bool = False  # as in `interval`
     source_kind: str | None = None  # as in `interval`
+    LAeq_source_min: float | None = None  # as in `interval`
+    source_account: SourceAccount | None = None  # as in `interval`
 
 
-class Revision(Record, kw_only=True):
-    """What is now known of the sources of the event, interval or period with this `time` and `repeat`."""
+class Hearing(Struct):
+    """What the microphone had of a tracked flight."""
 
-    traits = Traits("aggregate", ("of", "variant", "made_time"), variant="variant", since_batch_format=2)
-
-    of: Literal["event", "interval", "period"]  # the kind of record that is revised
-    variant: str = ""  # an interval's `duration_s`, or a period's `name`
-    made_time: int  # of several revisions of one record, the latest holds
-    event: Event | None = None  # the event as it now stands; null if `station reassess` no longer finds it
-    interval: IntervalSources | None = None  # the interval's new fields
-    period: Period | None = None  # the period as it now stands
+    LAE_all: float  # of all sound while it passed
+    # The part of that which stands above the background, and may be under 0. Null where other sound hides it.
+    excess: float | None = None
+    noise: float = 0.0  # the standard uncertainty of that part
+    LASmax: float | None = None  # of the aircraft alone, where its peak stands clear
 
 
 class Overflight(Record, kw_only=True):
     """An aircraft came within `max_distance_m`, heard or not. `time` is when its sound was due."""
 
-    traits = Traits("aggregate", ("icao", "aircraft_callsign"), variant="icao", since_batch_format=2)
+    traits = Traits(
+        "aggregate",
+        ("icao", "aircraft_callsign", "operation", "LAE", "LASmax", "level_basis"),
+        variant="icao",
+        can_be_suspect=True,
+        since_batch_format=2,
+    )
 
     icao: str  # the aircraft's address
     aircraft: Aircraft  # at its closest approach
+    LAE: float | None = (
+        None  # of the aircraft alone; null if it was not measured and the site has no curve yet
+    )
+    LASmax: float | None = None  # of the aircraft alone
+    # whether the levels were measured above the background, or estimated with the site's curve
+    level_basis: Literal["measured", "estimated"] | None = None
+    operation: Operation | None = None  # by its climb or descent
+    uncertainty_db: float | None = None  # the standard uncertainty of its levels that is its own
+    shared_uncertainty_db: float | None = None  # and that which it shares with the other flights
+    speed: float | None = None  # over the ground, in m/s
+    heading_deg: float | None = None  # of its track, from true north
+    # Points of its track: the seconds after `time`, and the metres east, north and up from the microphone.
+    track: list[tuple[int, int, int, int]] = []
+    hearing: Hearing | None = None  # null where the microphone was off
+
+
+class Sky(Record, kw_only=True):
+    """A span in which a feed of aircraft was proven to hear, so that each one that came near has an `overflight`."""
+
+    traits = Traits("aggregate", ("duration_s",), since_batch_format=3)
+
+    duration_s: int  # the length of the span, which lies within one hour
+
+
+class Revision(Record, kw_only=True):
+    """What is now known of the event, interval, period or overflight with this `time` and `repeat`."""
+
+    traits = Traits("aggregate", ("of", "variant", "made_time"), variant="variant", since_batch_format=2)
+
+    of: Literal["event", "interval", "period", "overflight"]  # the kind of record that is revised
+    variant: str = ""  # an interval's `duration_s`, a period's `name`, or an overflight's `icao`
+    made_time: int  # of several revisions of one record, the latest holds
+    event: Event | None = None  # the event as it now stands; null if `station reassess` no longer finds it
+    interval: IntervalSources | None = None  # the interval's new fields
+    period: Period | None = None  # the period as it now stands
+    overflight: Overflight | None = None  # the overflight as it now stands, without its `track`
 
 
 class Alert(Record, kw_only=True):
@@ -562,7 +633,7 @@ class Health(Record, kw_only=True):
 
 AnyRecord = (
     Level | Interval | Gap | Weather | Window | Check | Adjustment | Suspect | Event | Tone | Period | Alert
-    | Health | Mark | Correction | Revision | Overflight | Setup | Import | Withdrawal | Search
+    | Health | Mark | Correction | Revision | Overflight | Setup | Import | Withdrawal | Search | Sky
 )  # fmt: skip
 KINDS: dict[str, type[Record]] = {cls.__name__.lower(): cls for cls in get_args(AnyRecord)}
 

@@ -157,6 +157,7 @@ def sources() -> Any:
             f'SELECT "{level}" AS "all sound" FROM "{measurement}" WHERE {q.HERE} AND {only}',
             q.source_level(measurement, f"{level}_source", "the source", only),
             q.source_level(measurement, f"{level}_source_max", "the source at most", only),
+            q.source_level(measurement, f"{level}_source_min", "the source at least", only),
         )
 
     shares = ", ".join(f'"source_shares_{owner}" AS "{owner}"' for owner in (*OWNERS, BACKGROUND))
@@ -235,6 +236,19 @@ def events() -> Any:
                     "source",
                     "source_basis",
                     only=q.NOT_WITHDRAWN,
+                ),
+            ),
+            rows(
+                "The latest tracked flights, with the levels of the aircraft alone",
+                q.newest(
+                    "overflight",
+                    "LASmax",
+                    "LAE",
+                    "level_basis",
+                    "operation",
+                    "aircraft_callsign",
+                    "aircraft_type",
+                    "aircraft_slant_distance_m",
                 ),
             ),
         ],

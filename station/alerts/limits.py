@@ -81,15 +81,18 @@ class Limits:
         day: Day,
         sums: Mapping[frozenset[str], tuple[Sums, Sums]],
         seconds: list[SecondSum],
-        events: list[Event],
+        events: Mapping[str, list[Event]],
         now: int,
     ) -> None:
-        """`sums` are the day's counted and ignored sound before these seconds, for each `ignore`."""
+        """`sums` are the day's counted and ignored sound before these seconds, for each `ignore`.
+
+        `events` are the recent ones, for each `of`.
+        """
         for rule in self._rules:
             if isinstance(rule, EventRule):
-                rule.adopt(events, now)
+                rule.adopt(events[rule.limit.of], now)
             elif isinstance(rule, PeriodRule) and (own := sums.get(frozenset(rule.limit.ignore))):
-                rule.adopt(day, *own, seconds, events, now)
+                rule.adopt(day, *own, seconds, events[rule.limit.of], now)
 
     def recall(self, seconds: Iterable[Level]) -> None:
         for second in seconds:
@@ -97,7 +100,10 @@ class Limits:
                 rule.remember(second)
 
     def judge(self, second: Level, events: Sequence[Event], revised: Sequence[Event] = ()) -> list[Alert]:
-        """`revised` are earlier events whose source has changed, which matters to limits of the source alone."""
+        """`revised` are earlier events whose source has changed, and flights that made no event of their own.
+
+        They matter only to limits of the source.
+        """
         alerts = [
             Alert(
                 time=second.time,

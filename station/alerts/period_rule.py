@@ -17,7 +17,7 @@ from station.levels.daytime import NAMES, Calendar, Day
 from station.levels.periods import PeriodAccumulator, SecondSum, Sums, has_ended
 from station.rating.verdicts import LEAST_COVERAGE, Figure, Share, count_in, mean_level
 from station.records import Alert, Event, Level
-from station.sources.division import EVENT_KINDS, source_sums
+from station.sources.account import EVENT_KINDS, flights_error
 
 PRESENT_S = 600
 LIKELY, CERTAIN = ":likely", ":certain"
@@ -125,14 +125,19 @@ class PeriodRule:
         return {flag for name in names for flag in sums.parts[name].flags}
 
     def _sound(self, day: Day, sums: Sums) -> Sums:
-        """The sound that the limit bears on. Of the source, that is only what is known to be its own."""
+        """The sound that the limit bears on. Of the source, that is what is its own, with estimates taken low."""
         if not self._of_source:
             return sums
         own, parts = Sums(), self._sources.parts(day.edges[0])
         ignored = self._state.ignored.get(day.edges[0], Sums())
         if self._sources.kind and any(part.has_evidence for part in parts.values()):
             for name, division in parts.items():
-                exposure, _, seconds = source_sums(division, self._sources.kind)
+                account = division.account
+                error = flights_error(account.estimated, 0.0, account.bias if account.estimated else 0.0)
+                exposure, seconds = (
+                    account.value - account.estimated * (1 - 1 / float(error)),
+                    account.seconds,
+                )
                 less, less_s = ignored.total([name])
                 own.add([name], max(0.0, exposure - less), max(0.0, seconds - less_s))
         return own

@@ -16,7 +16,7 @@ from station.levels.corrections import Corrections
 from station.rating.uncertainty import correct_for_residual
 from station.rating.verdicts import LEAST_COVERAGE, Figure, Share, mean_level
 from station.records import Alert, Event, Level
-from station.sources.division import EVENT_KINDS
+from station.sources.account import EVENT_KINDS
 from station.sources.live import LiveSources
 
 # A second's source is settled when its event has ended, which can take this long.
@@ -180,7 +180,8 @@ class SourceLevelRule(LevelRule):
         """None unless a span with new sound of the source exceeds the limit."""
         size, span_s = len(self._ring), self._span_s
         start = time + 1 - size
-        own = np.roll(self._ring, -start % size) * self._site.sources.weights(start, time + 1)
+        weights = self._site.sources.weights(start, time + 1)
+        own = np.roll(self._ring, -start % size) * (weights if self._is_mean else weights.round())
         heard = np.nan_to_num(own)
         new = np.flatnonzero(heard > np.roll(self._judged, -start % size))
         self._judged = np.roll(heard, start % size)

@@ -10,8 +10,9 @@ from station.history.reader import History
 from station.history.thresholds import setups_in
 from station.levels.periods import Sums
 from station.rating import budget_2017, facade_2017, residual_2017, uncertainty
+from station.sources.account import EVENT_KINDS
 from station.sources.attribution import UNKNOWN, UNNAMED
-from station.sources.division import EVENT_KINDS, of_parts
+from station.sources.division import of_parts
 from station.weather.meteo_classes import FAVOURABLE_CLASSES
 
 # The reasons for which a term is not known, so that the uncertainty may be larger than stated.

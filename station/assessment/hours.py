@@ -1,6 +1,6 @@
-"""A report's days hour by hour, and the sound in those hours with what is in doubt about it."""
+"""A report's days hour by hour, and what each of those hours holds."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,18 +10,13 @@ import numpy as np
 
 from station.acoustics.decibels import Floats
 from station.alerts.episodes import WEEKDAYS
-from station.history.flags import LeaveOut, has
 from station.history.sound import Sound
 from station.history.summary import HOUR_S
 from station.history.table import Column, Mask
-from station.levels.daytime import Calendar, Weights
+from station.levels.daytime import Calendar
 from station.rating.needs import DailyHours
 
 _SHORTEST_DAY_S = 23 * HOUR_S
-_COLUMNS = (
-    "start", "end", "record_start", "record_end", "flags", "doubt_low_db", "doubt_high_db", "valid_s", "LAeq",
-    "own", "own_s", "possible", "possible_s", "has_evidence",
-)  # fmt: skip
 
 
 class Hours:
@@ -93,70 +88,4 @@ class Amounts(NamedTuple):
     most: Floats
     most_s: Floats | None = None  # the time that `most` covers, if that is not `valid_s`
     clipped: Mask | None = None
-
-
-class HourlySound:
-    """The sound that verdicts can use, in the cells of `hours`."""
-
-    def __init__(self, hours: Hours, rows: Sound, leave_out: LeaveOut) -> None:
-        self._hours = hours
-        self.watched_s = hours.seconds_of(
-            rows.where(~has(rows, "user", "unwatched"))
-        )  # for events, in any weather
-        self._cells = cells = (
-            rows.only(_COLUMNS).where(leave_out.decides(rows) & (rows["valid_s"] > 0)).in_cells(hours.edges)
-        )
-        self.has_evidence = bool(cells["has_evidence"].any())  # on who made the sound
-        cuts = sorted({hours.start, hours.end, *(cut for day in hours.days for cut in day.cuts)})
-        first, last = (
-            np.searchsorted(cuts, times, "right")
-            for times in (cells["record_start"], cells["record_end"] - 1)
-        )
-        self._straddling = np.flatnonzero(
-            first != last
-        )  # parts of records across a change of period, or the span's end
-
-    @property
-    def cuts_records(self) -> bool:
-        return bool(len(self._straddling))
-
-    def amounts(self, of: str, weights: Weights | None = None, by_day: bool = False) -> Amounts:
-        """The exposure of `all` sound, or of the `source`. Without evidence, any of it may be the source's.
-
-        The bounds are for a mean with these `weights`, over the span or `by_day`.
-        """
-        cells = self._cells
-        low, high = (10 ** (np.nan_to_num(cells[name]) / 10) for name in ("doubt_low_db", "doubt_high_db"))
-        for row, most in self._straddles(weights, by_day) if weights and self.cuts_records else ():
-            low[row], high[row] = 0.0, high[row] * most
-        if of == "source" and self.has_evidence:
-            columns = (
-                cells["own_s"],
-                cells["own"],
-                cells["own"] * low,
-                cells["possible"] * high,
-                cells["possible_s"],
-            )
-        else:
-            exposure = cells["LAeq"] * (of == "all")
-            columns = cells["valid_s"], exposure, exposure * low, cells["LAeq"] * high, cells["valid_s"]
-        *sums, clipped = (
-            np.bincount(cells["cell"], one, len(self._hours.day)).astype(np.float64)
-            for one in (*columns, has(cells, "overload"))
-        )
-        return Amounts(sums[0], sums[1], sums[2], sums[3], sums[4], clipped > 0)
-
-    def _straddles(self, weights: Weights, by_day: bool) -> Iterator[tuple[int, float]]:
-        """Where a record's parts weigh differently, one may hold none of its sound, or so many times its share."""
-        hours, cells = self._hours, self._cells
-        weight = np.sum([own * hours.in_parts(names) for names, own in weights.items()], axis=0)
-        keys = list(zip(weight.tolist(), hours.inside.tolist(), (hours.day * by_day).tolist(), strict=True))
-        for row in self._straddling.tolist():
-            start, end, own = cells["record_start"][row], cells["record_end"][row], keys[cells["cell"][row]]
-            first, last = hours.cell_at(np.array([start, end - 1])).tolist()
-            touched = range(max(0, first), min(len(keys), last + 1))
-            alike_s = sum(
-                min(end, hours.edges[n + 1]) - max(start, hours.edges[n]) for n in touched if keys[n] == own
-            )
-            if alike_s < end - start:
-                yield row, (end - start) / alike_s
+    lacks_a_pass: Mask | None = None  # a flight or train passed unmeasured, and has no estimate

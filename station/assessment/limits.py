@@ -2,33 +2,34 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cache
-from math import inf
+from math import inf, log10
 from typing import Literal
 
 import msgspec
 import numpy as np
 
-from station.acoustics.decibels import LOWEST_BAND_DB, level
+from station.acoustics.decibels import LOWEST_BAND_DB, energy, level
 from station.alerts.episodes import bound_of
-from station.alerts.rules import is_of_source
 from station.assessment.coverage import DueTime
-from station.assessment.hours import Amounts, HourlySound
+from station.assessment.hours import Amounts
+from station.assessment.occurrences import Occurrences
 from station.assessment.periods import OfDay, PeriodFigures
+from station.assessment.representative import lacks_for_the_long_term
 from station.assessment.results import QUANTITIES, Results
-from station.assessment.survey import Survey
+from station.assessment.survey import Survey, is_tracked
 from station.assessment.worst import Search, Side, Worst
 from station.config.limits import DAILY_QUANTITIES, Limit
-from station.history.flags import WEATHER, LeaveOut, has
-from station.history.table import Column, Table
-from station.levels.counting import can_count, is_above
-from station.rating.needs import Need
+from station.history.flags import LeaveOut, has
+from station.history.summary import HOUR_S
+from station.history.table import Column, Mask
+from station.levels.counting import can_count
+from station.levels.daytime import Day
+from station.rating.needs import Code, Need
 from station.rating.verdicts import Figure, Outcome, count_in, judge, worst_of
-from station.sources.attribution import UNKNOWN
-from station.sources.division import EVENT_KINDS
+from station.sources.account import count_range
+from station.sources.attribution import AIRCRAFT
 
 Question = Literal["worst", "each", "average", "long_term"]
-_DOUBTFUL_EVENTS = Need("marks_on_events")
 
 
 @dataclass
@@ -81,21 +82,25 @@ class Judge:
         self._results = results
         self._settings = survey.settings
         self._hours = survey.hours
-        self._hourly_without = cache(lambda leave_out: HourlySound(survey.hours, survey.all_rows, leave_out))
-        watched = survey.rows.where(~has(survey.rows, "unwatched", "user") & (survey.rows["valid_s"] > 0))
-        self._watched, self._threshold_db = watched, watched["threshold_db"].astype(float).max(initial=-inf)
 
     def judge(self, limit: Limit) -> Judged:
         leave_out = self._survey.leave_out.ignoring(limit.ignore)
         less_residual = self._is_less_residual(limit)
         if not limit.period:
-            of_events = limit.quantity in ("LAE", "events")
+            of_events = limit.quantity in ("LAE", "events") or self._is_by_passes(limit)
             answer = self._of_events(limit, leave_out) if of_events else self._of_rolling(limit, leave_out)
             return Judged(limit, less_residual, {"worst": answer}, ["worst"])
         shown: list[Question] = ["each", "average"] if limit.quantity == "events" else ["average", "each"]
         if limit.applies_to:
             shown = ["each" if limit.applies_to == "each" else "long_term"]
         return Judged(limit, less_residual, self._of_period(limit, leave_out), shown)
+
+    def _is_by_passes(self, limit: Limit) -> bool:
+        """Each flight has its own LASmax, without the background."""
+        survey = self._survey
+        is_blind = has(survey.counted, "unwatched") & ~is_tracked(survey.counted)
+        is_listed = survey.comes_as_events and self._results.has_evidence and not is_blind.any()
+        return limit.of == "source" and limit.quantity == "LASmax" and is_listed
 
     def _is_less_residual(self, limit: Limit) -> bool:
         """Whether the correction of 9.6 applies. A rolling level takes only a residual that the user states."""
@@ -107,24 +112,19 @@ class Judge:
 
     def _of_period(self, limit: Limit, leave_out: LeaveOut) -> dict[Question, Answer]:
         hours, results, bound = self._hours, self._results, bound_of(limit)
-        hourly = self._hourly_without(leave_out) if limit.ignore else results.hourly
         key = limit.quantity if limit.quantity in DAILY_QUANTITIES else limit.period or ""
         weights = self._survey.calendar.weights[key]
         if limit.quantity == "events":
-            events = self._events(limit, leave_out, self._survey.all_events)
-            sure, most = (
-                np.bincount(hours.cell_at(events["peak_time"]), own, len(hours.day)).astype(np.float64)
-                for own in (events["is_sure"], None)
-            )
-            amounts = Amounts(hourly.watched_s, sure, sure, most)
-            figures = PeriodFigures(
-                hours, amounts, weights, limit.days, results.factor, [_DOUBTFUL_EVENTS], counted=True
-            )
-            days = self._counts_by_day(limit, amounts, figures)
+            found = Occurrences(self._survey, results, limit, leave_out)
+            cells = hours.in_parts(name for names in weights for name in names)
+            amounts, needs = self._counts(found, cells), self._needs_of_events(found)
+            figures = PeriodFigures(hours, amounts, weights, limit.days, results.factor, needs, counted=True)
+            days, threshold_db = self._counts_by_day(limit, amounts, figures, needs), found.threshold_db()
 
-            def finish(figure: Figure) -> Figure:
-                return self._above_threshold(limit, figure)
+            def finish(figure: Figure, day: Day | None = None) -> Figure:
+                return _above_threshold(limit, figure, threshold_db)
         else:
+            hourly = results.hourly_of(limit.of, leave_out if limit.ignore else None)
             needs = results.needs_of_doubt(limit.of, hourly)
             figures, daily = (
                 PeriodFigures(
@@ -139,20 +139,26 @@ class Judge:
             )
             days, name = daily.each(), next(name for name, own in QUANTITIES.items() if own == key)
 
-            def finish(figure: Figure) -> Figure:
-                return results.finished(name, figure, self._is_less_residual(limit))
+            def finish(figure: Figure, day: Day | None = None) -> Figure:
+                return results.finished(name, figure, self._is_less_residual(limit), day)
 
-        each = _each([one._replace(figure=finish(one.figure)) for one in days], bound)
+        each = _each([one._replace(figure=finish(one.figure, one.day)) for one in days], bound)
+        long_term = finish(figures.long_term())
+        if lacks := lacks_for_the_long_term(self._survey, figures.days_measured):
+            floor = finish(figures.year_floor())
+            unknown = Figure(
+                long_term.value, needs=(*lacks, *(one for one in long_term.needs if one.code != "more_days"))
+            )
+            long_term = floor if judge(floor, bound) == "exceeded" else unknown
         return {
             "each": replace(each, reads_beyond=figures.reads_beyond),
             "average": Answer(finish(figures.occurred()), bound),
-            "long_term": Answer(
-                finish(figures.long_term()), bound, independent_days=round(figures.independent_days)
-            ),
+            "long_term": Answer(long_term, bound, independent_days=round(figures.independent_days)),
         }
 
     def _of_rolling(self, limit: Limit, leave_out: LeaveOut) -> Answer:
         survey = self._survey
+        leave_out = survey.for_source(leave_out) if limit.of == "source" else leave_out
         search = covering = Search(survey, leave_out, limit)
         figure = self._searched(search, leave_out, limit)
         if search.need and (in_any_weather := leave_out.in_any_weather()) != leave_out:
@@ -161,17 +167,35 @@ class Judge:
             if not wider.need:
                 highest, covering = self._searched(wider, in_any_weather, limit), wider
                 figure = figure.between(figure, highest, Need("less_wind_and_rain"))
+        if covering.need and limit.of == "source":  # masked time is bounded by all sound
+            everything = msgspec.structs.replace(limit, of="all")
+            if not (wider := Search(survey, leave_out.in_any_weather(), everything)).need:
+                highest, covering = self._searched(wider, leave_out.in_any_weather(), everything), wider
+                figure = figure.between(figure, highest, Need("less_masking"))
         if covering.need:
             figure = figure.or_more(covering.need)
+        if limit.of == "source":
+            figure = self._with_unheard_passes(limit, figure)
         if limit.quantity.endswith("eq"):
             figure = self._within_span(limit, figure)
-        is_of_events = limit.of == "source" and self._settings.source_kind in EVENT_KINDS
-        if limit.quantity in ("LAFmax", "LASmax") and is_of_events and self._results.hourly.has_evidence:
-            figure = self._highest_above_threshold(limit, figure)
         figure = self._results.of_one_occurrence(figure, self._is_less_residual(limit))
         return Answer(
             figure, bound_of(limit), covering.coverage, search.worst.time if search.worst.floor else None
         )
+
+    def _with_unheard_passes(self, limit: Limit, figure: Figure) -> Figure:
+        """The search knows only measured sound. At the worst, the loudest of these fell into its loudest window."""
+        passes = self._results.tracks.unheard
+        passes = passes.where(DueTime(self._survey, limit).holds(passes["peak_time"], passes["peak_time"]))
+        if not len(passes):
+            return figure
+        error_db = self._results.factor * np.hypot(passes["uncertainty_db"], passes["shared_db"])
+        exposures = 10 ** ((np.fmax(passes["LAE"], passes["most_exposure_db"]) + error_db) / 10)
+        if limit.quantity != "LAeq" or np.isinf(exposures).any():
+            return figure.or_more(Need("unmeasured_pass"))
+        more = _most_within(passes["peak_time"], exposures, limit.span_s) / limit.span_s
+        highest = replace(figure, most=10 * log10(energy(figure.most) + more))
+        return figure.between(figure, highest, Need("unmeasured_pass"))
 
     def _searched(self, search: Search, leave_out: LeaveOut, limit: Limit) -> Figure:
         results = self._results
@@ -181,112 +205,127 @@ class Judge:
 
         figure = _figure_of(search.worst)
         needs = results.needs_of_doubt(limit.of, cuts_records=search.cuts_records)
-        if limit.of == "source" and not results.hourly.has_evidence:
+        if limit.of == "source" and not results.has_evidence:
             everything = side("most", msgspec.structs.replace(limit, of="all"))
             return everything.or_less(*results.needs_of_doubt("source", cuts_records=False))
-        may_be_less = results.has_known_deviations or search.cuts_records
+        may_be_less = results.has_known_deviations or search.cuts_records or results.is_near_own_noise
         if limit.of == "source" or may_be_less:
             highest = max(figure, side("most"), key=lambda one: one.high)
-            return figure.between(side("least") if may_be_less else figure, highest, *needs)
+            return figure.between(side("least"), highest, *needs)
         return figure
 
     def _of_events(self, limit: Limit, leave_out: LeaveOut) -> Answer:
-        due, events = DueTime(self._survey, limit), self._events(limit, leave_out, self._survey.events)
+        due, found = DueTime(self._survey, limit), Occurrences(self._survey, self._results, limit, leave_out)
+        events, unnoticed, time = found.table(), found.unnoticed(), None
         events = events.where(due.holds(events["peak_time"], events["peak_time"]))
-        sure, time = events.where(events["is_sure"]), None
-        if limit.quantity == "LAE":
-            figure = Figure.none_heard()
-            if len(sure):
-                loudest = sure["least_LAE"].argmax()
-                figure = Figure.exact(float(sure["least_LAE"][loudest]))
-                time = int(sure["peak_time"][loudest])
-            if len(events):
-                figure = figure.between(
-                    figure, Figure.exact(float(events["most_LAE"].max())), _DOUBTFUL_EVENTS
-                )
+        needs, threshold_db = self._needs_of_events(found), found.threshold_db()
+        unnoticed = unnoticed.where(
+            due.holds(unnoticed["start"], unnoticed["start"])
+            | due.holds(unnoticed["end"] - 1, unnoticed["end"] - 1)
+        )
+        if limit.quantity == "events":
+            value, least, most = (
+                _most_within(events["peak_time"], events[name] > chance, limit.span_s)
+                for name, chance in (("chance", 0.5), ("fewest", 0.975), ("most_often", 0.025))
+            )
+            most += _most_within(unnoticed["start"], unnoticed["count"], limit.span_s + HOUR_S)
+            figure = Figure.exact(value).between(Figure.exact(least), Figure.exact(most), *needs)
+            figure = self._within_span(limit, _above_threshold(limit, figure, threshold_db))
+        else:
+            figure, lowest = (_highest(events[name]) for name in ("level", "least"))
+            time = None if figure.value is None else int(events["peak_time"][events["level"].argmax()])
+            figure = figure.between(lowest, _highest(np.append(events["most"], unnoticed["most"])), *needs)
+            if (events["most"] == inf).any():
+                figure = figure.or_more(Need("unmeasured_pass"))
             if has(events, "overload", column="own_flags").any():
                 figure = figure.or_more(Need("unclipped"))
-            figure = self._results.of_one_occurrence(self._highest_above_threshold(limit, figure))
-        else:
-            least, most = (
-                Figure.exact(_most_within(some["peak_time"], limit.span_s)) for some in (sure, events)
+            reaches_threshold = figure.most > -inf and can_count(figure.most, threshold_db)
+            figure = self._results.of_one_occurrence(
+                figure if reaches_threshold else _above_threshold(limit, figure, threshold_db)
             )
-            figure = self._within_span(
-                limit, self._above_threshold(limit, least.between(least, most, _DOUBTFUL_EVENTS))
-            )
-        coverage, need = due.coverage(due.parts_of(self._watched))
+        coverage, need = due.coverage(due.parts_of(found.watched()))
         if need:
             figure = figure.or_more(Need("search_for_events") if self._survey.unwatched_s else need)
         return Answer(figure, bound_of(limit), coverage, time)
 
-    def _events(self, limit: Limit, leave_out: LeaveOut, events: Table) -> Table:
-        """Those that may count for the limit, with `is_sure` and the bounds of their LAE."""
-        kind, has_evidence = self._settings.source_kind, self._results.hourly.has_evidence
-        is_ignored = has(events, "user") | has(events, *limit.ignore, column="own_flags")
-        events = events.where((events["counts"] > 0) & ~is_ignored)
-        sources = events["source"].tolist()
-        is_own = np.array(
-            [limit.of == "all" or (is_of_source(one, kind) and bool(one or has_evidence)) for one in sources],
-            bool,
-        )
-        has_bounds = leave_out.has_bounds(events)
-        low_db, high_db = (
-            np.nan_to_num(events[name]) * has_bounds for name in ("doubt_low_db", "doubt_high_db")
-        )
-        above_db = -inf if limit.counted_above_db is None else limit.counted_above_db
-        may_count = is_above(events["maximum"] + high_db, above_db) & (
-            is_own | np.array([one in ("", UNKNOWN) for one in sources], bool)
-        )
-        # Rain may add to an event's level, but makes no event. Wind can, unless other evidence names its source.
-        is_spoilt = has(events, *leave_out.flags & WEATHER)
-        if limit.quantity != "LAE":
-            is_named = np.array([one in ("person", "adsb") for one in events["basis"].tolist()], bool)
-            is_spoilt = has(events, *leave_out.flags & {"wind"}) & ~is_named
-        found = {
-            "is_sure": is_own & has_bounds & is_above(events["maximum"] + low_db, above_db) & ~is_spoilt,
-            "least_LAE": events["LAE"] + low_db,
-            "most_LAE": events["LAE"] + high_db,
+    def _needs_of_events(self, found: Occurrences) -> list[Need]:
+        """What would settle those that may or may not count."""
+        passes, is_aircraft = self._survey.passes, found.are_passes and self._settings.source_kind == AIRCRAFT
+        applies: dict[Code, bool] = {
+            "marks_on_events": True,
+            "tracks": is_aircraft and not is_tracked(self._survey.counted).all(),
+            "more_clear_flights": is_aircraft and bool((passes["level_basis"] != "measured").any()),
         }
-        return Table({name: events[name] for name in ("peak_time", "own_flags")} | found).where(may_count)
+        return [Need(code) for code, holds in applies.items() if holds]
 
-    def _counts_by_day(self, limit: Limit, amounts: Amounts, figures: PeriodFigures) -> list[OfDay]:
+    def _counts(self, found: Occurrences, cells: Mask) -> Amounts:
+        """In these cells. Each day's range is that of its occurrences together."""
+        hours, events, unnoticed = self._hours, found.table(), found.unnoticed()
+        places = hours.cell_at(events["peak_time"])
+        events, places = events.where(cells[places]), places[cells[places]]
+        amounts = {
+            name: np.bincount(places, events[name], len(cells)).astype(np.float64)
+            for name in ("chance", "fewest", "most_often")
+        }
+        for day in set(hours.day[places].tolist()):
+            own = events.where(hours.day[places] == day)
+            ends = count_range(own["fewest"], own["most_often"], self._results.factor)
+            for name, count in zip(("fewest", "most_often"), ends, strict=True):
+                amounts[name][hours.day == day] *= count / (own[name].sum() or 1)
+        more = unnoticed.in_cells(hours.edges).by_cell("count", len(cells))
+        return Amounts(
+            hours.seconds_of(found.watched()),
+            amounts["chance"],
+            amounts["fewest"],
+            amounts["most_often"] + more,
+        )
+
+    def _counts_by_day(
+        self, limit: Limit, amounts: Amounts, figures: PeriodFigures, needs: list[Need]
+    ) -> list[OfDay]:
         hours, found = self._hours, []
-        columns = amounts.amount, amounts.most, amounts.valid_s, hours.length_s, hours.length_s * hours.inside
+        columns = (
+            amounts.amount,
+            amounts.least,
+            amounts.most,
+            amounts.valid_s,
+            hours.length_s,
+            hours.length_s * hours.inside,
+        )
         totals = np.array([np.bincount(hours.day, one * figures.cells) for one in columns]).T.tolist()
-        for day, (sure, most, watched_s, whole_s, inside_s) in zip(hours.days, totals, strict=True):
+        for day, (value, least, most, watched_s, whole_s, inside_s) in zip(hours.days, totals, strict=True):
             if inside_s:
-                need = Need(
-                    "whole_count_or_other_span" if inside_s < whole_s else "whole_count",
-                    (),
-                    day.date,
-                    limit.period or "",
+                code: Code = "whole_count_or_other_span" if inside_s < whole_s else "whole_count"
+                least, most = round(least), round(most)
+                figure = count_in(
+                    least, most - least, watched_s, whole_s, Need(code, (), day.date, limit.period or "")
                 )
-                figure = count_in(round(sure), round(most - sure), watched_s, whole_s, need)
+                figure = replace(figure, value=min(most, max(least, round(value))))
                 is_fragment = not most and inside_s < whole_s and 2 * watched_s < whole_s
-                found.append(
-                    OfDay(day, figure.needing(_DOUBTFUL_EVENTS) if most > sure else figure, is_fragment)
-                )
+                found.append(OfDay(day, figure.needing(*needs) if most > least else figure, is_fragment))
         return found
 
     def _within_span(self, limit: Limit, figure: Figure) -> Figure:
         is_too_short = limit.span_s > self._survey.end - self._survey.start
         return figure.or_more(Need("longer_span", span=limit.over or "")) if is_too_short else figure
 
-    def _highest_above_threshold(self, limit: Limit, highest: Figure) -> Figure:
-        """Sound under the threshold cannot be higher than a level that reaches the threshold."""
-        reaches_threshold = highest.most > -inf and can_count(highest.most, self._threshold_db)
-        return highest if reaches_threshold else self._above_threshold(limit, highest)
 
-    def _above_threshold(self, limit: Limit, figure: Figure) -> Figure:
-        """Sound above the limit's level but under the threshold made no event, and is not in the figure."""
-        if limit.above_db is None or can_count(limit.above_db, self._threshold_db):
-            return figure
-        return figure.or_more(Need("lower_threshold", number=limit.above_db))
+def _above_threshold(limit: Limit, figure: Figure, threshold_db: float) -> Figure:
+    """Sound above the limit's level but under the threshold made no event, and is not in the figure."""
+    if limit.above_db is None or can_count(limit.above_db, threshold_db):
+        return figure
+    return figure.or_more(Need("lower_threshold", number=limit.above_db))
 
 
-def _most_within(peak_times: Column, span_s: int) -> int:
-    times = np.sort(peak_times)
-    return int((np.searchsorted(times, times + span_s) - np.arange(len(times))).max(initial=0))
+def _highest(levels_db: Column) -> Figure:
+    highest = float(levels_db[levels_db < inf].max(initial=-inf)) if len(levels_db) else -inf
+    return Figure.exact(highest) if highest > -inf else Figure.none_heard()
+
+
+def _most_within(times: Column, counts: Column, span_s: int) -> int:
+    order = np.argsort(times)
+    until = np.append(0, np.cumsum(counts[order]))
+    return int((until[np.searchsorted(times[order], times[order] + span_s)] - until[:-1]).max(initial=0))
 
 
 def _each(days: list[OfDay], bound: float) -> Answer:

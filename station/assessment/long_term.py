@@ -13,7 +13,8 @@ from station.config.settings import Settings
 from station.levels.daytime import NAMES, Name, Weights
 from station.rating import budget_2017, long_term, residual_2017
 from station.rating.long_term import Estimate
-from station.sources.division import BACKGROUND, EVENT_KINDS, Division, merged, source_sums
+from station.sources.account import EVENT_KINDS, most
+from station.sources.division import BACKGROUND, Division, merged
 from station.weather.meteo_classes import CLASS_NAMES
 
 ANY_WEATHER = "any"  # the one class of a site whose weather neither matters nor is known
@@ -154,7 +155,9 @@ class LongTerm:
     def _mean_squares(self, division: Division) -> tuple[float, float] | None:
         """Without and with the sound of unknown origin. None for too short a time."""
         if self.kind:
-            exposure, upper, seconds = source_sums(division, self.kind)
+            account = division.account
+            exposure, seconds = account.value, account.seconds
+            upper = max(exposure, float(most(account, 1.0)) * seconds / max(1.0, account.all_s))
         else:
             exposure, seconds = division.of(division.seconds)
             upper = exposure

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from math import log10
+from math import inf, log10
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +58,8 @@ class PeriodFigures:
         self._parts = [(hours.in_parts(names) & on_days, weight) for names, weight in weights.items()]
         self.cells: Mask = np.any([cells for cells, _ in self._parts], axis=0)
         self._inside = self.cells & hours.inside
-        self._clipped = self.cells & (False if amounts.clipped is None else amounts.clipped)
+        unbounded = {Need("unclipped"): amounts.clipped, Need("unmeasured_pass"): amounts.lacks_a_pass}
+        self._unbounded = {need: self.cells & cells for need, cells in unbounded.items() if cells is not None}
         self._has_all_parts = all(weights.values())  # not so for Lden without an evening
         self.independent_days = 0.0  # set by `long_term`
 
@@ -120,6 +121,24 @@ class PeriodFigures:
 
         return self._finished([figure_of(version) for version in self._versions()], self._inside)
 
+    @property
+    def days_measured(self) -> float:
+        """Those of which over half was measured. For a limit on some weekdays, the weeks count in full."""
+        valid_s, whole_s = (
+            self._by_day(one * self.cells)
+            for one in (self._amounts.valid_s * self._inside, self._hours.length_s)
+        )
+        return float((valid_s > LEAST_COVERAGE * whole_s).sum() * 7 / (len(self._weekdays) or 7))
+
+    def year_floor(self) -> Figure:
+        """The mean of a year in which all other time is silent."""
+        hours = self._hours
+        days = len(set(hours.day[self.cells].tolist())) * 7 / (len(self._weekdays) or 7)
+        share = min(1.0, days / 366)
+        return self._floor(
+            share * float((self._per_second(self.cells) * self._inside) @ self._amounts.least)
+        ).or_more()
+
     def each(self) -> list[OfDay]:
         """The level of each period that the span touches."""
         hours, versions = self._hours, self._versions()
@@ -133,7 +152,8 @@ class PeriodFigures:
         floors = [self._by_day(weights * version.amount) for version in versions]
         lacking = self.cells & ~estimators[0].measured & (estimators[0].missing_s > 0)
         never = self._never_measured(lacking)
-        lacks_an_hour, clipped = self._by_day(lacking), self._by_day(self._clipped)
+        lacks_an_hour = self._by_day(lacking)
+        unbounded = {need: self._by_day(cells) for need, cells in self._unbounded.items()}
         inside_s, whole_s = (self._by_day(hours.length_s * cells) for cells in (self._inside, self.cells))
         found = []
         for index in np.flatnonzero(inside_s).tolist():
@@ -145,13 +165,8 @@ class PeriodFigures:
                 figures = [self._figure(by_day[index], Need("fewer_gaps")) for by_day in estimates]
             figure = self._bounded(figures) if self._has_all_parts else _WITHOUT_EVENING
             is_cut = inside_s[index] < whole_s[index]
-            found.append(
-                OfDay(
-                    day,
-                    figure.or_more(Need("unclipped")) if clipped[index] else figure,
-                    too_little and is_cut,
-                )
-            )
+            needs = [need for need, by_day in unbounded.items() if by_day[index]]
+            found.append(OfDay(day, figure.or_more(*needs) if needs else figure, too_little and is_cut))
         return found
 
     @property
@@ -171,7 +186,7 @@ class PeriodFigures:
 
     def _versions(self) -> list[_Version]:
         """As measured, and where there is doubt also at the least and at the most."""
-        valid_s, amount, least, most, most_s, _ = self._amounts
+        valid_s, amount, least, most, most_s, *_ = self._amounts
         if np.array_equal(least, most):
             return [_Version(amount, valid_s)]
         return [
@@ -184,15 +199,21 @@ class PeriodFigures:
         if len(figures) == 1:
             return figures[0]
         measured, lowest, highest = figures
+        if (
+            measured.most == inf and highest.most < inf
+        ):  # the source was masked, and all sound then is its bound
+            measured = replace(measured, most=measured.least)
         return measured.between(lowest, max(measured, highest, key=lambda one: one.high), *self._needs)
 
     def _finished(self, figures: list[Figure], cells: Mask) -> Figure:
         if not self._has_all_parts:
             return _WITHOUT_EVENING
-        if not (self._amounts.valid_s * cells).any():
+        amounts = self._amounts
+        if not ((amounts.valid_s if amounts.most_s is None else amounts.most_s) * cells).any():
             return Figure(needs=(Need("any_measurement"),))
         figure = self._bounded(figures)
-        return figure.or_more(Need("unclipped")) if self._clipped[cells].any() else figure
+        needs = [need for need, unbounded in self._unbounded.items() if unbounded[cells].any()]
+        return figure.or_more(*needs) if needs else figure
 
     def _per_second(self, among: Mask) -> Floats:
         """Each cell's weight in the mean of these cells, or in their sum for one period."""

@@ -8,17 +8,21 @@ from typing import Literal, get_args
 
 from station.acoustics.decibels import energy, level
 from station.assessment.editions import Edition, Missing, Term, is_short
-from station.assessment.hours import HourlySound
+from station.assessment.hourly import HourlySound
 from station.assessment.periods import PeriodFigures
+from station.assessment.representative import lacks_for_the_long_term
 from station.assessment.survey import Survey
-from station.history.flags import has
+from station.assessment.tracks import Tracks
+from station.history.flags import LeaveOut, has
+from station.levels.daytime import Day
 from station.levels.periods import Sums
 from station.rating import uncertainty
-from station.rating.needs import Need
+from station.rating.needs import Code, Need
 from station.rating.verdicts import Figure
 from station.records import Adjustment
-from station.sources.attribution import UNKNOWN, UNNAMED
-from station.sources.division import EVENT_KINDS, weighted_level
+from station.sources.account import EVENT_KINDS
+from station.sources.attribution import AIRCRAFT, UNKNOWN, UNNAMED
+from station.sources.division import Parts, of_parts, weighted_level
 
 # The name in a report, and in the calendar's weights.
 QUANTITIES = {
@@ -60,7 +64,11 @@ class Results:
         self._survey, self._settings, self.edition = survey, survey.settings, edition
         self._weights, self.unconfirmed = survey.calendar.weights, set[str]()
         self.factor = uncertainty.COVERAGE_FACTORS[survey.settings.report.confidence]
-        self.hourly = HourlySound(survey.hours, survey.all_rows, survey.leave_out)
+        self.tracks = Tracks(survey)
+        self._hourly = cache(lambda leave_out: HourlySound(survey, leave_out, self.tracks, self.factor))
+        self.hourly = self.hourly_of("all")
+        self.has_evidence = self.hourly_of("source").has_evidence
+        self.is_near_own_noise = bool(survey.flagged_s("under_range"))
         found = list(survey.history.stored.of(Adjustment, end=survey.end))
         earlier = [one for one in found if one.time <= survey.start]
         self.adjustments = (
@@ -71,7 +79,10 @@ class Results:
             own for start, end, own in survey.history.suspect if start < survey.end and survey.start < end
         ]
         self.has_known_deviations = any(one is not None for one in self.deviations_db)
-        self._between_events, self.instrument = self._without_events(), self._instrument_term()
+        self._between_events, self.instrument = (
+            self._without_events(survey.source_parts),
+            self._instrument_term(),
+        )
         self._occurred, self._long_term = cache(self._work_out_occurred), cache(self._work_out_long_term)
 
     @property
@@ -86,6 +97,10 @@ class Results:
             else None
         )
 
+    def hourly_of(self, of: str, leave_out: LeaveOut | None = None) -> HourlySound:
+        leave_out = leave_out or self._survey.leave_out
+        return self._hourly(self._survey.for_source(leave_out) if of == "source" else leave_out)
+
     def holds_residual(self, of: str) -> bool:
         """A continuous source's time holds the residual sound too. An event source's level is without it."""
         return of == "all" or self._settings.source_kind not in EVENT_KINDS
@@ -94,14 +109,31 @@ class Results:
         self, of: str, hourly: HourlySound | None = None, cuts_records: bool | None = None
     ) -> list[Need]:
         """What would settle the sound that may or may not count."""
-        hourly, needs = hourly or self.hourly, []
+        hourly, needs = hourly or self.hourly_of(of), []
         if self.has_known_deviations:
             needs.append(Need("correction"))
         if hourly.cuts_records if cuts_records is None else cuts_records:
             needs.append(Need("finer_records_at_edges"))
+        if self.is_near_own_noise:
+            needs.append(Need("quieter_microphone"))
         if of == "source":
-            needs.append(Need("marks_on_sound" if hourly.has_evidence else "source_evidence"))
+            needs += self._needs_of_the_account() if hourly.has_evidence else [Need("source_evidence")]
         return needs or [Need("good_check")]
+
+    def _needs_of_the_account(self) -> list[Need]:
+        """For each part of the source's account that is large beside its value."""
+        account, settings = of_parts(self._survey.account_parts).account, self._settings
+        is_large, is_tracked = 0.1 * account.value, account.tracked_s >= 0.99 * account.all_s
+        found: dict[Code, bool] = {
+            "steady_sound": account.steady > is_large
+            and self.holds_residual("source")
+            and not settings.source_dominates,
+            "tracks": account.open > is_large and settings.source_kind == AIRCRAFT and not is_tracked,
+            "marks_on_sound": account.open > is_large,
+            "less_masking": account.masked > is_large and account.masked_s > 0.02 * account.all_s,
+            "more_clear_flights": account.estimated > is_large,
+        }
+        return [Need(code) for code, holds in found.items() if holds] or [Need("less_uncertainty")]
 
     def result(self, name: str, favourable_only: bool = False) -> Result | None:
         sums = self.edition.favourable if favourable_only else self._survey.whole
@@ -117,13 +149,14 @@ class Results:
     def of_source(self, name: str) -> Result | None:
         """As `result`, for the source alone. None without evidence."""
         weights = self._weights[QUANTITIES[name]]
-        own, upper = weighted_level(self._survey.source_parts, weights, self._settings.source_kind)
+        own, upper, _ = weighted_level(self._survey.account_parts, weights, self._settings.source_kind)
         if (measured := upper if own is None else own) is None:
             return None
         source = self._stated_source_term(name) or self._missing_time_term(name, measured, "source")
         residual = self._residual(name) if self.holds_residual("source") else None
         result = self._evaluated(measured, residual, source, self.edition.weather_term(False))
-        return replace(result, upper_bound=own is None or result.upper_bound, upper=upper)
+        is_unsettled = self.holds_residual("source") and self._occurred(name, "source").least == -inf
+        return replace(result, upper_bound=own is None or is_unsettled or result.upper_bound, upper=upper)
 
     def occurred(self, name: str, of: str = "all", less_residual: bool = True) -> Figure:
         """The level of the whole span, missing time included."""
@@ -134,10 +167,13 @@ class Results:
         figure, days = self._long_term(name, of)
         return self.finished(name, figure, self.holds_residual(of)), days
 
-    def finished(self, name: str, figure: Figure, less_residual: bool) -> Figure:
-        """A period's level with the other terms of its uncertainty, and corrected for residual sound if asked."""
+    def finished(self, name: str, figure: Figure, less_residual: bool, day: Day | None = None) -> Figure:
+        """A period's level with the other terms of its uncertainty, and corrected for residual sound if asked.
+
+        The figure of one `day` takes that day's own residual sound.
+        """
         source = self._stated_source_term(name) or Term(0.0, "own_range")
-        return self._widened(figure, self._residual(name) if less_residual else None, source)
+        return self._widened(figure, self._residual(name, day) if less_residual else None, source)
 
     def of_one_occurrence(self, figure: Figure, less_residual: bool = False) -> Figure:
         """A maximum or a rolling level is no sample: only the instrument and a stated residual are in doubt."""
@@ -180,7 +216,7 @@ class Results:
         weights = self._weights[QUANTITIES[name]]
         return PeriodFigures(
             self._survey.hours,
-            self.hourly.amounts(of, weights),
+            self.hourly_of(of).amounts(of, weights),
             weights,
             (),
             self.factor,
@@ -192,9 +228,12 @@ class Results:
 
     def _work_out_long_term(self, name: str, of: str) -> tuple[Figure, float]:
         figures = self._figures(name, of)
-        return figures.long_term(), figures.independent_days
+        lacks = lacks_for_the_long_term(self._survey, figures.days_measured)
+        figure = figures.long_term()
+        needs = (one for one in figure.needs if not (lacks and one.code == "more_days"))
+        return replace(figure, needs=(*needs, *lacks)), figures.independent_days
 
-    def _without_events(self) -> Sums | None:
+    def _without_events(self, parts: Parts) -> Sums | None:
         """Only where the source is heard as events is the rest residual sound.
 
         It is sorted second by second, as an event may reach into the period next to that of its peak.
@@ -203,15 +242,17 @@ class Results:
         if kind not in EVENT_KINDS or not len(self._survey.counted_events) or self._survey.unwatched_s:
             return None
         rest = Sums()
-        for name, division in self._survey.source_parts.items():
+        for name, division in parts.items():
             rest.add([name], *division.of(division.seconds.keys() - {kind, UNKNOWN, UNNAMED}))
         return rest
 
-    def _residual(self, name: str) -> float | None:
+    def _residual(self, name: str, day: Day | None = None) -> float | None:
         weights, stated_db = self._weights[QUANTITIES[name]], self._settings.report.residual_db
         if stated_db is not None:
             return level(energy(stated_db) * sum(weights.values()))
         sums = self.edition.percentile_residual or self._between_events
+        if day and self._between_events:
+            sums = self._without_events(self._survey.source_by_day.get(day.edges[0], {}))
         return sums.level(weights) if sums else None
 
     def _instrument_term(self) -> Term:

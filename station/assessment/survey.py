@@ -12,9 +12,10 @@ from station.assessment.hours import Hours
 from station.history.flags import CAUSES, LeaveOut, has
 from station.history.reader import History
 from station.history.sound import VERDICTS, Sound
-from station.history.summary import NO_EVENTS, NO_WINDOWS, Summary
+from station.history.summary import NO_EVENTS, NO_PASSES, NO_WINDOWS, Summary
 from station.history.table import Mask, Table
 from station.levels.periods import Sums
+from station.sources.account import EVENT_KINDS
 from station.sources.division import Parts, add_to_parts
 from station.weather.window import WINDOW_S
 
@@ -35,8 +36,16 @@ class Survey:
         self.by_day, self.by_verdict = defaultdict[int, Sums](Sums), defaultdict[str, Sums](Sums)
         self.source_by_day = defaultdict[int, Parts](dict)
         self.source_by_verdict = defaultdict[str, Parts](dict)
+        # Flights and trains stand clear of wind and rain, or else their account says that they did not.
+        self.comes_as_events = self.settings.source_kind in EVENT_KINDS
+        self.account_parts, self.account_by_day = Parts(), defaultdict[int, Parts](dict)
         self.total = Sound({})  # one row of all that counts, with its spectrum and distributions
-        rows, events, windows = [], [NO_EVENTS], [NO_WINDOWS, history.windows_across(start)]
+        rows, events, passes, windows = (
+            [],
+            [NO_EVENTS],
+            [NO_PASSES],
+            [NO_WINDOWS, history.windows_across(start)],
+        )
         for low, high in pairwise((self.hours.read_from, start, end, self.hours.read_until)):
             for some in _in_months(
                 self._summaries(low, high, of_windows if (low, high) == (start, end) else None)
@@ -51,17 +60,21 @@ class Survey:
                     )  # on a source that the settings no longer name
                 rows.append(some.rows)
                 events.append(some.events)
+                passes.append(some.passes)
         self.all_rows, self.all_events = Sound.joined(rows), Table.joined(events)
         self.windows = Table.joined(windows)
         self.rows = self.all_rows.where(slice(*np.searchsorted(self.all_rows["start"], (start, end))))
-        self.counted = self.rows.only(("flags", "valid_s", "start", "threshold_db")).where(
-            self.counts(self.rows)
-        )
+        self.counted = self.rows.only(
+            ("flags", "valid_s", "start", "threshold_db", "account.tracked_s")
+        ).where(self.counts(self.rows))
         peaks = self.all_events["peak_time"]
         self.events = self.all_events.where((start <= peaks) & (peaks < end))
         self.counted_events = self.events.where(
             self.leave_out.counts(self.events) & (self.events["counts"] > 0)
         )
+        self.all_passes = Table.joined(passes)
+        peaks = self.all_passes["peak_time"]
+        self.passes = self.all_passes.where((start <= peaks) & (peaks < end))
         self.valid_s, self.unwatched_s = self.counted.valid_s, self.flagged_s("unwatched")
 
     @property
@@ -71,14 +84,27 @@ class Survey:
     def counts(self, sound: Sound) -> Mask:
         return np.asarray(self.leave_out.counts(sound) & (sound["valid_s"] > 0))
 
+    def for_source(self, leave_out: LeaveOut) -> LeaveOut:
+        return leave_out.in_any_weather() if self.comes_as_events else leave_out
+
     def flagged_s(self, flag: str) -> float:
         """Of the time that counts."""
         return float(self.counted["valid_s"] @ has(self.counted, flag))
 
-    def threshold_db(self, start: int, end: int) -> float:
-        """Of the time that counts in this span, as `counting.can_count` takes it."""
+    def threshold_db(self, start: int, end: int, of_passes: bool = False) -> float:
+        """Of the time that counts in this span, as `counting.can_count` takes it. Tracks need no threshold."""
         rows = self.counted.where(slice(*np.searchsorted(self.counted["start"], (start, end))))
+        if of_passes and len(rows) and not len(rows := rows.where(~is_tracked(rows))):
+            return -inf
         return inf if has(rows, "unwatched").any() or not len(rows) else float(rows["threshold_db"].max())
+
+    @cached_property
+    def is_lost_in_wind(self) -> Mask:
+        """The cells in whose wind the source's marks and events hold under half of the sound. They may be gusts."""
+        rows = self.all_rows.only(("start", "end", "flags", "valid_s", "LAeq", "account.own"))
+        windy = rows.where(has(rows, "wind") & (rows["valid_s"] > 0) & self.comes_as_events)
+        cells, count = windy.in_cells(self.hours.edges), len(self.hours.day)
+        return np.asarray(2 * cells.by_cell("account.own", count) < cells.by_cell("LAeq", count))
 
     @cached_property
     def sigma_m(self) -> dict[str, float]:
@@ -97,7 +123,7 @@ class Survey:
         self, start: int, end: int, of_windows: Callable[[Sound], None] | None
     ) -> Iterator[Summary]:
         if of_windows is None:
-            yield from self.history.summaries(start, end, "rows", "totals", "events", "windows")
+            yield from self.history.summaries(start, end, "rows", "totals", "events", "passes", "windows")
             return
         for span in self.history.day_spans(start, end):
             yield self.history.summary(
@@ -115,6 +141,14 @@ class Survey:
                 self.source_by_verdict[one.verdict],
             ):
                 add_to_parts(parts, one.parts, one.division)
+        for one in rows.where(self.for_source(self.leave_out).counts(rows)).stretches(self.calendar):
+            for parts in (self.account_parts, self.account_by_day[one.day.edges[0]]):
+                add_to_parts(parts, one.parts, one.division)
+
+
+def is_tracked(rows: Sound) -> Mask:
+    """The rows in all of whose valid time a feed vouches for the sky."""
+    return np.asarray(rows["account.tracked_s"] >= 0.999 * rows["valid_s"])
 
 
 def _in_months(summaries: Iterator[Summary]) -> Iterator[Summary]:

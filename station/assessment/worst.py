@@ -20,6 +20,7 @@ from station.history.table import Column, Mask
 from station.ranges import RangeSet
 from station.rating.rolling import Pieces, Windows, windows_over
 from station.records import BANDS
+from station.sources import account as accounts
 
 Side = Literal["measured", "least", "most"]  # how sound that is in doubt is taken
 _BLOCK_S = 86_400
@@ -61,7 +62,7 @@ class Search:
         self._due, self.worst = DueTime(survey, limit), Worst()
         self.cuts_records = False  # a record lies partly outside the limit's hours, or the report's span
         pieces = self._first_pieces(survey.rows)
-        self.coverage, self.need = self._due.coverage(pieces)
+        self.coverage, self.need = self._due.coverage(Sound(pieces.columns | {"valid_s": pieces["own_s"]}))
         self.worst.clipped = bool((has(pieces, "overload") & (pieces["exposure"] > 0)).any())
         if not self._is_mean:
             self._seek_maximum(pieces)
@@ -111,9 +112,7 @@ class Search:
             ceiling = np.where(is_cut & self._is_mean, exposure, ceiling)
         own_s, is_mixed = valid_s, np.zeros(len(rows), bool)
         if self._of_source:
-            own, own_s = (
-                (rows["possible"], rows["possible_s"]) if side == "most" else (rows["own"], rows["own_s"])
-            )
+            own, own_s = self._own_sound(rows)
             share = own / rows["LAeq"]  # of the A-weighted energy
             exposure = exposure * (share if limit.quantity == "LAeq" else share > 0)
             is_mixed = (limit.quantity != "LAeq") & (share > 0) & (share < 0.9999)
@@ -125,6 +124,18 @@ class Search:
             "is_finest": end - start == 1,
         }
         return Sound(rows.only(("start", "end", "valid_s", "flags")).columns | found)
+
+    def _own_sound(self, rows: Sound) -> tuple[Column, Column]:
+        """The source's exposure by its account, and the time of that. Only LAeq can be had without the background."""
+        account, is_by_energy = rows.accounts, self._limit.quantity == "LAeq"
+        error = accounts.flights_error(account.flights, account.variance, account.bias)
+        if self._side == "most":
+            unmasked = account._replace(masked=0 * account.masked)
+            own_s = np.maximum(account.seconds, account.all_s - account.masked_s)
+            return accounts.most(unmasked, error) + (0 if is_by_energy else rows["heard"]), own_s
+        if self._side == "least" and (is_by_energy or account.steady.any()):
+            return accounts.least(account, error, self._history.settings.source_dominates), account.seconds
+        return account.value if is_by_energy else rows["heard"], account.seconds
 
     def _refined(self, pieces: Sound, chosen: Mask) -> Sound:
         """With the next shorter records in place of the chosen pieces. One without any becomes the finest."""

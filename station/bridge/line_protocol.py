@@ -7,7 +7,19 @@ from typing import Any
 import msgspec
 
 from station.levels.counting import counts
-from station.records import Alert, Correction, Event, Health, Level, Mark, Period, Record, Revision, Window
+from station.records import (
+    Alert,
+    Correction,
+    Event,
+    Health,
+    Level,
+    Mark,
+    Overflight,
+    Period,
+    Record,
+    Revision,
+    Window,
+)
 from station.sources.attribution import NAMES, OTHER, UNNAMED
 from station.sources.division import BACKGROUND, UNWATCHED
 
@@ -15,10 +27,27 @@ MAX_FIELDS = 256
 MAX_TEXT = 2000
 LATE_S = 300
 _NOT_FIELDS = frozenset(
-    {"kind", "station", "time", "repeat", "distribution", "second_distribution", "spectrum"}
+    {
+        "kind",
+        "station",
+        "time",
+        "repeat",
+        "distribution",
+        "second_distribution",
+        "spectrum",
+        "source_account",
+        "hearing",
+    }
 )
 OWNERS = (*NAMES, UNNAMED, UNWATCHED)  # the sources whose shares have fields
-_SOURCE_LEVELS = ("LAeq_source", "LAeq_source_max", "Lden_source", "Lden_source_max")
+_SOURCE_LEVELS = (
+    "LAeq_source",
+    "LAeq_source_min",
+    "LAeq_source_max",
+    "Lden_source",
+    "Lden_source_min",
+    "Lden_source_max",
+)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
@@ -83,7 +112,7 @@ def _restatable_source_fields(values: dict[str, Any], is_complete: bool) -> None
 
 def _values(record: Record, is_revised: bool = False) -> dict[str, Any]:
     values: dict[str, Any] = msgspec.to_builtins(record)
-    for empty in ("tones", "other_bands", "candidates", "tonal_bands"):
+    for empty in ("tones", "other_bands", "candidates", "tonal_bands", "track"):
         if not values.get(empty, True):
             del values[empty]
     _restatable_source_fields(values, is_complete=isinstance(record, Period))
@@ -101,6 +130,8 @@ def _values(record: Record, is_revised: bool = False) -> dict[str, Any]:
             values |= {"withdrawn": False, "counts": counts(record)}
             if is_revised:
                 values |= {name: values[name] or "" for name in ("source", "source_basis", "source_model")}
+        case Overflight():
+            values["level_basis"] = record.level_basis or ""
         case Mark() | Correction() if record.withdraws:
             return {"withdrawn": True}
         case Mark():
@@ -126,7 +157,7 @@ def _line(kind: str, tags: str, variant: str, values: dict[str, Any], time: int)
 
 
 def _revised_values(revision: Revision) -> dict[str, Any]:
-    if restated := revision.event or revision.period:
+    if restated := revision.event or revision.period or revision.overflight:
         return _values(restated, is_revised=True)
     if revision.interval is None:
         return {"withdrawn": True}

@@ -21,7 +21,12 @@ def correct(
     span: tuple[str, ...], config: Path, offset_db: float | None, reason: str | None, withdraw: str | None
 ) -> None:
     """Add an offset to the levels of a past span. What was measured stays in the journal."""
-    from station.history.correcting import add_correction, span_to_correct, withdraw_correction
+    from station.history.correcting import (
+        add_correction,
+        estimate_flights_again,
+        span_to_correct,
+        withdraw_correction,
+    )
     from station.journal.store import Journal
     from station.records import Correction, iso_time
     from station.times import to_utc
@@ -34,7 +39,8 @@ def correct(
     Journal.for_reading(folder).close()  # says so if there is none, where opening to write would make one
     with Journal.for_writing(folder) as journal:
         if withdraw is not None:
-            withdraw_correction(journal, withdraw, reason or "withdrawn", now)
+            withdrawal = withdraw_correction(journal, withdraw, reason or "withdrawn", now)
+            estimate_flights_again(journal, settings, withdrawal, now)
             click.echo(f"Correction {withdraw} is withdrawn.")
             return
         start, wanted_end = (
@@ -51,6 +57,7 @@ def correct(
             reason=reason or "",
         )
         overlapping = add_correction(journal, correction, now)
+        estimate_flights_again(journal, settings, correction, now)
     click.echo(
         f"Levels from {iso_time(start)} to {iso_time(end)} are corrected by {correction.offset_db:+g} dB. "
         f"To take that back: --withdraw {correction.id}"

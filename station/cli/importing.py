@@ -28,7 +28,7 @@ _log_options = options.together(
 @click.option(
     "--as",
     "content",
-    type=click.Choice(["levels", "weather", "recording"]),
+    type=click.Choice(["levels", "weather", "recording", "tracks"]),
     help="What the files hold. Left out, each file shows it.",
 )
 @_log_options
@@ -51,7 +51,7 @@ _log_options = options.together(
 @click.option("--from", "span_start", metavar="TIME", help="For --withdraw span: the first hour.")
 @click.option("--to", "span_end", metavar="TIME", help="For --withdraw span: up to, not including.")
 def import_(files: tuple[Path, ...], config: Path, dry_run: bool, **given: Any) -> None:
-    """Put level logs, weather logs and recordings into the journal."""
+    """Put level logs, weather logs, recordings and tracks of aircraft into the journal."""
     from station.data_folder.folder import refuse_mixing
     from station.importing.steps import ImportOptions, Voice, read_files
     from station.journal.store import Journal

@@ -68,6 +68,17 @@ class Settings(Section, frozen=True, kw_only=True):
         return found
 
     @property
+    def matching(self) -> AircraftFeed:
+        """How near an aircraft must come, and when. Imported tracks go by the defaults if there is no feed."""
+        return self.aircraft or AircraftFeed(source="")
+
+    @property
+    def source_dominates(self) -> bool:
+        """Whether the user has settled whose a road's or a plant's steady sound is."""
+        is_stated = self.source is not None and (self.source.dominates or self.report.residual_db is not None)
+        return is_stated and self.source_kind not in ("aircraft", "rail")
+
+    @property
     def impulsive_db(self) -> float:
         """The adjustment that the user states for the source's impulses."""
         return IMPULSIVE_ADJUSTMENT_DB[self.source.impulsive if self.source else "none"]
@@ -85,7 +96,8 @@ class Settings(Section, frozen=True, kw_only=True):
                 raise ValueError(
                     f'[[limits]] {limit.name!r} has of = "source", so it needs a [source] section'
                 )
-            counted_db = limit.counted_above_db
+            can_be_tracked = limit.of == "source" and self.source_kind == "aircraft"
+            counted_db = None if can_be_tracked else limit.counted_above_db
             if self.events and counted_db is not None and counted_db < self.events.fixed_threshold_db:
                 raise ValueError(
                     f"[[limits]] {limit.name!r} counts from under threshold_db, where no event is found"

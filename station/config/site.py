@@ -25,6 +25,8 @@ class Station(Section, frozen=True, kw_only=True):
     longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None  # of the microphone in degrees east
     # of the ground above sea level, for the height of aircraft
     elevation_m: Annotated[float, Meta(ge=-500, le=6000)] = 0.0
+    # The sea level's height above the GPS ellipsoid here, such as 43 in Holland. It corrects aircraft's heights.
+    geoid_m: Annotated[float, Meta(ge=-110, le=90)] | None = None
     timezone: Name = "UTC"  # such as Europe/Amsterdam, for periods, schedules and displays
     data_dir: Text = "/var/lib/station"  # the folder of the journal and all else that the station stores
     # how often records are written to the journal; a power cut loses at most this
@@ -61,6 +63,9 @@ class Source(Section, frozen=True, kw_only=True):
     ground: Literal["porous", "hard"] = "porous"
     # adds 5 dB to the rating level if regular, and 12 dB if high
     impulsive: Literal["none", "regular", "high"] = "none"
+    # Your word that the steady sound here is the road's or the plant's. Without it or `[report] residual_db`,
+    # a report cannot tell that sound from a neighbour's, and gives only an upper bound.
+    dominates: bool = False
 
     @property
     def is_line(self) -> bool:

@@ -24,6 +24,7 @@ from station.daemon.retraining import Retrainer
 from station.data_folder import folder as data_folder
 from station.data_folder.clips import ClipStore
 from station.delivery.discovery import discovery_messages
+from station.delivery.metered import for_a_metered_link
 from station.delivery.mqtt import MqttConnection, topic
 from station.delivery.notifier import Notifier
 from station.devices.actuation import Actuation
@@ -35,7 +36,7 @@ from station.journal.store import Journal
 from station.pipeline.audio_pipeline import Pipeline
 from station.pipeline.timeline import Timeline
 from station.recordings.responses import read_corrections
-from station.records import Alert, Check, Event, Gap, Level, Mark, Record, Window, as_json
+from station.records import Alert, Check, Event, Gap, Level, Record, Window, as_json
 from station.runtime import clock
 from station.runtime.control_socket import ControlServer
 from station.runtime.lifecycle import Lifecycle
@@ -276,9 +277,12 @@ class Daemon:
         for record in records:
             if isinstance(record, Event) and self._clips:
                 self._clips.attach(record)
-            is_frequent = isinstance(record, Level) or (isinstance(record, Mark) and record.basis == "tagger")
-            if self._connection and mqtt and (mqtt.live_levels or not is_frequent):
-                self._connection.publish(topic(record.station, record.kind), as_json(record))
+            if (
+                self._connection
+                and mqtt
+                and (live := record if mqtt.live_levels else for_a_metered_link(record))
+            ):
+                self._connection.publish(topic(record.station, record.kind), as_json(live))
             if isinstance(record, Alert):
                 log_alert(record)
             elif isinstance(record, Check):

@@ -7,8 +7,9 @@ import msgspec
 
 from station.config.settings import Settings
 from station.delivery.mqtt import topic
+from station.sources.account import EVENT_KINDS
 from station.sources.attribution import UNKNOWN
-from station.sources.division import BACKGROUND, EVENT_KINDS
+from station.sources.division import BACKGROUND
 
 
 class _Entity(NamedTuple):
@@ -41,6 +42,7 @@ def _source_entities(kind: str) -> list[_Entity]:
         _Entity("interval", "LAeq_source", "Source LAeq 10 min", sound, "dBA", 1500, ten_minutes),
         _Entity("interval", "LAeq_source", "Source LAeq 1 h", sound, "dBA", 7500, hour),
         _Entity("period", "Lden_source", "Source Lden", sound, "dBA", None, whole_day),
+        _Entity("period", "Lden_source_min", "Source Lden at least", sound, "dBA", None, whole_day),
         _Entity("period", "Lden_source_max", "Source Lden at most", sound, "dBA", None, whole_day),
         _Entity("period", "LAeq_source", "Source Lnight", sound, "dBA", None, "value_json.name == 'night'"),
         *(

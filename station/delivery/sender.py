@@ -176,9 +176,8 @@ class BatchSender:
 
     def _bridge_knows(self, series: str) -> bool:
         kind = KINDS.get(series.partition("/")[0])
-        return not self.bridge_is_older or (
-            kind is not None and kind.traits.since_batch_format <= self.bridge_format
-        )
+        since = 3 if series == "revision/overflight" else kind.traits.since_batch_format if kind else None
+        return not self.bridge_is_older or (since is not None and since <= self.bridge_format)
 
     def _send_range(self, span: Range, now: float, is_backlog: bool) -> bool:
         first, last = span

@@ -23,7 +23,7 @@ from station.delivery import batches
 from station.delivery.mqtt import MqttConnection, topic
 from station.delivery.notifier import targets_of
 from station.devices.actuators import switch_for
-from station.devices.adsb import AdsbFeed
+from station.devices.adsb import DEAF_ADVICE, AdsbFeed
 from station.devices.cloud import CloudFeed
 from station.doctor.microphone_trial import MicrophoneTrial
 from station.doctor.sensor_trials import Finding, try_sensors, try_tagger, wait_until
@@ -35,6 +35,7 @@ from station.runtime import clock
 from station.runtime.control_socket import Json, ask
 
 WAIT_S = 5
+_LISTEN_FOR_AIRCRAFT_S = 3
 
 
 Trial = Callable[[Settings], Iterator[Finding]]
@@ -249,7 +250,14 @@ def _feeds(settings: Settings) -> Iterator[Finding]:
     for feed in feeds + ([AdsbFeed(settings.aircraft, lambda _: None)] if settings.aircraft else []):
         feed.poll()
         problem = feed.problem or feed.states()[feed.name].problem
-        yield Finding(feed.name, "FAIL" if problem else "ok", problem or "Its source gives current data.")
+        if isinstance(feed, AdsbFeed) and not (problem or feed.hears):
+            time.sleep(_LISTEN_FOR_AIRCRAFT_S)
+            feed.poll()
+        if isinstance(feed, AdsbFeed) and not (problem or feed.hears):
+            deaf = "It answers, but hears no aircraft, so it cannot vouch for an empty sky."
+            yield Finding(feed.name, "note" if feed.is_aggregator else "FAIL", f"{deaf} {DEAF_ADVICE}")
+        else:
+            yield Finding(feed.name, "FAIL" if problem else "ok", problem or "Its source gives current data.")
 
 
 def _broker(settings: Settings) -> Iterator[Finding]:

@@ -68,6 +68,11 @@ _PLACE = """\
 # distance_m = 120
 """
 
+_DOMINATES = """\
+# Your word that the steady sound here is the {what}'s. Make it false if a heat pump, a stream or the like is as loud.
+dominates = true
+"""
+
 _PARTS = {
     "aircraft": (
         "# An event counts as a flight once [aircraft], your marks or `station learn` say so.\n",
@@ -76,6 +81,7 @@ _PARTS = {
         _LOUD_PASSAGE.format(what="flight"),
     ),
     "road": (
+        _DOMINATES.format(what="road"),
         _PLACE.format(along=", along the perpendicular to the road"),
         _INTRUSIONS,
         _WHO.format(Lden=53, Lnight=45),
@@ -89,6 +95,7 @@ _PARTS = {
         _LOUD_PASSAGE.format(what="train"),
     ),
     "industry": (
+        _DOMINATES.format(what="plant"),
         _PLACE.format(along=""),
         _INTRUSIONS,
         _LOUD_NIGHT.format(above_db=45, origin="an example: take yours from the plant's permit"),

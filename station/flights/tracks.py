@@ -1,36 +1,44 @@
-"""Names the aircraft of an event by its closest approach, allowing for the sound's travel time."""
+"""Follows aircraft by their positions, and makes an `overflight` of each closest approach."""
 
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import pairwise
-from math import cos, dist, hypot, radians
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import atan2, cos, degrees, dist, hypot, inf, radians
+from typing import Literal, NamedTuple
 
-from station.config.events import AircraftFeed
 from station.config.site import Station
-from station.records import Aircraft, Event, Overflight
+from station.records import Aircraft, Operation, Overflight
 
 SPEED_OF_SOUND = 340.0
 METRES_PER_DEGREE = 111_195.0
-# At a third of the distance one aircraft is some 10 dB louder than another, and is taken to be the one.
-CLEAR_RATIO = 3.0
+FOOT_M = 0.3048
 MAX_TRACKS = 300
-_KEEP_S = 900
-_MAX_HOLE_S = 60
-_LEAST_SPEED_ON_GROUND = 15.0
+MAX_HOLE_S = 60  # between two positions of one track
+MARGIN_M = 5000.0  # aircraft are followed from this far beyond the greatest distance of a pass
+_LEAST_STEP_S = 3  # positions that are closer in time show more jitter than speed
+_KEPT_S, _KEPT_POINTS = 90, 11  # of the track on either side of the closest approach, and in all
+_LEAST_FLYING_SPEED, _LOWEST_HOVER_M = 15.0, 100.0
+_LEAST_CLIMB = 1.5  # m/s; a glide path of 3° at 70 m/s descends by 3.7
+_TURN_M = 500.0  # by which the distance must change to end one approach, or begin another
+_DOUBLE_M = 600.0  # TIS-B repeats a radar's position, which is this rough
+# An aircraft lingers once it has stayed about as near for this long, and for a second more for each 25 m of that.
+_LINGERS_AFTER_S, _LINGERING_M_PER_S = 180, 25.0
+_STANDARD_HPA = 1013.25
+HeightBasis = Literal["corrected", "satellite", "pressure"]
+Point = tuple[float, float, float]  # metres east, north and up from the microphone
 
 
 class Fix(NamedTuple):
-    """One position of one aircraft."""
+    """One position of one aircraft. It is on the ground if it has neither altitude."""
 
     icao: str
     time: float
     latitude: float
     longitude: float
-    altitude_m: float | None  # above sea level; None on the ground
+    altitude_m: float | None  # by satellite, above the ellipsoid
     callsign: str | None = None
     type: str | None = None
+    pressure_altitude_m: float | None = None  # in the standard atmosphere
 
 
 class Positions(NamedTuple):
@@ -38,9 +46,11 @@ class Positions(NamedTuple):
 
     time: float
     fixes: list[Fix]
-
-
-Point = tuple[float, float, float]
+    hears: bool = True  # the feed has lately shown that it receives aircraft
+    lowest_unplaced_m: float = (
+        inf  # the altitude of the lowest aircraft that is heard well but gives no position
+    )
+    sea_level_hpa: float | None = None  # as low aircraft have set their altimeters
 
 
 class _Approach(NamedTuple):
@@ -50,128 +60,187 @@ class _Approach(NamedTuple):
     time: float
     height_m: float
 
-    @property
-    def heard_time(self) -> float:
-        return self.time + self.distance_m / SPEED_OF_SOUND
-
 
 @dataclass
 class _Track:
-    """An aircraft's recent positions, in metres from the microphone."""
+    """An aircraft's recent positions."""
 
-    fixes: deque[tuple[float, Point]]
+    fixes: deque[tuple[float, Point]] = field(default_factory=lambda: deque(maxlen=200))
     callsign: str | None = None
     type: str | None = None
-    nearest: _Approach | None = None  # while it is within `max_distance_m`
+    height_basis: HeightBasis | None = None
+    on_ground_at: float = -inf
+    nearest: _Approach | None = None  # of the pass that is under way
+    arrived: _Approach | None = None  # when it first came about as near as that
+    farthest_m: float = inf  # since the last pass ended
 
 
-class AircraftMatcher:
-    """Keeps the tracks of nearby aircraft, and finds the one that made an event."""
+def standard_altitude_m(pressure_hpa: float) -> float:
+    """Where the standard atmosphere has this pressure (ISO 2533)."""
+    return float(44_330.8 * (1 - (pressure_hpa / _STANDARD_HPA) ** 0.190263))
 
-    def __init__(self, settings: AircraftFeed, site: Station) -> None:
-        self._settings = settings
-        self._site = site
+
+def east_and_north(site: Station, latitude: float, longitude: float) -> tuple[float, float]:
+    north = (latitude - (site.latitude or 0.0)) * METRES_PER_DEGREE
+    east_deg = (longitude - (site.longitude or 0.0) + 180) % 360 - 180
+    return east_deg * METRES_PER_DEGREE * cos(radians(site.latitude or 0.0)), north
+
+
+class Tracker:
+    """Takes positions in order of time. Set `pressure_hpa` where the air's pressure at the site is known."""
+
+    def __init__(self, site: Station, max_distance_m: float) -> None:
+        self._site, self._max_distance_m = site, max_distance_m
         self._tracks: dict[str, _Track] = {}
-        self._heard_at: float | None = None
-        self._overflights: deque[Overflight] = deque(maxlen=MAX_TRACKS)
+        self._ended: list[Overflight] = []
+        self.pressure_hpa: float | None = None
 
-    def is_live(self, time: int) -> bool:
-        return self._heard_at is not None and self._heard_at >= time - self._settings.max_offset_s
+    def observe(self, time: float, fixes: Sequence[Fix]) -> None:
+        for icao in [icao for icao, one in self._tracks.items() if abs(time - one.fixes[-1][0]) > MAX_HOLE_S]:
+            self._end_pass(icao, self._tracks.pop(icao))
+        for fix in sorted(fixes, key=lambda one: one.icao.startswith("~")):
+            height_m, basis = self._height_of(fix)
+            point = *east_and_north(self._site, fix.latitude, fix.longitude), height_m
+            is_new = fix.icao not in self._tracks
+            if hypot(*point) > self._max_distance_m + MARGIN_M or (
+                is_new and len(self._tracks) >= MAX_TRACKS
+            ):
+                continue
+            if fix.icao.startswith("~") and self._is_double(fix.time, point):
+                continue
+            track = self._tracks.setdefault(fix.icao, _Track())
+            track.callsign, track.type = fix.callsign or track.callsign, fix.type or track.type
+            track.height_basis = basis or track.height_basis
+            track.on_ground_at = track.on_ground_at if basis else fix.time
+            if is_new or fix.time >= track.fixes[-1][0] + _LEAST_STEP_S:
+                track.fixes.append((fix.time, point))
+                self._follow(fix.icao, track)
 
     def take_overflights(self) -> list[Overflight]:
-        """The aircraft that have come near and left again since the last call."""
-        overflights = list(self._overflights)
-        self._overflights.clear()
-        return overflights
+        """The passes that have ended since the last call."""
+        ended, self._ended = self._ended, []
+        return ended
 
-    def observe(self, time: float, fixes: Iterable[Fix]) -> None:
-        self._heard_at = time
-        for icao, one in self._tracks.items():
-            if abs(time - one.fixes[-1][0]) > _MAX_HOLE_S:
-                self._end_overflight(icao, one)
-        self._tracks = {
-            icao: one for icao, one in self._tracks.items() if abs(time - one.fixes[-1][0]) < _KEEP_S
-        }
-        for fix in fixes:
-            point = self._place(fix)
-            track = self._tracks.get(fix.icao)
-            if hypot(*point) > self._settings.max_distance_m + 5000:
-                continue
-            if track is None:
-                if len(self._tracks) >= MAX_TRACKS:
-                    continue
-                track = self._tracks[fix.icao] = _Track(deque(maxlen=450))
-            track.callsign, track.type = fix.callsign or track.callsign, fix.type or track.type
-            if not track.fixes or fix.time >= track.fixes[-1][0] + 1:
-                track.fixes.append((fix.time, point))
-                self._follow_overflight(fix.icao, track)
+    def under_way(self) -> list[Overflight]:
+        """The passes whose closest approach is over, though the aircraft is still near."""
+        return [
+            _overflight(icao, track, track.nearest)
+            for icao, track in self._tracks.items()
+            if track.nearest and track.nearest.time < track.fixes[-1][0]
+        ]
 
-    def _follow_overflight(self, icao: str, track: _Track) -> None:
-        approach = _closest_approach(track.fixes[-2], track.fixes[-1]) if len(track.fixes) > 1 else None
-        if approach and approach.distance_m <= self._settings.max_distance_m:
-            track.nearest = min(approach, track.nearest or approach)
-        elif approach:
-            self._end_overflight(icao, track)
+    def lingering_since(self) -> float | None:
+        """An aircraft that circles or hovers is heard for longer than its one `overflight` accounts for."""
+        return min(
+            (
+                one.arrived.time
+                for one in self._tracks.values()
+                if one.arrived
+                and one.fixes[-1][0] - one.arrived.time
+                > _LINGERS_AFTER_S + one.arrived.distance_m / _LINGERING_M_PER_S
+            ),
+            default=None,
+        )
 
-    def _end_overflight(self, icao: str, track: _Track) -> None:
-        if nearest := track.nearest:
-            aircraft, track.nearest = _aircraft(icao, track, nearest), None
-            self._overflights.append(Overflight(time=int(nearest.heard_time), icao=icao, aircraft=aircraft))
+    def finish(self) -> list[Overflight]:
+        for icao, track in self._tracks.items():
+            self._end_pass(icao, track)
+        self._tracks.clear()
+        return self.take_overflights()
 
-    def _place(self, fix: Fix) -> Point:
-        latitude, longitude = self._site.latitude or 0.0, self._site.longitude or 0.0
-        east = ((fix.longitude - longitude + 180) % 360 - 180) * METRES_PER_DEGREE * cos(radians(latitude))
-        up = 0.0 if fix.altitude_m is None else fix.altitude_m - self._site.elevation_m
-        return east, (fix.latitude - latitude) * METRES_PER_DEGREE, up
+    def _height_of(self, fix: Fix) -> tuple[float, HeightBasis | None]:
+        elevation_m, geoid_m = self._site.elevation_m, self._site.geoid_m
+        if fix.altitude_m is not None and geoid_m is not None:
+            return fix.altitude_m - geoid_m - elevation_m, "corrected"
+        if fix.pressure_altitude_m is not None and self.pressure_hpa:
+            # A barometer gives the pressure at the site or at sea level. The nearer to the standard is taken.
+            ground_m = standard_altitude_m(self.pressure_hpa)
+            ground_m += elevation_m if abs(ground_m) < abs(ground_m - elevation_m) else 0.0
+            return fix.pressure_altitude_m - ground_m, "corrected"
+        if fix.altitude_m is not None:
+            return fix.altitude_m - elevation_m, "satellite"
+        if fix.pressure_altitude_m is not None:
+            return fix.pressure_altitude_m - elevation_m, "pressure"
+        return 0.0, None
 
-    def attach_aircraft(self, event: Event) -> None:
-        if not self.is_live(event.peak_time):
-            event.aircraft_match = "no_feed"
-            return
-        found = [one for icao, track in self._tracks.items() if (one := self._pass(icao, track, event))]
-        found.sort(key=lambda pair: pair[0])
-        rivals = [aircraft for distance_m, aircraft in found if distance_m <= CLEAR_RATIO * found[0][0]]
-        if len(rivals) == 1:
-            event.aircraft_match, event.aircraft = "matched", rivals[0]
+    def _is_double(self, time: float, point: Point) -> bool:
+        """Of an aircraft that gives its own position, which may be some seconds old."""
+        latest = (track.fixes[-1] for icao, track in self._tracks.items() if not icao.startswith("~"))
+        return any(dist(point, there) < _DOUBLE_M + 100 * min(10, abs(time - then)) for then, there in latest)
+
+    def _follow(self, icao: str, track: _Track) -> None:
+        approach = _closest_approach(track) if len(track.fixes) > 1 else None
+        if approach is None:
+            self._end_pass(icao, track)
+        elif track.nearest:
+            track.nearest = min(approach, track.nearest)
+            if not track.arrived or approach.distance_m < 0.7 * track.arrived.distance_m:
+                track.arrived = approach
+            is_gone = approach.distance_m > 2 * track.nearest.distance_m + _TURN_M
+            if (
+                is_gone and approach.time > track.nearest.time + 30
+            ) or approach.distance_m > self._max_distance_m:
+                self._end_pass(icao, track)
+        elif approach.distance_m <= min(self._max_distance_m, track.farthest_m - _TURN_M):
+            track.nearest = approach
         else:
-            event.aircraft_match = "ambiguous" if rivals else "none"
-            event.candidates = tuple(aircraft.callsign or aircraft.icao for aircraft in rivals[:5])
+            track.farthest_m = max(track.farthest_m, approach.distance_m)
 
-    def _pass(self, icao: str, track: _Track, event: Event) -> tuple[float, Aircraft] | None:
-        reach_s = self._settings.max_offset_s + self._settings.max_distance_m / SPEED_OF_SOUND + _MAX_HOLE_S
-        legs = (leg for leg in pairwise(track.fixes) if abs(leg[0][0] - event.peak_time) <= reach_s)
-        best = min(filter(None, (_closest_approach(*leg) for leg in legs)), default=None)
-        if best is None:
-            return None
-        still_coming = best.time >= track.fixes[-1][0] and best.time > event.peak_time
-        late_s = best.heard_time - (event.peak_time + 0.5)
-        if (
-            still_coming
-            or best.distance_m > self._settings.max_distance_m
-            or abs(late_s) > self._settings.max_offset_s
-        ):
-            return None
-        return best.distance_m, _aircraft(icao, track, best)
+    def _end_pass(self, icao: str, track: _Track) -> None:
+        if track.nearest:
+            self._ended.append(_overflight(icao, track, track.nearest))
+            track.nearest, track.arrived, track.farthest_m = None, None, hypot(*track.fixes[-1][1])
 
 
-def _closest_approach(earlier: tuple[float, Point], later: tuple[float, Point]) -> _Approach | None:
-    """On the leg between two fixes. None across a hole in the track, or for an aircraft that taxis."""
-    (then, here), (now, there) = earlier, later
-    length = dist(here, there)
-    taxiing = here[2] == there[2] == 0 and length < _LEAST_SPEED_ON_GROUND * (now - then)
-    if now - then > _MAX_HOLE_S or taxiing:
+def _closest_approach(track: _Track) -> _Approach | None:
+    """On the latest leg. None across a hole in the track, or for an aircraft that taxis."""
+    (then, here), (now, there) = track.fixes[-2], track.fixes[-1]
+    is_low = max(here[2], there[2]) < _LOWEST_HOVER_M or now - track.on_ground_at < MAX_HOLE_S
+    if now - then > MAX_HOLE_S or (is_low and dist(here[:2], there[:2]) < _LEAST_FLYING_SPEED * (now - then)):
         return None
+    length = dist(here, there)
     along = -sum(a * (b - a) for a, b in zip(here, there, strict=True)) / length**2 if length else 0.0
     along = min(1.0, max(0.0, along))
     x, y, z = (a + along * (b - a) for a, b in zip(here, there, strict=True))
     return _Approach(hypot(x, y, z), then + along * (now - then), z)
 
 
-def _aircraft(icao: str, track: _Track, approach: _Approach) -> Aircraft:
-    return Aircraft(
+def _overflight(icao: str, track: _Track, approach: _Approach) -> Overflight:
+    time = int(approach.time + approach.distance_m / SPEED_OF_SOUND)
+    by_nearness = sorted(track.fixes, key=lambda one: abs(one[0] - approach.time))
+    around = sorted(
+        one for place, one in enumerate(by_nearness) if place < 2 or abs(one[0] - approach.time) <= 30
+    )
+    (then, here), (now, there) = around[0], around[-1]
+    kept = sorted(one for one in by_nearness if abs(one[0] - approach.time) <= _KEPT_S)
+    places = sorted({round(step * (len(kept) - 1) / (_KEPT_POINTS - 1)) for step in range(_KEPT_POINTS)})
+    aircraft = Aircraft(
         icao=icao,
         callsign=track.callsign,
         type=track.type,
         height_m=float(round(approach.height_m)),
         slant_distance_m=float(round(approach.distance_m)),
+        height_basis=track.height_basis,
     )
+    return Overflight(
+        time=time,
+        icao=icao,
+        aircraft=aircraft,
+        operation=_operation(around),
+        speed=float(round(dist(here[:2], there[:2]) / (now - then))),
+        heading_deg=float(round(degrees(atan2(there[0] - here[0], there[1] - here[1]))) % 360),
+        track=[
+            (round(at - time), round(x), round(y), round(z))
+            for at, (x, y, z) in map(kept.__getitem__, places)
+        ],
+    )
+
+
+def _operation(fixes: list[tuple[float, Point]]) -> Operation:
+    (then, here), (middle, between), (now, there) = fixes[0], fixes[len(fixes) // 2], fixes[-1]
+    if abs(climb := (there[2] - here[2]) / (now - then)) >= _LEAST_CLIMB:
+        return "departure" if climb > 0 else "arrival"
+    if 0 in (here[2], there[2]) and then < middle < now:  # on the runway
+        gains_speed = dist(between, there) / (now - middle) > dist(here, between) / (middle - then)
+        return "departure" if gains_speed else "arrival"
+    return "other"

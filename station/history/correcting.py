@@ -1,6 +1,9 @@
 """Corrections of past levels: stores and withdraws them."""
 
+from station.config.settings import Settings
 from station.errors import StationError
+from station.history.flights import assess_flights
+from station.history.revising import Reviser
 from station.history.stored import Stored
 from station.history.tiles import Tiler
 from station.journal import chunks
@@ -11,6 +14,7 @@ from station.records import Correction, iso_time
 MAX_OFFSET_DB = 40.0
 MAX_REASON_LENGTH = 500
 MAX_CORRECTIONS = 1000
+_CURVE_REACH_S = 7 * 86_400
 
 
 def span_to_correct(journal: Journal, start: int, end: int, now: int) -> tuple[int, int]:
@@ -70,6 +74,18 @@ def withdraw_correction(journal: Journal, correction_id: str, reason: str, now: 
         )
         _store(journal, withdrawal, now)
     return withdrawal
+
+
+def estimate_flights_again(journal: Journal, settings: Settings, correction: Correction, now: int) -> None:
+    """The site's curve moves with a correction, and so do the estimates in and near its span."""
+    if journal.series("overflight"):
+        start, end = (
+            correction.time - _CURVE_REACH_S,
+            correction.time + correction.duration_s + _CURVE_REACH_S,
+        )
+        low, high = assess_flights(Stored(journal), settings, start, end, now, anew=True)
+        if low < high:
+            Reviser(Stored(journal), settings, now).revise(low, high)
 
 
 def _store(journal: Journal, correction: Correction, now: int) -> None:

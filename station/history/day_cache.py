@@ -20,13 +20,14 @@ from station.journal.store import Journal, StoredChunk, is_corruption
 
 FILE_NAME = "page-cache.sqlite"
 DAY_S = 86_400
-_LAYOUT = 4  # raise it when a summary changes
+_LAYOUT = 5  # raise it when a summary changes
 _MOST_PARTS = 8000  # about three years
 _NOTE_PROGRESS_EVERY = 2000  # chunks
+_LEAD_S = 900  # of a flight or a mark, on the time before it
 _REACH_S = 3600 + 120  # of an event or a logged row beyond its start
 # A record of these series may reach far beyond its start. Machines' marks act on the past through revisions.
 _FAR_REACHING = ("mark/person", "correction", "suspect", "search", "import", "withdrawal", "gap")
-_WITHOUT_BEARING = ("alert", "health", "tone", "overflight", "period", "revision/period", "adjustment")
+_WITHOUT_BEARING = ("alert", "health", "tone", "period", "revision/period", "adjustment")
 log = logging.getLogger(__name__)
 
 
@@ -145,4 +146,4 @@ class DayCache:
                     (one.time + getattr(one, "duration_s", 0) + _REACH_S for one in records), default=end
                 )
             if chunk.series not in _WITHOUT_BEARING:
-                yield chunk.first // 3600 * 3600, end + -end % 3600
+                yield (chunk.first - _LEAD_S) // 3600 * 3600, end + -end % 3600

@@ -1,8 +1,11 @@
 """Reads what the running station must know of the time that it still has open."""
 
+from msgspec.structs import replace
+
 from station.config.settings import Settings
-from station.history.dividing import events_touching
+from station.history.dividing import events_touching, flights_touching
 from station.history.flags import has
+from station.history.flights import latest_flights, learnt_from
 from station.history.marks import MarkReader
 from station.history.reader import History
 from station.history.sound import Sound, unpack_division
@@ -46,12 +49,21 @@ def knowledge_of(journal: Journal, settings: Settings) -> Knowledge:
         until=until,
         marks=[one for one in marks if one.time + one.duration_s > until - HELD_S],
         events=events,
+        flights=flights_touching(stored, until - HELD_S, until),
         claims=claims(events, marks),
         minutes=_divisions(by_minute),
         corrected_minutes={} if corrected is by_minute else _divisions(corrected),
     )
     suspect = [(start, end) for start, end, _ in history.suspect if end > until - WEIGHTS_S]
-    return Knowledge(sources, history.corrections, suspect, day, sums(by_minute), by_ignore)
+    has_limits = any(limit.of == "source" for limit in settings.limits)
+    passes = history.passes(until - WEIGHTS_S, until) if has_limits else []
+    own = [one.least for one in passes if one.event.source == history.source_kind and one.has_level]
+    heard = (
+        learnt_from(stored, [replace(one, track=[]) for one in latest_flights(stored, LATEST)])
+        if settings.aircraft
+        else []
+    )
+    return Knowledge(sources, history.corrections, suspect, day, sums(by_minute), by_ignore, own, heard)
 
 
 def _divisions(sound: Sound) -> dict[int, Division]:

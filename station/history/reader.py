@@ -17,9 +17,10 @@ from station.config.settings import Settings
 from station.errors import StationError
 from station.history.day_cache import DAY_S, DayCache
 from station.history.flags import bits
+from station.history.marks import marks_by_people
 from station.history.sound import NEARLY_ALL, Sound
 from station.history.stored import Stored
-from station.history.summary import HOUR_S, Summary, event_table, summary_of, window_table
+from station.history.summary import HOUR_S, Summary, event_table, pass_table, summary_of, window_table
 from station.history.summing import EVERYTHING, Span, Summer
 from station.history.table import Table
 from station.journal.store import Journal
@@ -27,8 +28,10 @@ from station.levels.corrections import Corrections
 from station.levels.daytime import Day
 from station.levels.periods import PeriodAccumulator
 from station.records import Correction, Event, Period, Revision, Search, Setup, Tone, Window, add_flags
-from station.sources.attribution import with_source
+from station.sources.account import EVENT_KINDS
+from station.sources.attribution import AIRCRAFT, LONGEST_PASS_S, with_source
 from station.sources.division import Parts, add_to_parts, set_period_sources
+from station.sources.passes import Pass, passes_of
 from station.times import to_utc
 from station.weather.window import WINDOW_S
 
@@ -78,7 +81,15 @@ class History:
         self._latest_periods: tuple[object, dict[str, Period]] = None, {}
         if cache:
             cache.catch_up(journal)
-        summed_by = self.source_kind, self.calendar.name, summer.usual_threshold_db, measured, offset_db
+        of_the_site = settings.source_dominates, settings.microphone.noise_floor_db, summer.usual_threshold_db
+        summed_by = (
+            self.source_kind,
+            self.kind_of_passes,
+            self.calendar.name,
+            of_the_site,
+            measured,
+            offset_db,
+        )
         self._summed_by = f"{zlib.crc32(repr(summed_by).encode()):08x}"
 
     @cached_property
@@ -102,6 +113,33 @@ class History:
             if start <= event.peak_time < end:
                 yield self.corrections.apply(with_source(event, [], self.source_kind), event.peak_time)
 
+    @property
+    def kind_of_passes(self) -> str | None:
+        """That of the source. At a road or a plant, a feed of aircraft still lists the flights."""
+        return (
+            self.source_kind
+            if self.source_kind in EVENT_KINDS
+            else AIRCRAFT
+            if self.settings.aircraft
+            else None
+        )
+
+    def passes(self, start: int, end: int) -> list[Pass]:
+        """The flights or trains that peak in [start, end), with corrections. At a road, marks that hold no event."""
+
+        def of(kind: str) -> list[Pass]:
+            divider = self._summer.divider(kind, start - LONGEST_PASS_S, end + LONGEST_PASS_S)
+            return passes_of(divider.evidence, kind, divider.own_sound)
+
+        found, kind = of(self.kind_of_passes) if self.kind_of_passes else [], self.source_kind
+        if (
+            kind
+            and kind not in EVENT_KINDS
+            and any(one.source == kind for one in marks_by_people(self.stored, start - LONGEST_PASS_S, end))
+        ):
+            found += [one for one in of(kind) if not one.made_an_event]
+        return [self._corrected(one) for one in found if start <= one.event.peak_time < end]
+
     def flags_of(self, tones: Sequence[Tone]) -> Table:
         start, end, flags = np.array(
             [(one.time, one.time + one.duration_s, bits(*one.flags)) for one in tones]
@@ -123,7 +161,10 @@ class History:
         if listener:
             listener(sound)
         return summary_of(
-            sound, self.event_table(start, end, sound), [one for one in windows if one.time >= start]
+            sound,
+            self.event_table(start, end, sound),
+            pass_table(self.passes(start, end), sound, self._summer),
+            [one for one in windows if one.time >= start],
         )
 
     def summaries(self, start: int, end: int, *names: str) -> Iterator[Summary]:
@@ -247,6 +288,13 @@ class History:
             set(stored.flags) - {"imported"},
         )
         return found if found.coverage >= NEARLY_ALL * stored.coverage else None
+
+    def _corrected(self, one: Pass) -> Pass:
+        event = self.corrections.apply(one.event, one.event.peak_time)
+        highest_db, most_db = (
+            own and own + event.LAE - one.event.LAE for own in (one.highest_db, one.most_exposure_db)
+        )
+        return one._replace(event=event, highest_db=highest_db, most_exposure_db=most_db)
 
     def _is_glance(self, start: int, end: int) -> bool:
         """Whether a summary is for the page alone, and will not be kept."""

@@ -25,8 +25,8 @@ from station.levels.events import MAX_FLANK_S, RecentSecond
 from station.levels.stored_events import StoredEventFinder
 from station.ranges import RangeSet
 from station.records import Event, Level, Mark, Record, Search, of_kind
+from station.sources.account import EVENT_KINDS
 from station.sources.attribution import attribute, mark_of_long_sound
-from station.sources.division import EVENT_KINDS
 from station.sources.features import RecentSpectra
 from station.sources.revisions import key_of
 from station.weather.air import Air
@@ -75,7 +75,7 @@ def reassess(
     if settings.events:
         result = _EventSearch(stored, settings, settings.events, now).run(start, end)
     Reviser(
-        stored, settings, now, after_a_search=result.sought, with_a_model=result.model is not None
+        stored, settings, now, after_a_search=result.sought, with_a_model=result.model is not None, anew=True
     ).revise(start, end)
     return result
 

@@ -25,6 +25,7 @@ from station.records import (
     Gap,
     Interval,
     Level,
+    Overflight,
     Period,
     Record,
     Tone,
@@ -34,11 +35,10 @@ from station.records import (
     rounded,
 )
 from station.sources.division import (
-    from_shares,
     interval_sources,
     same_sources,
     set_interval_sources,
-    source_level,
+    stated_levels,
 )
 from station.weather.window import WINDOW_S
 
@@ -68,7 +68,7 @@ class CurrentRecords:
             yield record
 
     def _current(self, record: Record) -> Record:
-        if isinstance(record, Level | Tone):
+        if isinstance(record, Level | Tone | Overflight):
             return self._corrections.apply(record, record.time + getattr(record, "duration_s", 1) // 2)
         if isinstance(record, Event):
             cause = self._causes(record.peak_time // HOUR_S * HOUR_S).get(record.time)
@@ -84,10 +84,10 @@ class CurrentRecords:
         else:
             record = copy(self._corrections.apply(stored, start))
             if _is_of_another_source(record, kind) and record.LAeq is not None:
-                valid_s = record.coverage * record.duration_s
-                division = from_shares(record, 10 ** (record.LAeq / 10) * valid_s, valid_s)
-                (record.LAeq_source, record.LAeq_source_max) = source_level(division, kind)
-                record.source_kind = kind
+                record.LAeq_source, record.LAeq_source_max, record.LAeq_source_min = stated_levels(
+                    record, kind
+                )
+                record.source_kind, record.source_account = kind, None
         if record.duration_s < WINDOW_S:
             record.verdict = self._verdicts(start // HOUR_S * HOUR_S).get(start - start % WINDOW_S)
         return record
@@ -119,7 +119,7 @@ class CurrentRecords:
     def _period(self, stored: Period) -> Period:
         history, (start, end) = self._history, (stored.time, stored.time + stored.duration_s)
         if not (stored.hours or history.calendar.has_evening):
-            stored = replace(stored, Lden=None, Lden_source=None, Lden_source_max=None)
+            stored = replace(stored, Lden=None, Lden_source=None, Lden_source_min=None, Lden_source_max=None)
         is_corrected, kind = bool(self._corrections.touching(start, end)), history.source_kind
         if not (is_corrected or _is_of_another_source(stored, kind)):
             return stored

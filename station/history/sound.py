@@ -16,6 +16,7 @@ from station.history.flags import bits, names_of
 from station.history.table import Column, Table
 from station.levels.daytime import Calendar, Day, Name
 from station.records import BANDS, PERCENTS, MeteoClass, Verdict
+from station.sources.account import Account
 from station.sources.division import Division
 
 MEANS = (*(one.name for one in quantities.MEANS), "LZeq_low", "LAr")
@@ -23,6 +24,7 @@ MAXIMA = tuple(one.name for one in quantities.MAXIMA)
 MINIMA = tuple(one.name for one in quantities.EXTREMES if one.name not in MAXIMA)
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 CLASSES: tuple[MeteoClass | None, ...] = (None, *get_args(MeteoClass))
+ACCOUNT_COLUMNS = tuple(f"account.{name}" for name in Account._fields)
 NEARLY_ALL = 0.95  # a quantity is stated if it is known for this share of the valid time
 
 # How the columns that do not add up are merged.
@@ -32,7 +34,8 @@ _MERGED_BY: dict[str, Any] = {
         ("end", "record_end", "record_s", "doubt_high_db", "cell", "verdict", "meteo_class"), np.maximum
     ),
     **dict.fromkeys(
-        (*MAXIMA, *MINIMA, "threshold_db", "Ki", "prominence", "impulse_db", "rated_db"), np.maximum
+        (*MAXIMA, *MINIMA, "threshold_db", "Ki", "prominence", "impulse_db", "rated_db", "account.peak"),
+        np.maximum,
     ),
     "flags": np.bitwise_or,
 }
@@ -69,7 +72,7 @@ class Sound(Table):
     each of `MEANS`, and `bands`    the exposure; with `_s` added to the name, the valid time in which it is known
     each of `MAXIMA` and `MINIMA`   the square, or for a minimum its inverse; with `_s` as above
     `division`                      the sound by its owners, packed; `has_evidence` if that names any
-    `own`, `possible`               the source's exposure, and the most that it may be; with `_s` their time
+    each of `ACCOUNT_COLUMNS`       the source's account; `heard` is all sound of the seconds that it owns
     `samples`, `seconds`            packed counts of LAF and of the 1 s LAeq; `estimated_s` of these come from LAF
     `tonal_s`, `Ki`                 the time for which each band is tonal, and the stated adjustment for impulses
     `impulse_s`, `prominence`, `impulse_db`, `rated_db`    the time assessed for impulses, and what was found
@@ -153,6 +156,11 @@ class Sound(Table):
     @property
     def division(self) -> Division:
         return unpack_division(self.only(["division"]).merged()["division"][0]) if len(self) else Division()
+
+    @property
+    def accounts(self) -> Account:
+        """With an array of the rows for each part."""
+        return Account._make(self[name].astype(np.float64) for name in ACCOUNT_COLUMNS)
 
     def is_known(self, name: str) -> bool:
         return bool(self[f"{name}_s"].sum() >= NEARLY_ALL * self.valid_s > 0)

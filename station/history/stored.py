@@ -15,7 +15,7 @@ from station.journal import chunks
 from station.journal.chunks import SPAN_S, BadChunkError, Seconds, series_of
 from station.journal.store import EARLIEST, LATEST, Journal, StoredChunk
 from station.ranges import RangeSet
-from station.records import Event, Interval, Period, Record, Revision, Withdrawal, iso_time, of_kind
+from station.records import Event, Record, Revision, Withdrawal, iso_time, of_kind
 from station.sources.revisions import Key, Revisable, applied, key_of, revision_of
 
 R = TypeVar("R", bound=Record)
@@ -160,7 +160,7 @@ class Revisions:
         self._hours: dict[str, tuple[int, dict[Key, Revision]]] = {}  # the hour last read of each series
 
     def latest(self, record: Record) -> Revision | None:
-        if not self._series or not isinstance(record, Event | Interval | Period):
+        if not self._series or not isinstance(record, Revisable):
             return None
         series, hour = f"revision/{series_of(record).rpartition('/')[2]}", record.time // SPAN_S * SPAN_S
         if series not in self._series:

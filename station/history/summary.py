@@ -5,12 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from station.flights.curve import sector_of
+from station.flights.matching import is_like_a_flight
 from station.history.flags import CAUSES, WEATHER, bits, has
 from station.history.sound import CLASSES, MINIMA, VERDICTS, Sound
 from station.history.summing import Summer
 from station.history.table import TEXT, Table
 from station.levels import counting
 from station.records import Event, Window
+from station.sources.attribution import UNKNOWN
+from station.sources.passes import Pass
 from station.sources.review import priority
 from station.weather.meteo_classes import class_of_window
 
@@ -35,6 +39,13 @@ _EVENT_COLUMNS: dict[str, Any] = {
     **dict.fromkeys(("maximum", "LASmax", "LAE", "EPNL", "PNLTM", "t10_s", "priority"), np.float64),
     **dict.fromkeys(("source", "basis", "model", "icao", "callsign", "type", "candidates"), TEXT),
 }
+_PASS_COLUMNS: dict[str, Any] = {
+    **dict.fromkeys(("is_tracked", "made_an_event", "has_level", "is_unmeasured", "is_like_a_flight"), bool),
+    **dict.fromkeys(
+        ("highest_db", "most_exposure_db", "uncertainty_db", "shared_db", "distance_m"), np.float64
+    ),
+    **dict.fromkeys(("level_basis", "operation", "sector"), TEXT),
+}
 _WINDOW_COLUMNS: dict[str, Any] = {
     **dict.fromkeys(("time", "verdict", "meteo_class"), np.int64),
     **dict.fromkeys((*WEATHER_QUANTITIES, "wind_direction", "sigma_m"), np.float64),
@@ -42,10 +53,9 @@ _WINDOW_COLUMNS: dict[str, Any] = {
 }
 
 
-NO_EVENTS, NO_WINDOWS = (
-    Table.of(_EVENT_COLUMNS, []),
-    Table.of(_WINDOW_COLUMNS, []),
-)  # to join, for their columns
+# To join, for their columns.
+NO_EVENTS, NO_WINDOWS = Table.of(_EVENT_COLUMNS, []), Table.of(_WINDOW_COLUMNS, [])
+NO_PASSES = Table.of(_EVENT_COLUMNS | _PASS_COLUMNS, [])
 
 
 class Summary(NamedTuple):
@@ -55,17 +65,18 @@ class Summary(NamedTuple):
     totals: Sound  # with those, merged by flags and weather class
     hours: Sound  # what a timeline shows
     events: Table  # those that peak in it; `flags` are those of their time, and `own_flags` their own
+    passes: Table  # the same for the single flights or trains, and the events that may be such
     windows: Table  # those that begin in it
 
 
-def summary_of(sound: Sound, events: Table, windows: Sequence[Window]) -> Summary:
+def summary_of(sound: Sound, events: Table, passes: Table, windows: Sequence[Window]) -> Summary:
     rows = sound.only(name for name in sound.columns if name.removesuffix("_s") not in _IN_TOTALS_ONLY)
     valid = sound.where(sound["valid_s"] > 0)
     valid.columns.pop("division", None)
     start, end = (sound["start"].min(), sound["end"].max()) if len(sound) else (0, 1)
     hours = valid.only(_BY_HOUR).in_cells(np.arange(start - start % HOUR_S, end + HOUR_S, HOUR_S))
     totals = valid.merged(valid["flags"], valid["meteo_class"])
-    return Summary(rows, totals, hours.merged(hours["cell"]), events, window_table(windows))
+    return Summary(rows, totals, hours.merged(hours["cell"]), events, passes, window_table(windows))
 
 
 def event_table(events: Iterable[Event], sound: Sound, summer: Summer) -> Table:
@@ -95,6 +106,27 @@ def event_table(events: Iterable[Event], sound: Sound, summer: Summer) -> Table:
     )  # such an event knows its weather only by its time
     table.columns["own_flags"] |= table["flags"] & (bits("suspect") | is_imported * bits(*WEATHER))
     return table
+
+
+def pass_table(passes: Sequence[Pass], sound: Sound, summer: Summer) -> Table:
+    """With the columns of an event's table too."""
+    rows = []
+    for one in passes:
+        flight = one.flight
+        stated = flight if flight and flight.LAE is not None else None
+        rows.append(
+            (
+                *(flight is not None, one.made_an_event, one.has_level, one.is_unmeasured),
+                one.event.source in (None, UNKNOWN) and is_like_a_flight(one.event),
+                *(one.highest_db, one.most_exposure_db),
+                *((stated.uncertainty_db or 0, stated.shared_uncertainty_db or 0) if stated else (0, 0)),
+                one.event.aircraft and one.event.aircraft.slant_distance_m,
+                (stated and stated.level_basis) or ("measured" if one.has_level else ""),
+                *((flight.operation or "", sector_of(flight)) if flight else ("", "")),
+            )
+        )
+    events = event_table((one.event for one in passes), sound, summer)
+    return Table(events.columns | Table.of(_PASS_COLUMNS, rows).columns) if rows else events
 
 
 def window_table(windows: Sequence[Window]) -> Table:

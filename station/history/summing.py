@@ -10,13 +10,13 @@ from operator import attrgetter
 import msgspec
 import numpy as np
 
-from station.acoustics.decibels import Floats
+from station.acoustics.decibels import Floats, energy
 from station.config.settings import Settings
 from station.history.distributions import distribution_columns
 from station.history.dividing import Divider
 from station.history.flags import WEATHER, bits
 from station.history.marks import MarkReader
-from station.history.sound import CLASSES, MAXIMA, MEANS, MINIMA, VERDICTS, Sound, packed
+from station.history.sound import ACCOUNT_COLUMNS, CLASSES, MAXIMA, MEANS, MINIMA, VERDICTS, Sound, packed
 from station.history.stored import Stored
 from station.history.table import Column, Mask
 from station.history.thresholds import Thresholds
@@ -25,7 +25,7 @@ from station.levels.corrections import Corrections
 from station.levels.daytime import Calendar
 from station.rating.impulses import REFERENCE_S
 from station.records import BANDS, Interval, Level, Levels, MeteoClass, Suspect, Verdict, Window
-from station.sources.division import Division, possible_sums, source_sums
+from station.sources.division import Division, own_owners
 from station.weather.meteo_classes import class_of_window
 from station.weather.window import WINDOW_S
 
@@ -50,6 +50,8 @@ class Summer:
         excluded: Sequence[Span],
     ) -> None:
         self._stored, self._kind, self._corrections, self._excluded = stored, kind, corrections, excluded
+        self._dominates = settings.source_dominates
+        self._noise_floor_db = settings.microphone.noise_floor_db
         self.calendar = Calendar(settings.periods, settings.station.zone)
         self.suspect = [(one.time, one.time + one.duration_s, one.deviation_db) for one in stored.of(Suspect)]
         # Today's threshold stands in only where the journal does not say.
@@ -89,7 +91,7 @@ class Summer:
         tiler = self._revising_tiler if with_sources else self.tiler
         tiler = self._detailed_tiler if "bands" in wanted or "distributions" in wanted else tiler
         tiles = (tile for span in spans for tile in self._tiles(tiler, *span, too_coarse, longest_s))
-        divider = Divider(self._stored, self._marks, self._kind, start, end)
+        divider = self.divider(self._kind, start, end)
         parts = []
         seconds_to_read = _MOST_SECONDS_READ
         while batch := list(islice(tiles, _TILES_AT_ONCE)):
@@ -104,6 +106,7 @@ class Summer:
                 if weather
                 else {"verdict": np.full(len(batch), VERDICTS.index("unknown"))}
             )
+            columns |= self._doubts_of_own_noise(columns)
             if with_sources:
                 minutes = np.column_stack([columns["start"] // 60, -(-columns["end"] // 60)]) - start // 60
                 highest = np.maximum.reduceat(np.append(thresholds, -inf), minutes.ravel())[::2]
@@ -117,6 +120,9 @@ class Summer:
                 columns, seconds_to_read = columns | found, seconds_to_read - read_s
             parts.append(Sound(columns))
         return Sound.joined(parts)
+
+    def divider(self, kind: str | None, start: int, end: int) -> Divider:
+        return Divider(self._stored, self._marks, kind, start, end)
 
     def doubts(self, start: Column, end: Column, flags: Column) -> dict[str, Column]:
         """The flags with `suspect` and `user`, and how far the true level may lie above the corrected one.
@@ -146,6 +152,16 @@ class Summer:
                 flags |= touched(low, high) * bits("user")
         doubts = {"doubt_low_db": low_db, "doubt_high_db": high_db}
         return {"flags": flags} | (doubts if (is_checked | is_unbounded).any() else {})
+
+    def _doubts_of_own_noise(self, columns: dict[str, Column]) -> dict[str, Column]:
+        """The true level lies under the reading by the microphone's own noise, and by any amount within 3 dB of it."""
+        is_near = (columns["flags"] & bits("under_range") != 0) & (columns["LAeq"] > 0)
+        if self._noise_floor_db is None or not is_near.any():
+            return {}
+        share = energy(self._noise_floor_db) * columns["valid_s"][is_near] / columns["LAeq"][is_near]
+        low_db = columns.get("doubt_low_db", np.zeros(len(is_near)))
+        low_db[is_near] += np.where(share < 0.5, 10 * np.log10(1 - np.minimum(share, 0.5)), -inf)
+        return {"doubt_low_db": low_db}
 
     @cached_property
     def _thresholds(self) -> Thresholds:
@@ -212,15 +228,21 @@ class Summer:
     def _sources(
         self, tiles: list[Tile], records: list[Interval], exposures: Floats, divider: Divider
     ) -> dict[str, Column]:
-        divisions, sums = [], []
-        for tile, record, exposure in zip(tiles, records, exposures.tolist(), strict=True):
-            division = divider.divide(tile, record, exposure) if exposure else Division()
-            divisions.append(msgspec.msgpack.encode(division))
-            if self._kind:
-                own, _, own_s = source_sums(division, self._kind)
-                sums.append((own, own_s, *possible_sums(division, self._kind), division.has_evidence))
-        names = "own", "own_s", "possible", "possible_s", "has_evidence"
-        return {"division": packed(divisions), **dict(zip(names, np.array(sums, np.float64).T, strict=False))}
+        divisions = [
+            divider.divide(tile, record, exposure) if exposure else Division()
+            for tile, record, exposure in zip(tiles, records, exposures.tolist(), strict=True)
+        ]
+        for division in divisions if self._dominates else ():
+            division.sought = True
+        columns = {"division": packed([msgspec.msgpack.encode(one) for one in divisions])}
+        if self._kind:
+            heard = own_owners(self._kind)
+            sums = np.array(
+                [(*one.account, one.of(heard)[0], one.has_evidence) for one in divisions], np.float64
+            )
+            names = (*ACCOUNT_COLUMNS, "heard", "has_evidence")
+            columns |= {name: own for name, own in zip(names, sums.T, strict=True) if own.any()}
+        return columns
 
 
 def _is_partly_spoilt(one: Interval) -> bool:

@@ -1,4 +1,4 @@
-"""Tells recordings, weather logs and level logs apart."""
+"""Tells recordings, tracks, weather logs and level logs apart."""
 
 import re
 from pathlib import Path
@@ -6,9 +6,10 @@ from typing import Literal
 
 from station.logs.level_log import LogOptions, holds_levels
 from station.logs.table_search import LogTable, find_table
+from station.logs.track_log import holds_tracks
 from station.logs.units import unit_of
 
-FileKind = Literal["levels", "weather", "recording"]
+FileKind = Literal["levels", "weather", "recording", "tracks"]
 _AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".bwf", ".rf64")
 _WEATHER_WORD = re.compile(r"(?i)wind|wspd|(?<![a-z])rain|precip|cloud")
 
@@ -21,6 +22,8 @@ def kind_of(path: Path, options: LogOptions) -> FileKind:
     """A table with both levels and weather counts as levels."""
     if is_recording(path):
         return "recording"
+    if holds_tracks(path):
+        return "tracks"
     table = options.table
 
     def is_weather(found: LogTable) -> bool:

@@ -11,7 +11,7 @@ from station.config.settings import Settings
 from station.errors import StationError
 from station.importing.file_kinds import FileKind, kind_of
 from station.importing.levels import Imported, import_log, joined
-from station.importing.updating import update_results
+from station.importing.updating import update_flights, update_results
 from station.importing.writer import ImportWriter
 from station.journal.store import FILE_NAME, Journal
 from station.logs.level_bands import has_weighted_bands
@@ -20,9 +20,11 @@ from station.logs.level_spool import SpooledLog
 from station.records import BANDS, Window, iso_time
 
 if TYPE_CHECKING:
+    from station.importing.tracks import SpooledTracks
     from station.logs.weather_log import WeatherFile
     from station.recordings.takes import Take
 
+SOUND_DELAY_S = 120  # the most by which a flight's sound is due after its last position
 _WEIGHTED_BANDS = (
     "WARNING: the bands add up to the other file's LAeq as they are, so they seem to be A-weighted, but they count "
     "as unweighted. Withdraw the import, and put a title `Weighting: A` above the bands' headings."
@@ -158,7 +160,9 @@ class WeatherImport:
             or any("imported" in one.flags for one in writer.stored.of(Window, start, end + WINDOW_S))
         ):
             raise self.no_wind
-        with writer.recorded("weather", [self.path], file.account + file.notes, start, end + WINDOW_S):
+        with writer.recorded(
+            "weather", [self.path], file.account + file.notes, start, end + max(WINDOW_S, file.weather.held_s)
+        ):
             done = import_weather(file, self.settings, writer)
         if not done.added + done.known:
             raise StationError(f"{self.path}: no row has a usable wind. Check its columns with --dry-run.")
@@ -213,7 +217,35 @@ class RecordingImport:
             _update(voice, journal, self.settings, *self.span)
 
 
-Ready = LevelImport | WeatherImport | RecordingImport
+@dataclass
+class TrackImport:
+    """Files of aircraft positions, ready to be written."""
+
+    paths: list[Path]
+    tracks: "SpooledTracks"
+    settings: Settings
+    account: list[str]
+
+    def describe(self) -> str:
+        return f"{_span(self.tracks.start, self.tracks.end)}, {self.tracks.positions} positions of aircraft"
+
+    def write(self, journal: Journal, voice: Voice) -> None:
+        from station.importing.tracks import import_tracks
+
+        writer, start, end = (
+            _writer(journal, self.settings),
+            self.tracks.start,
+            self.tracks.end + SOUND_DELAY_S,
+        )
+        with writer.recorded("tracks", self.paths, self.account, start, end):
+            done = import_tracks(self.tracks, self.settings, writer)
+        voice.say(
+            f"{self.describe()}: {done.added} flights added, {done.known} already in the journal.{_id_of(writer)}"
+        )
+        update_flights(journal, self.settings, start, end, int(time.time()))
+
+
+Ready = LevelImport | WeatherImport | RecordingImport | TrackImport
 
 
 def read_files(
@@ -230,6 +262,24 @@ def read_files(
         if settings.source is None or settings.source.distance_m is None:
             voice.warn(f"{config}: without distance_m and bearing_deg under [source], no window is judged.")
         ready += _read_weather(logs, how, settings, given.wind_height_m, voice)
+    if tracks := [path for path in kinds if kinds[path] == "tracks"]:
+        ready.append(_read_tracks(tracks, config, how, settings, voice))
+    return ready
+
+
+def _read_tracks(
+    paths: list[Path], config: Path, how: LogOptions, settings: Settings, voice: Voice
+) -> TrackImport:
+    from station.importing.tracks import SpooledTracks
+    from station.logs.track_log import read_track_file
+
+    if settings.station.latitude is None:
+        raise StationError(f"{config}: tracks need the microphone's latitude and longitude under [station].")
+    ready = TrackImport(paths, SpooledTracks(settings), settings, [])
+    for path in paths:
+        account, notes = ready.tracks.add(path, read_track_file(path, how.times, how.table.columns))
+        _tell(voice, path, account, notes)
+        ready.account += account + notes
     return ready
 
 

@@ -3,6 +3,7 @@
 from station.config.settings import Settings
 from station.history.reader import History
 from station.history.revising import Reviser
+from station.history.stored import Stored
 from station.importing.writer import ImportWriter
 from station.journal.store import Journal
 from station.levels.daytime import LONGEST_DAY_S
@@ -14,13 +15,18 @@ def update_results(journal: Journal, settings: Settings, start: int, end: int, n
     """Returns what to say of the events."""
     writer = ImportWriter(journal, settings.station.id, now)
     _renew_periods(writer, History(journal, settings, measured=True), start, end)
-    if settings.events is None and not journal.series("mark"):
+    if settings.events is None and not any(map(journal.series, ("mark", "overflight", "sky"))):
         Reviser(writer.stored, settings, now).revise_periods(start, end, imported_too=False)
         return None
     from station.history.reassessing import reassess  # slow to load, and most often not needed
 
     done = reassess(journal, settings, start, end, now)
     return done.summary() if done.sought else None
+
+
+def update_flights(journal: Journal, settings: Settings, start: int, end: int, now: int) -> None:
+    """After tracks have come or gone."""
+    Reviser(Stored(journal), settings, now, anew=True).revise(start, end)
 
 
 def _renew_periods(writer: ImportWriter, history: History, start: int, end: int) -> None:

@@ -39,6 +39,9 @@ def import_weather(file: WeatherFile, settings: Settings, writer: ImportWriter) 
     for day, windows in groupby(file.weather.windows(), lambda window: window.time // _DAY_S * _DAY_S):
         with writer.journal.transaction():
             taken = {window.time: window for window in writer.stored.of(Window, day, day + _DAY_S)}
+            flagged = {
+                one.time // WINDOW_S * WINDOW_S for one in writer.stored.of(Weather, day, day + _DAY_S)
+            }
             records: list[Record] = []
             known = []
             for window in windows:
@@ -48,6 +51,8 @@ def import_weather(file: WeatherFile, settings: Settings, writer: ImportWriter) 
                 elif _has_data(window) and (file.has_wind or window.rain is not None):
                     result.added += 1
                     records += [window, *_weather_in(window.time, file, settings)]
+                elif window.time not in flagged:  # it lies between the rows of a sparse log
+                    records += [one for one in _weather_in(window.time, file, settings) if one.flags]
             for record in records:
                 add_flags(record, ["imported"])
             writer.append(records)

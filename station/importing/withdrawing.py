@@ -3,14 +3,14 @@
 from station.config.settings import Settings
 from station.errors import StationError
 from station.history.stored import Stored
-from station.importing.updating import update_results
+from station.importing.updating import update_flights, update_results
 from station.importing.writer import ImportWriter
 from station.journal.chunks import SPAN_S
 from station.journal.store import Journal
 from station.ranges import RangeSet
 from station.records import Import, Withdrawal
 
-_IMPORTED_KINDS = ("level", "interval", "tone", "check", "weather", "window")
+_IMPORTED_KINDS = ("level", "interval", "tone", "check", "weather", "window", "overflight", "sky")
 
 
 def find_import(journal: Journal, name: str) -> Import:
@@ -74,7 +74,7 @@ def _take_back(
     target: Import | None,
 ) -> None:
     """Events and revisions are stored by the hour, so all of the span's hours go, and are made anew."""
-    has_sound = target is None or target.content != "weather"
+    has_sound = target is None or target.content not in ("weather", "tracks")
     low, high = span[0] // SPAN_S * SPAN_S, span[1] + -span[1] % SPAN_S
     journal = writer.journal
     with writer.journal.transaction():
@@ -88,3 +88,5 @@ def _take_back(
         writer.append([record])
     if has_sound:
         update_results(journal, settings, low, high, now)
+    elif target and target.content == "tracks":
+        update_flights(journal, settings, low, high, now)

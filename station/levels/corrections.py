@@ -18,6 +18,7 @@ from station.records import (
     Interval,
     Level,
     Levels,
+    Overflight,
     Period,
     Record,
     Tone,
@@ -27,15 +28,17 @@ from station.records import (
 )
 
 R = TypeVar("R", bound=Record)
-_OF_SOURCE = ("LAeq_source", "LAeq_source_max")
+_OF_SOURCE = ("LAeq_source", "LAeq_source_min", "LAeq_source_max")
+_OF_SOURCE_LDEN = ("Lden_source", "Lden_source_min", "Lden_source_max")
 # Differences of levels, such as Kt or an audibility, are not listed: an offset leaves them as they are.
 LEVEL_FIELDS: dict[type[Record], tuple[str, ...]] = {
     Level: BROADBAND,
     Interval: (*BROADBAND, "LGeq", "LZeq_low", "LAr", *_OF_SOURCE),
     Event: ("LAE", "LASmax", "LAFmax", "LAeq1s_max", "residual", "EPNL", "PNLTM"),
     Tone: ("Lpt", "Lpn"),
-    Period: ("LAeq", "Lden", "Ldn", "CNEL", "LAFmax", "events_LAeq", *_OF_SOURCE, "Lden_source", "Lden_source_max"),
-}  # fmt: skip
+    Period: ("LAeq", "Lden", "Ldn", "CNEL", "LAFmax", "events_LAeq", *_OF_SOURCE, *_OF_SOURCE_LDEN),
+    Overflight: ("LAE", "LASmax"),
+}
 
 
 class Corrections:
@@ -100,6 +103,8 @@ def _with_offset(record: R, offset_db: float) -> R:
     for name in ("distribution", "second_distribution") if isinstance(record, Interval) else ():
         if found := getattr(record, name):
             setattr(record, name, Distribution(round(found.from_db + offset_db, 1), found.counts))
+    if isinstance(record, Overflight) and (heard := record.hearing):
+        record.hearing = replace(heard, LAE_all=moved(heard.LAE_all), LASmax=moved(heard.LASmax))
     if isinstance(record, Tone):
         record.tones = [ToneLine(one.frequency, round(one.level + offset_db, 2)) for one in record.tones]
         if spectrum := record.spectrum:

@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Collection
 from enum import Enum, auto
-from itertools import islice
+from itertools import islice, pairwise
 from math import inf, log10
-from statistics import median
+from statistics import fmean, median
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -218,6 +218,7 @@ class EventFinder:
             if one.level is not None:
                 wind.add(one.air)
                 flags.update(one.flags)
+        steps_db = [abs(b - a) for a, b in pairwise(one.level for one in whole if one.level is not None)]
         wind.fill(weather := Weather(time=start))
 
         def fell(side: list[RecentSecond], flank: list[RecentSecond]) -> bool:
@@ -234,6 +235,7 @@ class EventFinder:
             exposure_s=len(whole),
             lead_in_s=len(rise),
             LAeq1s_max=peak_db,
+            unsteadiness_db=round(fmean(steps_db), 1) if steps_db else None,
             complete=fell(before, rise) and fell(after, fall) and all(one.level is not None for one in core),
             residual=energy_mean(self._background(start)),
             wind_speed=weather.wind_speed,
@@ -248,3 +250,10 @@ def _is_gust(mean_squares: Floats, windy: bool) -> bool:
     rumble_db = 10 * log10(mean_squares[meter.Z] / mean_squares[meter.A])
     infrasound = mean_squares[meter.THIRDS][: BANDS.index("20") + 1].sum()
     return rumble_db >= 15 if windy else bool(rumble_db >= 30 and infrasound > mean_squares[meter.Z] / 4)
+
+
+def exposure_span(event: Event) -> tuple[int, int]:
+    """The seconds that the event's LAE covers. Older records do not say how the flanks divide."""
+    length_s = max(event.exposure_s, event.duration_s)
+    lead_in_s = (length_s - event.duration_s) // 2 if event.lead_in_s is None else event.lead_in_s
+    return event.time - lead_in_s, event.time - lead_in_s + length_s

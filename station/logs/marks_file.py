@@ -6,7 +6,7 @@ from datetime import tzinfo
 from math import ceil, floor
 from pathlib import Path
 
-from station.logs.table import Table, plain_name
+from station.logs.table import Table, columns_by_role
 from station.times import AmbiguousDateError, Order, order_shown_by, parse_time, zone_in_heading
 
 _HEADINGS = {
@@ -17,24 +17,16 @@ _HEADINGS = {
 }
 
 
-def _columns(headings: list[str]) -> dict[str, int]:
-    names = [plain_name(heading) for heading in headings]
-    return {
-        role: names.index(name)
-        for role, spellings in _HEADINGS.items()
-        for name in reversed(spellings)
-        if name in names
-    }
-
-
 class MarksFile:
     """A table of marks. Iterate for the line number, start, end, source and note of each."""
 
     def __init__(self, path: Path, zone: tzinfo, order: Order | None = None) -> None:
         self.table = Table.open(
-            path, lambda cells: {"start", "end", "source"} <= _columns(cells).keys(), "start, end and source"
+            path,
+            lambda cells: {"start", "end", "source"} <= columns_by_role(cells, _HEADINGS).keys(),
+            "start, end and source",
         )
-        self._columns = _columns(self.table.headings)
+        self._columns = columns_by_role(self.table.headings, _HEADINGS)
         self._zone = zone_in_heading(self.table.headings[self._columns["start"]]) or zone
         shown = (order_shown_by(row[role]) for _, row in self._rows() for role in ("start", "end"))
         self._order = order or next(filter(None, shown), None)

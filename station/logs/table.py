@@ -54,6 +54,14 @@ def to_number(cell: str) -> float | None:
     return float(text.replace(",", "."))
 
 
+def columns_by_role(headings: list[str], spellings: dict[str, tuple[str, ...]]) -> dict[str, int]:
+    """The place of each role's column. Of several spellings, the first that is there counts."""
+    names = [plain_name(heading) for heading in headings]
+    return {
+        role: names.index(name) for role, own in spellings.items() for name in reversed(own) if name in names
+    }
+
+
 def split_line(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
         return [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)]

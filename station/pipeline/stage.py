@@ -35,7 +35,7 @@ class Shared:
     recent: deque[SecondSum] = field(
         default_factory=lambda: deque(maxlen=_RECENT_S)
     )  # the latest valid seconds
-    aircraft_feed_is_live: bool = False
+    sky_is_known: bool = False  # a feed of aircraft vouches for this second
     event_open_since: int | None = None  # the start of an event that has not ended yet
     ended_at_start: list[Record] = field(default_factory=list)  # by `restore`; they precede the first second
 

@@ -11,6 +11,8 @@ Code = Literal[
     "whole_periods", "rest_of_period", "whole_count", "whole_count_or_other_span", "longer_span", "limit_hours",
     "an_evening", "finer_records_at_edges", "finer_records_at_loudest", "good_check", "correction",
     "source_evidence", "marks_on_sound", "marks_on_events", "search_for_events", "lower_threshold",
+    "long_term_days", "other_runway", "weather_class", "both_weathers", "quieter_microphone", "tracks",
+    "more_clear_flights", "steady_sound", "less_masking", "unmeasured_pass",
 ]  # fmt: skip
 
 

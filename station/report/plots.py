@@ -12,13 +12,12 @@ import matplotlib
 import numpy as np
 from matplotlib import dates
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from station.acoustics import percentiles
 from station.acoustics.bands import CENTRES_HZ
 from station.acoustics.decibels import Floats
 from station.acoustics.weightings import a_weighting_gain
-from station.assessment.hours import HourlySound
 from station.history.sound import unpack_counts
 from station.history.summary import HOUR_S
 from station.records import BANDS
@@ -40,7 +39,8 @@ _STYLE: dict[Any, Any] = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"), INK),
 }
 Axes = Any
-_MOST_STEPS = 1100
+_MOST_STEPS, _MOST_FLIGHTS = 1100, 2000
+_OPERATION_COLOURS = {"arrival": BLUE, "departure": ORANGE, "other": GREEN}
 _STEPS_S = (1, 10, 60, 600, 3600, 3 * 3600, 6 * 3600, 12 * 3600)
 
 
@@ -167,12 +167,14 @@ def _calendar(axes: Axes, report: Report) -> bool:
 
 
 def _profile(axes: Axes, report: Report) -> bool:
-    hours = report.survey.hours
-    sound = HourlySound(hours, report.survey.rows, report.survey.leave_out).amounts("all")
-    exposure, seconds = (
-        np.bincount(hours.minute // 60, one * hours.inside, 24).astype(float)
-        for one in (sound.amount, sound.valid_s)
+    hours, rows = report.survey.hours, report.survey.rows
+    cells = (
+        rows.only(("start", "end", "LAeq", "valid_s"))
+        .where(report.survey.leave_out.decides(rows))
+        .in_cells(hours.edges)
     )
+    hour = hours.minute[cells["cell"]] // 60
+    exposure, seconds = (np.bincount(hour, cells[name], 24).astype(float) for name in ("LAeq", "valid_s"))
     levels = _levels(exposure, seconds)
     axes.bar(np.arange(24) + 0.5, levels, 0.85, color=BLUE)
     axes.set(xlabel="local hour", ylabel="LAeq, dB", xlim=(0, 24), xticks=range(0, 25, 3))
@@ -297,6 +299,53 @@ def _tone(axes: Axes, report: Report) -> bool:
     return True
 
 
+def _curve(axes: Axes, report: Report) -> bool:
+    passes, curve = report.survey.passes, (report.figures["airport"] or {}).get("curve")
+    if not curve:
+        return False
+    flights = passes.where(passes["is_tracked"] & passes["has_level"] & (passes["distance_m"] > 0))
+    flights = flights.where(slice(-_MOST_FLIGHTS, None))
+    for line in curve["lines"]:
+        own = flights.where(
+            np.isin(
+                flights["operation"].tolist(), [line["operation"], *[""] * (line["operation"] == "other")]
+            )
+        )
+        if not len(own):
+            continue
+        colour = _OPERATION_COLOURS[line["operation"]]
+        for basis, face in (("measured", colour), ("estimated", "none")):
+            some = own.where(own["level_basis"] == basis)
+            axes.scatter(
+                some["distance_m"],
+                some["LAE"],
+                7,
+                facecolors=face,
+                edgecolors=colour,
+                linewidths=0.4,
+                alpha=0.55,
+                rasterized=True,
+            )
+        ends_m = np.array([own["distance_m"].min(), own["distance_m"].max()])
+        axes.plot(
+            ends_m, line["LAE_at_1_km"] + line["slope_db"] * np.log10(ends_m / 1000), color=INK, linewidth=1
+        )
+        axes.scatter(
+            [],
+            [],
+            14,
+            color=colour,
+            label=f"{line['operation']}s" if line["operation"] != "other" else "other flights",
+        )
+    axes.scatter([], [], 14, facecolors="none", edgecolors=INK, linewidths=0.6, label="hollow: estimated")
+    axes.set(xscale="log", xlabel="closest approach, m", ylabel="LAE of the aircraft alone, dB")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    axes.xaxis.set_major_formatter("{x:.0f}")
+    axes.xaxis.set_minor_locator(NullLocator())
+    _legend(axes)
+    return True
+
+
 def draw_plots(report: Report) -> dict[str, str]:
     """Those for which there is data."""
     weeks = len(report.figures["days"]) // 7 + 2
@@ -307,6 +356,7 @@ def draw_plots(report: Report) -> dict[str, str]:
         "spectrum": (_spectrum, HALF),
         "distribution": (_distribution, HALF),
         "maxima": (_maxima, HALF),
+        "curve": (_curve, WIDE),
         "rose": (_rose, HALF),
         "drift": (_drift, (WIDE[0], 1.8)),
         "tone": (_tone, (WIDE[0], 2.3)),

@@ -11,7 +11,7 @@ from station.records import BANDS, KINDS, Aircraft, Record, as_dict
 
 _WIDTHS = {"time": 20, "peak_time": 20, "verdict": 12, "method": 10, "outcome": 12, "cause": 9, "origin": 10}
 _TEXT_COLUMNS = ("time", "reason", "message", "flags")
-_NOT_IN_CSV = ("distribution", "second_distribution", "spectrum")
+_NOT_IN_CSV = ("distribution", "second_distribution", "spectrum", "source_account", "hearing", "track")
 Fields = Mapping[str, Any]
 
 

@@ -8,9 +8,10 @@ from station.acoustics import meter
 from station.acoustics.decibels import Floats, band_levels, energy, level
 from station.config.settings import Settings
 from station.data_folder.model_file import read_model
-from station.flights.tracks import AircraftMatcher
+from station.flights.matching import by_time, flights_between, match
+from station.flights.tracks import Tracker
 from station.history.teaching import keep_examples, teach_from_examples
-from station.records import BANDS, Event, Mark
+from station.records import BANDS, Event, Mark, Overflight
 from station.simulation import scenario
 from station.simulation.seconds import simulated_seconds
 from station.sources.features import RecentSpectra
@@ -27,15 +28,24 @@ def simulated_events(settings: Settings, start: int, end: int) -> list[Event]:
     sources = scenario.energies(np.arange(start + 0.5, end, dtype=np.float64))
     total = sources.sum(axis=0)
     is_above = total >= energy(settings.events.threshold_db)
+    flights = simulated_flights(settings, start, end)
     runs = np.flatnonzero(np.diff(is_above, prepend=False, append=False)).reshape(-1, 2).tolist()
     return [
-        _event(settings, start, sources, total, low, high)
+        _event(settings, start, sources, total, low, high, flights)
         for low, high in runs
         if high - low >= settings.events.min_duration_s and low >= _FLANK_S and high + _FLANK_S <= len(total)
     ]
 
 
-def _event(settings: Settings, start: int, sources: Floats, total: Floats, low: int, high: int) -> Event:
+def _event(
+    settings: Settings,
+    start: int,
+    sources: Floats,
+    total: Floats,
+    low: int,
+    high: int,
+    flights: list[Overflight],
+) -> Event:
     assert settings.aircraft
     peak = low + int(total[low:high].argmax())
     is_flight = sources[:, peak].argmax() == scenario.AIRCRAFT
@@ -57,11 +67,24 @@ def _event(settings: Settings, start: int, sources: Floats, total: Floats, low: 
         wind_direction=round(weather["wind_direction"], 1),
         bands=dict(zip(BANDS, spectrum, strict=True)),
     )
-    matcher = AircraftMatcher(settings.aircraft, settings.station)
-    for time in (event.peak_time - 25, event.peak_time + 25):
-        matcher.observe(time, scenario.fixes(time) if is_flight else [])
-    matcher.attach_aircraft(event)
+    match(
+        event,
+        flights_between(flights, event.peak_time - 60, event.peak_time + 60),
+        settings.aircraft.max_offset_s,
+        True,
+    )
     return event
+
+
+def simulated_flights(settings: Settings, start: int, end: int) -> list[Overflight]:
+    """Those with a transponder whose sound is due in the span, without their levels."""
+    tracker = Tracker(settings.station, settings.matching.max_distance_m)
+    air = scenario.flights(np.arange(start // scenario.FLIGHT_SLOT_S, end // scenario.FLIGHT_SLOT_S + 1))
+    for peak_time in air.peak_time[air.flown & air.has_transponder].astype(int).tolist():
+        for time in (peak_time - 30, peak_time + 25):
+            fixes = scenario.fixes(time)
+            tracker.observe(time, [min(fixes, key=lambda one: abs(one.longitude - scenario.LONGITUDE))])
+    return [one for one in sorted(tracker.finish(), key=by_time) if start <= one.time < end]
 
 
 class SimulatedResident:

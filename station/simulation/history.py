@@ -14,6 +14,8 @@ from station.acoustics import percentiles
 from station.acoustics.decibels import Floats
 from station.calibration.history import CheckHistory, Reference, latest_scheduled
 from station.config.settings import Settings
+from station.flights.curve import Curve
+from station.flights.hearing import Heard, hear
 from station.flights.tracks import Positions
 from station.journal import chunks
 from station.journal.store import Journal
@@ -22,20 +24,20 @@ from station.pipeline.assessor import Assessor
 from station.pipeline.audio_pipeline import CHECKS_STATE
 from station.pipeline.stages.weather import WeatherStage
 from station.rating.tonality import ToneAssessor
-from station.records import Check, Event, Interval, Mark, Overflight, Record, of_kind
+from station.records import Check, Event, Interval, Mark, Overflight, Record, Sky, of_kind
 from station.simulation import scenario
-from station.simulation.events import SimulatedResident, simulated_events
+from station.simulation.events import SimulatedResident, simulated_events, simulated_flights
 from station.simulation.seconds import CREST, simulated_seconds
 from station.simulation.site import CHECK_TONE_DB, FULL_SCALE_DB
-from station.sources.attribution import attribute, claims
+from station.sources.attribution import attribute
 from station.sources.division import (
-    Owners,
     Parts,
     add_to_parts,
     interval_sources,
     set_interval_sources,
     set_period_sources,
 )
+from station.sources.ledger import Evidence, Ledger
 from station.weather.air import Air, AirMean
 from station.weather.mast import describe_air
 from station.weather.readings import CloudReport, Reading
@@ -127,10 +129,10 @@ class _AggregateHistory:
         for event in events:
             attribute(event, marks, self._settings.source_kind)
             self._assessor.shared.periods.add_event(event)
-            if event.aircraft:
-                records.append(
-                    Overflight(time=event.peak_time, icao=event.aircraft.icao, aircraft=event.aircraft)
-                )
+        flights, exposure = simulated_flights(self._settings, start, start + 86_400), sources.sum(axis=0)
+        self._measure(flights, Heard(start, exposure, exposure, np.ones(86_400, np.int64)))
+        sky = [Sky(time=hour, duration_s=3600) for hour in range(start, start + 86_400, 3600)]
+        records += [*flights, *sky]
         for offset in range(0, 86_400, WINDOW_S):
             time = start + offset
             air = self._air(time)
@@ -141,16 +143,22 @@ class _AggregateHistory:
             records.append(window)
             for part in range(offset, offset + WINDOW_S, step_s):
                 records += self._interval(start + part, sources[:, part : part + step_s], air)
-        owners = Owners(start, start + 86_400, claims(events, marks))
-        self._divide(of_kind(records, Interval), owners, sources.sum(axis=0), step_s)
+        evidence = Evidence(events, marks, flights, [(start, start + 86_400)])
+        ledger = Ledger(start, exposure, np.ones(86_400), evidence, self._settings.source_kind)
+        self._divide(of_kind(records, Interval), ledger, step_s)
         return records + self._periods(start + 86_400)
 
-    def _divide(self, intervals: list[Interval], owners: Owners, exposure: Floats, step_s: int) -> None:
+    def _measure(self, flights: list[Overflight], sound: Heard) -> None:
+        for flight in flights:  # the simulated ones are too far apart to overlap
+            (flight.hearing,) = hear([flight], sound, [], self._settings.matching.max_offset_s)
+        curve = Curve(flights)
+        for flight in flights:
+            curve.set_levels(flight)
+
+    def _divide(self, intervals: list[Interval], ledger: Ledger, step_s: int) -> None:
         calendar = self._assessor.shared.periods.calendar
         for interval in intervals:
-            own = exposure[interval.time - owners.start :][: interval.duration_s]
-            division = owners.divide(interval.time, own, np.ones(len(own)))
-            division.sought = True
+            division = ledger.divide(interval.time, interval.time + interval.duration_s)
             set_interval_sources(interval, interval_sources(interval, division, self._settings.source_kind))
             if interval.duration_s == step_s:
                 day = calendar.day_at(interval.time)

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from copy import copy
 from typing import NamedTuple, get_args
 
-from station.levels.events import LongSound
+from station.flights.matching import is_like_a_flight
+from station.levels.events import LongSound, exposure_span
 from station.records import Basis, Event, Mark, MarkBasis
 
 AIRCRAFT, WIND, OTHER, UNKNOWN = "aircraft", "wind", "other", "unknown"
@@ -16,6 +17,7 @@ UNNAMED = "unnamed"  # the owner of an event on which there is no evidence
 
 # The weights of ADS-B's answers. They rank the events for review, and are not measured probabilities.
 _ADSB_CONFIDENCE = {"matched": 0.95, "ambiguous": 0.85, "none": 0.7}
+LONGEST_PASS_S = 600  # a mark of up to this long stands for one flight, train or other sound
 DOUBT_CONFIDENCE = 0.9  # a site model this sure that it heard no aircraft puts a match in doubt
 _WEAKEST_FIRST: tuple[MarkBasis, ...] = get_args(MarkBasis)[::-1]
 _UNDER_EVIDENCE = _WEAKEST_FIRST.index("duration") + 0.5  # the rank of an event that any named mark overrides
@@ -35,21 +37,45 @@ class Claim(NamedTuple):
     start: int
     end: int
     owner: str
+    is_by_a_person: bool = False
+    mark_s: int = 0  # the length of the mark that it comes from
+    event: Event | None = None
+
+    @property
+    def is_long(self) -> bool:
+        return self.mark_s > LONGEST_PASS_S
 
 
-def exposure_span(event: Event) -> tuple[int, int]:
-    """The seconds that the event's LAE covers. Older records do not say how the flanks divide."""
-    length_s = max(event.exposure_s, event.duration_s)
-    lead_in_s = (length_s - event.duration_s) // 2 if event.lead_in_s is None else event.lead_in_s
-    return event.time - lead_in_s, event.time - lead_in_s + length_s
-
-
-def precedence(mark: Mark) -> tuple[int, int, str, int]:
+def precedence(mark: Mark) -> tuple[float, int, str, int]:
     """Sorts weaker evidence before stronger, and of equals the earlier made first.
 
     A person's mark has an id that counts up, which holds even where the clock was wrong.
     """
-    return _WEAKEST_FIRST.index(mark.basis), len(mark.id), mark.id, mark.made_time or 0
+    return _rank(mark), len(mark.id), mark.id, mark.made_time or 0
+
+
+def is_long(mark: Mark) -> bool:
+    """Such a mark says what went on, as of a party. It does not say that each sound in it was the party's."""
+    return mark.duration_s > LONGEST_PASS_S
+
+
+def _rank(mark: Mark) -> float:
+    """A person's long mark gives way to a short one, and to a flight that ADS-B shows."""
+    if mark.basis == "person" and is_long(mark):
+        return _WEAKEST_FIRST.index("adsb") - 0.5
+    return _WEAKEST_FIRST.index(mark.basis)
+
+
+def masking_spans(events: Iterable[Event], marks: Iterable[Mark]) -> list[tuple[int, int]]:
+    """The short sounds that a person or the site model says are no aircraft's."""
+    events = [one for one in events if one.source_basis == "person" or is_doubted(one)]
+    marks = [one for one in marks if one.basis == "person" and one.source and not is_long(one)]
+    own = [one for one in claims(events, marks) if one.owner == AIRCRAFT]
+    return [
+        (one.start, one.end)
+        for one in claims(events, marks)
+        if not (one.is_long or any(other.start < one.end and one.start < other.end for other in own))
+    ]
 
 
 def in_force(marks: Iterable[Mark]) -> list[Mark]:
@@ -66,8 +92,8 @@ def mark_of_long_sound(sound: LongSound) -> Mark:
     return Mark(time=sound.start, flags=flags, duration_s=duration_s, source=UNNAMED, basis="duration")
 
 
-def _by_marks(event: Event, marks: Sequence[Mark]) -> Attribution | None:
-    """By the strongest mark that speaks for the whole event. `marks` are as `in_force` gives them.
+def mark_on(event: Event, marks: Sequence[Mark]) -> Mark | None:
+    """The strongest mark that speaks for the whole event. `marks` are as `in_force` gives them.
 
     A person's mark must cover the event's peak or most of its duration. The tagger's marks of one source
     must cover both, as it also hears the bird that sings while a train passes.
@@ -81,7 +107,7 @@ def _by_marks(event: Event, marks: Sequence[Mark]) -> Attribution | None:
         }
         peak, most = event.peak_time in covered, 2 * len(covered) > event.duration_s
         if mark.basis != "duration" and ((peak or most) if mark.basis == "person" else (peak and most)):
-            return Attribution(mark.source, mark.basis, mark.confidence)
+            return mark
     return None
 
 
@@ -96,13 +122,16 @@ def is_doubted(event: Event) -> bool:
 
 def attribution(event: Event, marks: Sequence[Mark], kind: str | None) -> Attribution:
     """The source of an event by the strongest evidence. `kind` is that of the `[source]`."""
-    marked = _by_marks(event, marks)
-    if marked and marked.basis == "person":
+    mark, has_a_flight = mark_on(event, marks), event.aircraft_match in ("matched", "ambiguous")
+    marked = (
+        Attribution(mark.source, mark.basis, mark.confidence) if mark and mark.basis != "duration" else None
+    )
+    if mark and marked and mark.basis == "person" and not (is_long(mark) and has_a_flight):
         return marked
     if is_doubted(event):
         return Attribution(UNKNOWN, "site_model")
-    if event.aircraft_match in ("matched", "ambiguous"):
-        return Attribution(AIRCRAFT, "adsb", _ADSB_CONFIDENCE[event.aircraft_match])
+    if has_a_flight:
+        return Attribution(AIRCRAFT, "adsb", _ADSB_CONFIDENCE[event.aircraft_match or ""])
     if event.gust:
         return Attribution(WIND, "weather")
     # Where the model only says what the sound is not, the tagger may say what it is.
@@ -112,6 +141,8 @@ def attribution(event: Event, marks: Sequence[Mark], kind: str | None) -> Attrib
         return marked
     # An empty sky comes last, since an aircraft need not have a transponder. It says nothing of a road.
     if event.aircraft_match == "none" and kind == AIRCRAFT:
+        if is_like_a_flight(event):
+            return Attribution(UNKNOWN, "adsb")
         return Attribution(OTHER, "adsb", _ADSB_CONFIDENCE["none"])
     return Attribution()
 
@@ -139,11 +170,16 @@ def claims(events: Iterable[Event], marks: Sequence[Mark]) -> list[Claim]:
             owner, basis = UNNAMED, None
         yields_to_marks = basis is None or (basis != "person" and owner in (OTHER, UNKNOWN))
         rank = _UNDER_EVIDENCE if yields_to_marks or basis is None else _WEAKEST_FIRST.index(basis)
-        ranked.append((rank, Claim(*exposure_span(event), owner)))
+        mark = mark_on(event, marks) if basis == "person" else None
+        claim = Claim(*exposure_span(event), owner, basis == "person", mark.duration_s if mark else 0, event)
+        ranked.append((_rank(mark) if mark else rank, claim))
     ranked += [
-        (_WEAKEST_FIRST.index(mark.basis), Claim(mark.time, mark.time + mark.duration_s, mark.source))
-        for mark in marks
-        if mark.source
+        (
+            _rank(one),
+            Claim(one.time, one.time + one.duration_s, one.source, one.basis == "person", one.duration_s),
+        )
+        for one in marks
+        if one.source
     ]
     return [claim for _, claim in sorted(ranked, key=lambda pair: pair[0])]
 
@@ -160,6 +196,8 @@ def explanation(event: Event) -> str:
         return f"ADS-B shows {name} at {craft.slant_distance_m or 0:.0f} m when the sound was loudest."
     if event.source_basis == "adsb" and event.source == AIRCRAFT:
         return f"ADS-B shows several aircraft near: {', '.join(event.candidates)}."
+    if event.source_basis == "adsb" and event.source == UNKNOWN:
+        return "ADS-B showed no aircraft that fits, but it sounds like one, which may have no transponder."
     if event.source_basis == "adsb":
         return "ADS-B was live and showed no aircraft near."
     if event.source_basis == "weather":

@@ -1,25 +1,29 @@
 """How a span's sound divides among its sources, and the level of one source that follows from it.
 
-Each second has one owner. Live records, limits, reports and the page all get the source's level here.
+Each second has one owner. The source's level comes from the `Account` that goes with each division.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from math import isclose
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import asdict
 from numpy.typing import NDArray
 
 from station.acoustics.decibels import Floats, energy, level
 from station.levels.daytime import NAMES, Calendar, Weights
-from station.records import Interval, IntervalSources, Period
+from station.records import Interval, IntervalSources, Period, SourceAccount
+from station.sources import account as accounts
+from station.sources.account import EVENT_KINDS, Account
 from station.sources.attribution import OTHER, UNKNOWN, UNNAMED, Claim
 
-EVENT_KINDS = ("aircraft", "rail")  # heard as events. Road and industry are continuous.
 BACKGROUND = "background"  # the owner of a second that no event and no mark claims
 UNWATCHED = "unwatched"  # the same, where events were not sought
 _WITHOUT_EVIDENCE = (BACKGROUND, UNWATCHED, UNNAMED)
+_LASTING = ("rain", "birds")
 MAX_OWNERS = 16  # in one record; the least of any more become `other`
 _SHARE_DIGITS = 7
 
@@ -30,35 +34,52 @@ class Division(Struct, omit_defaults=True):
     exposure: dict[str, float] = {}
     seconds: dict[str, float] = {}
     sought: bool = False  # something listened for sources, so that finding none is evidence too
-    # The part of `exposure` and of `seconds` that is claimed in time in which events were not sought.
-    unwatched_exposure: dict[str, float] = {}
-    unwatched_seconds: dict[str, float] = {}
+    account: Account = Account()
+    kind: str | None = None  # the source that the account is of
 
     def add(self, owner: str, exposure: float, seconds: float) -> None:
-        _add_to(self.exposure, self.seconds, owner, exposure, seconds)
+        self.exposure[owner] = max(0.0, self.exposure.get(owner, 0.0) + exposure)
+        self.seconds[owner] = self.seconds.get(owner, 0.0) + seconds
+        if self.seconds[owner] < 1e-4:
+            del self.exposure[owner], self.seconds[owner]
 
     def add_sound(self, owner: str, exposure: float, seconds: float, events_sought: bool) -> None:
-        """As `add`, and keeps apart the time in which events were not sought."""
-        if not events_sought and owner != BACKGROUND:
-            _add_to(self.unwatched_exposure, self.unwatched_seconds, owner, exposure, seconds)
+        """As `add`, and keeps apart the background in which events were not sought."""
         self.add(owner if events_sought or owner != BACKGROUND else UNWATCHED, exposure, seconds)
 
     def merge(self, other: "Division", factor: float = 1.0) -> None:
         """Add that share of another division. A factor of -1 takes it out again."""
         self.sought |= other.sought
+        self.account, self.kind = self.account.plus(other.account, factor), self.kind or other.kind
         for owner, seconds in other.seconds.items():
             self.add(owner, other.exposure[owner] * factor, seconds * factor)
-        for owner, seconds in other.unwatched_seconds.items():
-            exposure = other.unwatched_exposure[owner] * factor
-            _add_to(self.unwatched_exposure, self.unwatched_seconds, owner, exposure, seconds * factor)
 
-    def watched(self) -> "Division":
-        """The division of the time in which events were sought."""
-        part = Division(dict(self.exposure), dict(self.seconds), self.sought)
-        part.add(UNWATCHED, *(-one for one in self.of([UNWATCHED])))
-        for owner, seconds in self.unwatched_seconds.items():
-            part.add(owner, -self.unwatched_exposure[owner], -seconds)
-        return part
+    def louder(self, gain: float) -> "Division":
+        exposure = {owner: own * gain for owner, own in self.exposure.items()}
+        return Division(exposure, dict(self.seconds), self.sought, self.account.louder(gain), self.kind)
+
+    def settled(self, kind: str | None) -> "Division":
+        """Itself, with an account of this source. Where it has none, that is worked out from the owners alone."""
+        if kind == self.kind:
+            return self
+        self.kind, self.account = kind, Account()
+        if kind is None:
+            return self
+        (exposure, all_s), (own, own_s) = self.of(self.seconds), self.of([kind])
+        masked, masked_s = self.of(self.seconds.keys() - {kind, UNKNOWN, *_WITHOUT_EVIDENCE})
+        self.account = Account(all_s=all_s, masked=masked, masked_s=masked_s)
+        if kind in EVENT_KINDS:
+            background, background_s = self.of([BACKGROUND, UNWATCHED])
+            own = max(0.0, own - own_s * background / max(1.0, background_s))
+            self.account = self.account._replace(
+                seconds=all_s, own=own, open=max(0.0, exposure - own - masked)
+            )
+        else:
+            steady, steady_s = self.of(_WITHOUT_EVIDENCE)
+            self.account = self.account._replace(
+                seconds=own_s + steady_s, own=own, steady=steady, open=self.of([UNKNOWN])[0]
+            )
+        return self
 
     @property
     def has_evidence(self) -> bool:
@@ -68,15 +89,6 @@ class Division(Struct, omit_defaults=True):
         """The exposure and the seconds of these owners."""
         known = [owner for owner in owners if owner in self.seconds]
         return sum(self.exposure[one] for one in known), sum(self.seconds[one] for one in known)
-
-
-def _add_to(
-    exposures: dict[str, float], times: dict[str, float], owner: str, exposure: float, seconds: float
-) -> None:
-    exposures[owner] = max(0.0, exposures.get(owner, 0.0) + exposure)
-    times[owner] = times.get(owner, 0.0) + seconds
-    if times[owner] < 1e-4:
-        del exposures[owner], times[owner]
 
 
 Parts = dict[str, Division]  # by the parts of the day, as `Day.parts_at` names them
@@ -105,7 +117,7 @@ class Owners:
         self.start = start
         self.codes: NDArray[np.intp] = np.zeros(end - start, np.intp)
         codes = {BACKGROUND: 0}
-        for low, high, owner in claims:
+        for low, high, owner, *_ in claims:
             if low < end and start < high:
                 self.codes[max(0, low - start) : high - start] = codes.setdefault(owner, len(codes))
         self.names = list(codes)
@@ -126,51 +138,20 @@ class Owners:
 
 
 class SourceLevel(NamedTuple):
-    """A source's level, and what it would be if all sound of unknown origin were the source's.
+    """A source's level, and its bounds by the account.
 
-    Both are None without evidence. `level` is also None where nothing of the source was heard, or where
-    all of a continuous source's time is of unknown origin.
+    All are None without evidence. `level` is also None where nothing of the source was heard, or where no
+    clean time is left to a continuous source. `lower` is for aircraft and rail.
     """
 
     level: float | None = None
     upper: float | None = None
-
-
-class SourceSums(NamedTuple):
-    """The source's mean square is `exposure / seconds`, and its upper bound `upper_exposure / seconds`."""
-
-    exposure: float
-    upper_exposure: float
-    seconds: float
+    lower: float | None = None
 
 
 def own_owners(kind: str) -> tuple[str, ...]:
     """The owners whose sound counts as the source's."""
     return (kind,) if kind in EVENT_KINDS else (kind, *_WITHOUT_EVIDENCE)
-
-
-def source_sums(division: Division, kind: str) -> SourceSums:
-    """An event source's exposure over the time watched, or a continuous source's over the time left to it."""
-    if kind in EVENT_KINDS and BACKGROUND in division.seconds and UNWATCHED in division.seconds:
-        division = division.watched()  # marked sound of other time must not be spread over this time
-    exposure, seconds = division.of(own_owners(kind))
-    if kind not in EVENT_KINDS:
-        unknown, unknown_s = division.of([UNKNOWN])
-        with_unknown = (exposure + unknown) * seconds / (seconds + unknown_s) if seconds else 0.0
-        return SourceSums(exposure, max(exposure, with_unknown), seconds)
-    # Where events were never sought there are only marks, and the unmarked time may hold more of the source.
-    unknown = division.of([UNKNOWN, UNNAMED, UNWATCHED])[0]
-    return SourceSums(exposure, exposure + unknown, sum(division.seconds.values()))
-
-
-def possible_sums(division: Division, kind: str) -> tuple[float, float]:
-    """The source's exposure and seconds if all sound of unknown origin is its own.
-
-    Unlike `upper_exposure`, these add up over spans of which some hold unknown sound alone.
-    """
-    if kind in EVENT_KINDS:
-        return source_sums(division, kind)[1:]
-    return division.of((*own_owners(kind), UNKNOWN))
 
 
 def source_level(division: Division, kind: str | None) -> SourceLevel:
@@ -184,19 +165,26 @@ def weighted_level(parts: Mapping[str, Division], weights: Weights, kind: str | 
     """
     if kind is None or not any(part.has_evidence for part in parts.values()):
         return SourceLevel()
-    own, upper, has_own_time = 0.0, 0.0, True
-    for names, weight in weights.items():
-        division = of_parts(parts, names)
-        sums, (possible, possible_s) = source_sums(division, kind), possible_sums(division, kind)
-        if sums.seconds > 1e-3:
-            own += weight * sums.exposure / sums.seconds
-            upper += weight * sums.upper_exposure / sums.seconds
-        elif possible_s > 1e-3:
-            has_own_time = False
-            upper += weight * possible / possible_s
-        else:
-            return SourceLevel()
-    return SourceLevel(level(own) if has_own_time else None, level(upper))
+    weighted = [(of_parts(parts, names).account, weight) for names, weight in weights.items()]
+    if not all(one.all_s for one, _ in weighted):
+        return SourceLevel()
+    flights = Account()
+    for one, weight in weighted:
+        flights = flights.plus(one.louder(weight * 86_400 / one.all_s))
+    error = accounts.flights_error(flights.flights, flights.variance, flights.bias)
+    upper = float(sum(weight * accounts.most(one, error) / one.all_s for one, weight in weighted))
+    if not all(one.seconds for one, _ in weighted) or any(
+        _is_drowned(of_parts(parts, names), kind) for names in weights
+    ):
+        return SourceLevel(None, level(upper))
+    own = sum(weight * one.value / one.seconds for one, weight in weighted)
+    lower = float(sum(weight * accounts.least(one, error) / one.seconds for one, weight in weighted))
+    return SourceLevel(level(own), level(max(own, upper)), level(lower) if kind in EVENT_KINDS else None)
+
+
+def _is_drowned(division: Division, kind: str) -> bool:
+    """Rain or a chorus that is marked for most of the time is also in the rest of it."""
+    return kind not in EVENT_KINDS and 2 * division.of(_LASTING)[1] > division.account.all_s
 
 
 def _shares(division: Division, kind: str | None) -> tuple[dict[str, float], dict[str, float]]:
@@ -214,7 +202,7 @@ def _shares(division: Division, kind: str | None) -> tuple[dict[str, float], dic
     )
 
 
-def from_shares(sources: Interval | IntervalSources, exposure: float, valid_s: float) -> Division:
+def from_shares(sources: Interval, exposure: float, valid_s: float, kind: str | None) -> Division:
     """The division of that much sound, by the shares that an interval states."""
     shares, time_shares = sources.source_shares or {}, sources.source_time_shares or {}
     division = Division(sought=sources.sources_sought)
@@ -226,7 +214,11 @@ def from_shares(sources: Interval | IntervalSources, exposure: float, valid_s: f
         division.add_sound(
             BACKGROUND, exposure * (1 - sum(shares.values())), valid_s * rest, sources.events_sought
         )
-    return division
+    if sources.source_account and sources.source_kind == kind and valid_s:
+        whole_s = max(valid_s, sources.coverage * sources.duration_s)
+        division.account = accounts.from_stored(sources.source_account, exposure, valid_s, whole_s)
+        division.kind = kind
+    return division.settled(kind)
 
 
 def interval_sources(interval: Interval, division: Division, kind: str | None) -> IntervalSources:
@@ -236,10 +228,18 @@ def interval_sources(interval: Interval, division: Division, kind: str | None) -
     )
     sources.source_shares, sources.source_time_shares = _shares(division, kind)
     if interval.LAeq is not None and division.seconds:
-        valid_s = interval.coverage * interval.duration_s
-        stated = from_shares(sources, energy(interval.LAeq) * valid_s, valid_s)
-        sources.LAeq_source, sources.LAeq_source_max = source_level(stated, kind)
+        if kind in EVENT_KINDS and (exposure := sum(division.exposure.values())):
+            sources.source_account = accounts.as_shares(division.account, exposure)
+        set_interval_sources(stated := copy(interval), sources)
+        sources.LAeq_source, sources.LAeq_source_max, sources.LAeq_source_min = stated_levels(stated, kind)
     return sources
+
+
+def stated_levels(interval: Interval, kind: str | None) -> SourceLevel:
+    """By its shares. A flight is spread by its smooth shape, so a minute's level is held under that of all sound."""
+    all_db, valid_s = interval.LAeq or 0.0, interval.coverage * interval.duration_s
+    found = source_level(from_shares(interval, energy(all_db) * valid_s, valid_s, kind), kind)
+    return SourceLevel(*(one and min(one, all_db) for one in found)) if kind in EVENT_KINDS else found
 
 
 def set_interval_sources(interval: Interval, sources: IntervalSources) -> None:
@@ -257,9 +257,17 @@ def set_period_sources(period: Period, parts: Parts, calendar: Calendar, kind: s
     is_whole = sum(division.seconds.values()) >= 0.95 * period.coverage * period.duration_s - 60
     period.source_kind, kind = kind, kind if is_whole else None
     period.source_shares = _shares(division, kind)[0] if is_whole else None
-    period.LAeq_source, period.LAeq_source_max = weighted_level(own, calendar.weights[period.name], kind)
+    period.LAeq_source, period.LAeq_source_max, period.LAeq_source_min = weighted_level(
+        own, calendar.weights[period.name], kind
+    )
+    account = division.account
+    period.source_estimated_share = (
+        round(account.estimated / account.value, 3) if kind and account.flights else None
+    )
     if period.name == "24h":
-        period.Lden_source, period.Lden_source_max = weighted_level(own, calendar.weights["Lden"], kind)
+        period.Lden_source, period.Lden_source_max, period.Lden_source_min = weighted_level(
+            own, calendar.weights["Lden"], kind
+        )
 
 
 _INTERVAL_FIELDS = IntervalSources.__struct_fields__
@@ -270,10 +278,15 @@ PERIOD_FIELDS = (
     "Lden_source_max",
     "source_shares",
     "source_kind",
+    "LAeq_source_min",
+    "Lden_source_min",
+    "source_estimated_share",
 )
 
 
 def _is_same(one: object, other: object) -> bool:
+    if isinstance(one, SourceAccount) and isinstance(other, SourceAccount):
+        return _is_same(asdict(one), asdict(other))
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() == other.keys() and all(
             isclose(one[owner], other[owner], rel_tol=0.003, abs_tol=1e-6) for owner in one

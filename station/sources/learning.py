@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from station.acoustics.decibels import Floats
 from station.records import Event, rounded
+from station.sources.account import EVENT_KINDS
 from station.sources.attribution import AIRCRAFT, OTHER, UNKNOWN, UNNAMED
-from station.sources.division import EVENT_KINDS
 from station.sources.site_model import KERNEL_WIDTH, Scores, SiteModel, distances, softmax, standardised
 
 LEAST_EXAMPLES = 20  # of the site's source, and of all other sounds together

@@ -7,14 +7,18 @@ from dataclasses import dataclass, field
 from math import nan
 
 import numpy as np
+from numpy.typing import NDArray
 
 from station.acoustics.decibels import Floats
+from station.flights.matching import by_time, flights_between, flights_in
+from station.flights.shape import MAX_REACH_S, reach_s
 from station.levels.corrections import Corrections
 from station.levels.daytime import Calendar
-from station.records import Event, Interval, IntervalSources, Mark, Period
-from station.sources.attribution import Claim, attribute, claims, exposure_span, precedence
+from station.levels.events import exposure_span
+from station.records import Event, Interval, IntervalSources, Mark, Overflight, Period
+from station.sources.account import EVENT_KINDS
+from station.sources.attribution import AIRCRAFT, Claim, attribute, claims, masking_spans, precedence
 from station.sources.division import (
-    EVENT_KINDS,
     PERIOD_FIELDS,
     Division,
     Owners,
@@ -27,6 +31,8 @@ from station.sources.division import (
     set_interval_sources,
     set_period_sources,
 )
+from station.sources.ledger import BACKGROUND_S, OFF_TIME_S, Evidence, Ledger
+from station.sources.passes import pass_of_flight
 from station.sources.revisions import Revisable
 
 # The seconds, events and records of this long can still be revised: the longest event, and its hour.
@@ -42,6 +48,7 @@ class StoredSources:
     until: int  # the end of the journal's sound when it was read
     marks: list[Mark]  # in force, of the last `HELD_S` and of the future
     events: list[Event]  # of the last `WEIGHTS_S`
+    flights: list[Overflight]  # of the last `HELD_S`
     claims: list[Claim]  # of the last `WEIGHTS_S`
     minutes: dict[int, Division]  # of the day under way and of the last `HELD_S`, by their start
     corrected_minutes: dict[int, Division]  # those of them that corrections touch
@@ -56,9 +63,13 @@ class _Minute:
     exposure: Floats = field(default_factory=lambda: np.zeros(60))
     valid_s: Floats = field(default_factory=lambda: np.zeros(60))
     sought: bool = False
+    is_tracked: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(60, bool))
     # With corrections, where any touch it: `before_start`, and `division`.
     corrected_before_start: Division | None = None
     corrected: Division | None = None
+
+
+_NO_MINUTE = _Minute()
 
 
 class LiveSources:
@@ -79,6 +90,8 @@ class LiveSources:
         self._filled: dict[tuple[int, str, bool], Period] = {}
         self._marks: list[Mark] = []
         self._events: list[Event] = []
+        self._flights: list[Overflight] = []
+        self._pending: list[Overflight] = []
         self._closed: list[Interval | Period] = []  # as they were last stated
         self._changed: tuple[int, int] | None = None  # the span whose claims are new
         self._next_time = 0
@@ -94,7 +107,7 @@ class LiveSources:
     def weights(self, start: int, end: int) -> Floats:
         """For a rolling level of the source: the factor for the energy of each second of [start, end).
 
-        1 is a second of the source. Any other second is 0 for an event source, whose time goes on, and
+        Up to 1 is a second of the source. Any other second is 0 for an event source, whose time goes on, and
         NaN for a continuous source, whose time it is not. So is a second whose owner is not settled yet.
         """
         weights: Floats = np.take(self._weights, np.arange(start, end), mode="wrap").astype(np.float64)
@@ -103,12 +116,15 @@ class LiveSources:
         weights[max(0, settled - start) :] = self._not_own
         return weights
 
-    def add_second(self, time: int, exposure: float, valid_s: float, sought: bool) -> None:
+    def add_second(
+        self, time: int, exposure: float, valid_s: float, sought: bool, is_tracked: bool = False
+    ) -> None:
         if time != self._next_time:
             self._jump_to(time)
         self._next_time = time + 1
         minute = self._minutes.get(time - time % 60) or self._open_minute(time - time % 60)
         minute.exposure[time % 60], minute.valid_s[time % 60] = exposure, valid_s
+        minute.is_tracked[time % 60] = is_tracked
         minute.sought |= sought or self.tagger_listens
 
     def add_mark(self, mark: Mark) -> None:
@@ -127,6 +143,35 @@ class LiveSources:
         attribute(event, self._marks, self.kind)
         self._events.append(event)
         self._note_change(*exposure_span(event))
+
+    def add_flight(self, flight: Overflight) -> None:
+        insort(self._flights, flight, key=by_time)
+        self._pending = [one for one in self._pending if one.icao != flight.icao]
+        self._note_change(
+            flight.time - reach_s(flight) - OFF_TIME_S, flight.time + reach_s(flight) + OFF_TIME_S + 1
+        )
+        for event in self._events:
+            if flights_in(event, [flight]):
+                self._note_change(*exposure_span(event))
+
+    def follow_pending(self, flights: list[Overflight]) -> None:
+        """Until these flights are measured, the sound of their time is open."""
+        self._pending = flights
+        if flights:
+            self._divide(min(one.time - reach_s(one) for one in flights), self._next_time)
+
+    def further_pass(self, flight: Overflight) -> Event | None:
+        """The flight as an event of the source, unless one that was given out stands for it already."""
+        if self.kind != AIRCRAFT or flight.LAE is None:
+            return None
+        for event in (one for one in self._events if one.source == AIRCRAFT):
+            within = flights_in(event, self._flights)
+            if within and min(within, key=lambda one: abs(one.time - event.peak_time)) is flight:
+                return None
+        return pass_of_flight(flight).least
+
+    def masks(self) -> list[tuple[int, int]]:
+        return masking_spans(self._events, self._marks)
 
     def follow_open_event(self, since: int | None) -> None:
         if self._open_since not in (None, since):
@@ -147,6 +192,8 @@ class LiveSources:
         ]
         events = stored.events + unstored
         self._events = [one for one in events if exposure_span(one)[1] > self._next_time - HELD_S]
+        last_flight = stored.flights[-1].time if stored.flights else 0
+        self._flights = stored.flights + [one for one in self._flights if one.time > last_flight]
         minutes = {}
         for start, division in stored.minutes.items():
             corrected = stored.corrected_minutes.get(start)
@@ -217,6 +264,8 @@ class LiveSources:
         return minutes, self._days
 
     def restore(self, minutes: dict[int, Division], days: dict[int, Parts], next_time: int) -> None:
+        for division in (*minutes.values(), *(one for parts in days.values() for one in parts.values())):
+            division.settled(self.kind)
         self._minutes = {start: _Minute(division, division) for start, division in minutes.items()}
         self._days, self._corrected_days = days, deepcopy(days)
         self._next_time = self._divided_until = next_time
@@ -229,7 +278,7 @@ class LiveSources:
         is_open = self._open_since is not None and self._open_since < end
         misses_sound = sum(division.seconds.values()) < 0.95 * interval.coverage * interval.duration_s
         if is_open or misses_sound:
-            sources.LAeq_source = sources.LAeq_source_max = None
+            sources.LAeq_source = sources.LAeq_source_min = sources.LAeq_source_max = None
         return sources
 
     def _note_change(self, start: int, end: int) -> None:
@@ -239,7 +288,7 @@ class LiveSources:
     def _jump_to(self, time: int) -> None:
         self.catch_up()
         if time < self._next_time:  # the clock was set back: what is held belongs to the earlier pass
-            self._minutes, self._events, self._closed = {}, [], []
+            self._minutes, self._events, self._flights, self._closed = {}, [], [], []
             self._marks = [mark for mark in self._marks if mark.basis == "person"]
         self._divided_until = time
 
@@ -248,6 +297,7 @@ class LiveSources:
         self._minutes = {time: one for time, one in self._minutes.items() if time >= oldest}
         self._marks = [one for one in self._marks if one.time + one.duration_s > oldest]
         self._events = [one for one in self._events if exposure_span(one)[1] > oldest]
+        self._flights = [one for one in self._flights if one.time > oldest - MAX_REACH_S]
         self._closed = [one for one in self._closed if one.time + one.duration_s > oldest + 3600]
         self._forget_days([time for time in self._days if abs(start - time) >= 2 * 86_400])
         return self._minutes.setdefault(start, _Minute())
@@ -257,27 +307,54 @@ class LiveSources:
         end = -(-min(end, self._next_time) // 60) * 60
         if start >= end:
             return
-        events = [one for one in self._events if exposure_span(one)[1] > start]
-        marks = [one for one in self._marks if one.time + one.duration_s > start]
-        owners = Owners(start, end, claims(events, marks))
+        ledger = self._ledger(start, end)
         for time in range(start, end, 60):
             if (minute := self._minutes.get(time)) and minute.valid_s.any():
                 self._add_to_day(time, minute, -1)
-                minute.division = self._divided(owners, time, minute, minute.exposure, minute.before_start)
-                minute.corrected = None
+                minute.division, minute.corrected = (
+                    self._divided(ledger, time, minute, minute.before_start),
+                    None,
+                )
                 if self._corrections.touching(time, time + 60):
-                    exposure = minute.exposure * self._corrections.gains(time, time + 60)
                     before_start = minute.corrected_before_start or minute.before_start
-                    minute.corrected = self._divided(owners, time, minute, exposure, before_start)
+                    gains = self._corrections.gains(time, time + 60)
+                    minute.corrected = self._divided(ledger, time, minute, before_start, gains)
                 self._add_to_day(time, minute)
         has_evidence = any(part.has_evidence for parts in self._days.values() for part in parts.values())
-        self._set_weights(owners, has_evidence)
+        own = slice(start - ledger.start, end - ledger.start)
+        if ledger.entries and has_evidence:
+            shares = np.minimum(1, ledger.entries.value[own] / np.maximum(ledger.exposure[own], 1e-9))
+            is_held = ledger.valid_s[own] > 0  # not so from before a restart
+            self._weights[np.arange(start, end)[is_held] % WEIGHTS_S] = shares[is_held]
+        else:
+            self._set_weights(Owners(start, end, claims(self._events, self._marks)), has_evidence)
+
+    def _ledger(self, start: int, end: int) -> Ledger:
+        """Only the sound of an event source needs the background around it."""
+        around_s = BACKGROUND_S if self.kind in EVENT_KINDS else 0
+        start, end = start - around_s, min(end + around_s, -(-self._next_time // 60) * 60)
+        minutes = [self._minutes.get(time) or _NO_MINUTE for time in range(start, end, 60)]
+        exposure, valid_s, is_tracked = (
+            np.concatenate([getattr(one, name) for one in minutes])
+            for name in ("exposure", "valid_s", "is_tracked")
+        )
+        edges = (start + np.flatnonzero(np.diff(is_tracked, prepend=False, append=False))).tolist()
+        evidence = Evidence(
+            [one for one in self._events if exposure_span(one)[1] > start],
+            [one for one in self._marks if one.time + one.duration_s > start],
+            sorted(
+                [*flights_between(self._flights, start - MAX_REACH_S, end + MAX_REACH_S), *self._pending],
+                key=by_time,
+            ),
+            list(zip(edges[::2], edges[1::2], strict=True)),
+        )
+        return Ledger(start, exposure, valid_s, evidence, self.kind)
 
     def _divided(
-        self, owners: Owners, time: int, minute: _Minute, exposure: Floats, before_start: Division
+        self, ledger: Ledger, time: int, minute: _Minute, before_start: Division, gains: Floats | None = None
     ) -> Division:
-        division = owners.divide(time, exposure, minute.valid_s, self._events_sought)
-        division.sought = minute.sought
+        division = ledger.divide(time, time + 60, self._events_sought, gains)
+        division.sought |= minute.sought
         division.merge(before_start)
         return division
 

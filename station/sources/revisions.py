@@ -6,10 +6,10 @@ from copy import copy
 
 from msgspec.structs import replace
 
-from station.records import Event, Interval, IntervalSources, Level, Period, Record, Revision
+from station.records import Event, Interval, IntervalSources, Level, Overflight, Period, Record, Revision
 from station.sources.division import PERIOD_FIELDS, set_interval_sources
 
-Revisable = Event | Interval | Period
+Revisable = Event | Interval | Period | Overflight
 Key = tuple[str, str, int, int]
 REVISED_IN_A_PERIOD = (*PERIOD_FIELDS, "events", "events_LAeq", "events_share", "counts")
 
@@ -37,6 +37,8 @@ def revision_of(record: Revisable, made_time: int) -> Revision:
     )
     if isinstance(record, Event):
         revision.event = copy(record)
+    elif isinstance(record, Overflight):
+        revision.of, revision.overflight = "overflight", replace(record, track=[])
     elif isinstance(record, Period):
         revision.of, revision.period = "period", copy(record)
     else:
@@ -56,6 +58,8 @@ def applied(revision: Revision, record: Record) -> Record | None:
             return copy(revision.period)
         # An older revision may be from before an import that restated the other fields.
         return replace(record, **{name: getattr(revision.period, name) for name in REVISED_IN_A_PERIOD})
+    if isinstance(record, Overflight) and revision.overflight:
+        return replace(revision.overflight, track=record.track)
     return copy(revision.event)
 
 

@@ -23,12 +23,14 @@ _THERMOMETERS = {
     "temperature_high": REFERENCE_HEIGHT_M,
 }
 _MAX_STUCK_NOTICES = 10
+_LONGEST_STEP_S = 3 * 3600  # of synoptic reports
 
 
 class WeatherLog:
     """The weather of a log file.
 
-    A row holds from its time until the next, but no longer than the log's usual step or ten minutes.
+    A row holds from its time until the next, but no longer than the log's usual step. Its wind and rain spoil the
+    sound for all of that time, while it gives a window a verdict only for ten minutes.
     """
 
     def __init__(self, settings: Settings, wind_height_m: float = REFERENCE_HEIGHT_M) -> None:
@@ -39,6 +41,10 @@ class WeatherLog:
         self._step_s = self.spacing_s = WINDOW_S
         self._stuck: dict[str, list[StuckSpan]] = {}  # by quantity, in order
         self.notices: list[str] = []  # what `seal` left out, for the reader to tell the user
+
+    @property
+    def held_s(self) -> int:
+        return min(_LONGEST_STEP_S, self.spacing_s)
 
     def __len__(self) -> int:
         return len(self._times)
@@ -81,11 +87,11 @@ class WeatherLog:
                 return spans[begun - 1].cause
         return None
 
-    def _end_of(self, row: int) -> int:
+    def _end_of(self, row: int, step_s: int) -> int:
         start = self._times[row]
         following = self._times[row + 1] if row + 1 < len(self) else None
-        on_time = following is not None and following - start <= 1.5 * self._step_s
-        return following if following is not None and on_time else start + self._step_s
+        on_time = following is not None and following - start <= 1.5 * step_s
+        return following if following is not None and on_time else start + step_s
 
     def _air_of(self, row: int) -> Air:
         cells = self._values[row * len(COLUMNS) : (row + 1) * len(COLUMNS)]
@@ -112,20 +118,20 @@ class WeatherLog:
 
     def air(self, time: int) -> Air:
         row = bisect_right(self._times, time) - 1
-        return self._air_of(row) if row >= 0 and time < self._end_of(row) else Air()
+        return self._air_of(row) if row >= 0 and time < self._end_of(row, self.held_s) else Air()
 
     def window(self, start: int) -> Window:
         mean, end = AirMean(), start + WINDOW_S
         for row in range(max(0, bisect_right(self._times, start) - 1), bisect_right(self._times, end - 1)):
-            if (seconds := min(end, self._end_of(row)) - max(start, self._times[row])) > 0:
+            if (seconds := min(end, self._end_of(row, self._step_s)) - max(start, self._times[row])) > 0:
                 mean.add(self._air_of(row), seconds)
         return judge(start, mean, self._settings)
 
     def windows(self) -> Iterator[Window]:
         start: int | None = None
-        for time in self._times:
+        for row, time in enumerate(self._times):
             if start is None or time - start > MAX_HOLE_S:
                 start = time - time % WINDOW_S
-            while start <= time:
+            while start <= time or (self.held_s > WINDOW_S and start < self._end_of(row, self.held_s)):
                 yield self.window(start)
                 start += WINDOW_S

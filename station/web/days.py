@@ -16,7 +16,9 @@ from station.records import Check, Gap, Mark, Period, iso_time, of_kind
 _IN_THE_CALENDAR = (
     "Lden",
     "Lden_source",
+    "Lden_source_min",
     "Lden_source_max",
+    "source_estimated_share",
     "coverage",
     "flags",
     "source_kind",

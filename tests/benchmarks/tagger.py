@@ -24,11 +24,18 @@ from tests.support.sound import utc
 
 RATE, CLIP_S, EVERY_S, ABOVE_DB = 48_000, 5, 40, 16
 MIXES, CLIPS_IN_A_MIX = 6, 15  # ten minutes each
+ROADS = (
+    "outdoor/traffic_50kmh_3m.ogg",
+    "roads/road_highway.ogg",
+    "roads/road_town_traffic.ogg",
+    "roads/road_busy_street.ogg",
+)
+LASTING, LASTING_ABOVE_DB = ("roads/rain_alex36917.ogg", "roads/birds_kvgarlic.ogg"), 5
 
 
 def read(path):
-    samples, rate = soundfile.read(path)
-    return resample_poly(samples, RATE, rate)
+    samples, rate = soundfile.read(path, always_2d=True)
+    return resample_poly(samples[:, 0], RATE, rate)
 
 
 def analyze(samples, model, folder):
@@ -43,18 +50,16 @@ def analyze(samples, model, folder):
     ]
 
 
-def accuracy(model, data, folder):
-    road = np.resize(read(data / "outdoor/traffic_50kmh_3m.ogg"), CLIPS_IN_A_MIX * EVERY_S * RATE)
-    road *= 0.001 / road.std()
-    alone, marks = analyze(road, model, folder)
-    marked = sum(end - start for start, end, _ in marks) / (len(road) / RATE)
-    print(
-        f"road alone: level {alone['LAeq_source'] - alone['LAeq']:+.2f} dB, {marked:.1%} of the time marked"
-    )
+def looped(path, length, deviation):
+    samples = np.resize(read(path), length)
+    return samples * deviation / samples.std()
 
+
+def mixes(road, data):
+    """Each mix of the road with clips, and the clips as (start, end, source)."""
     with (data / "sources/clips.csv").open() as file:
         clips = list(csv.DictReader(file))
-    draw, mixed, named = np.random.default_rng(1), Counter(), Counter()
+    draw = np.random.default_rng(1)
     unused = {
         name: list(draw.permutation([one["file"] for one in clips if one["class"] == name]))
         for name in CLASSES
@@ -67,18 +72,33 @@ def accuracy(model, data, folder):
             first = int((place * EVERY_S + draw.uniform(2, EVERY_S - CLIP_S - 2)) * RATE)
             sound[first : first + len(clip)] += clip * road.std() / clip.std() * 10 ** (ABOVE_DB / 20)
             placed.append((first / RATE, (first + len(clip)) / RATE, name))
+        yield sound, placed
+
+
+def accuracy(model, data, road_file, folder):
+    road = looped(data / road_file, CLIPS_IN_A_MIX * EVERY_S * RATE, 0.001)
+    alone, marks = analyze(road, model, folder)
+
+    def show(name, interval, marks):
+        all_db, own_db = ((interval[one] or np.nan) - alone["LAeq"] for one in ("LAeq", "LAeq_source"))
+        marked = sum(end - start for start, end, _ in marks) / (len(road) / RATE)
+        print(f"  {name}: all sound {all_db:+.2f} dB, the road's level {own_db:+.2f} dB, {marked:.1%} marked")
+
+    print(road_file)
+    show("alone", alone, marks)
+    mixed, named = Counter(), Counter()
+    for number, (sound, placed) in enumerate(mixes(road, data), 1):
         interval, marks = analyze(sound, model, folder)
+        show(f"mix {number}", interval, marks)
         for start, end, name in placed:
             mixed[name] += 1
             named[name] += any(source == name and low < end and start < high for low, high, source in marks)
-        errors = [interval[level] - alone["LAeq"] for level in ("LAeq", "LAeq_source")]
-        print(
-            f"mix {number + 1}: all sound {errors[0]:+.2f} dB, the road's level {errors[1]:+.2f} dB, {len(marks)} marks"
-        )
     print(
-        f"named {named.total()} of {mixed.total()}:",
-        *(f"{name} {named[name]}/{mixed[name]}" for name in mixed),
+        f"  named {named.total()} of {mixed.total()}:", *(f"{one} {named[one]}/{mixed[one]}" for one in mixed)
     )
+    for name in LASTING:
+        lasting = looped(data / name, len(road), road.std() * 10 ** (LASTING_ABOVE_DB / 20))
+        show(name, *analyze(road + lasting, model, folder))
 
 
 def cost(model, seconds=300):
@@ -100,4 +120,5 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     cost(Path(given).absolute())
     with tempfile.TemporaryDirectory() as scratch:
-        accuracy(Path(given).absolute(), Path(os.environ["STATION_REFERENCE_DATA"]), Path(scratch))
+        for one in ROADS:
+            accuracy(Path(given).absolute(), Path(os.environ["STATION_REFERENCE_DATA"]), one, Path(scratch))

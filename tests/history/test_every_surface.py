@@ -54,7 +54,10 @@ def check_report(history, start, end):
             start, end, above_db, IN_A_REPORT
         )
     if (seconds & history.seconds_of(lambda source: source is not None)).any():
-        assert report["source"]["LAeq"] == near(history.source_level(seconds, history.kind))
+        own = (
+            history.counts(start, end, ["suspect"]) if history.kind == "aircraft" else seconds
+        )  # in any weather
+        assert report["source"]["LAeq"] == near(history.source_level(own, history.kind))
     if not history.will_expire and (until := np.cumsum(np.where(seconds, history.squares(), 0))).any():
         (rolling,) = (one for one in report["limits"] if one["name"] == "rolling")
         assert rolling["low"] == near(

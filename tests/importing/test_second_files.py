@@ -34,7 +34,9 @@ def test_cloud_from_a_second_file_settles_a_verdict_until_it_is_withdrawn(survey
 
 
 def test_rain_from_a_second_file_takes_its_time_out_of_the_report(survey):
-    levels = "time,LAeq\n" + "".join(f"2026-06-17 10:{n:02}:00,{70 if n < 10 else 50}\n" for n in range(20))
+    levels = "time,LAeq\n" + "".join(
+        f"2026-06-17 {10 + n // 60}:{n % 60:02}:00,{70 if n < 60 else 50}\n" for n in range(120)
+    )
     rain, wind = dwd(survey, "rain.txt", "R1", "0.4"), dwd(survey, "wind.txt", "F;D", "1.5;270")
     survey.run("import", rain, survey.write("levels.csv", levels), wind)
     report = survey.report()

@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from station.flights.tracks import METRES_PER_DEGREE, AircraftMatcher, Fix
 from station.pipeline.assessor import Assessor
-from station.records import Event
 from tests.support.commands import rows, settings_file
 from tests.support.sound import NOON, analyze, assess, db, noise, only, settings_of, sine
 
@@ -97,45 +95,3 @@ def test_the_real_fly_over_gives_one_event(reference, tmp_path):
     )
     (event,), minute = rows(*arguments, "--kind", "event"), rows(*arguments, "--kind", "interval")[0]
     assert event["LAE"] == approx(minute["LAeq"] + db(26), abs=0.1)
-
-
-def matched(*flights, feed_until=60, peak=10):
-    """Each flight passes overhead at a height and a time, northwards at 80 m/s."""
-    settings = settings_of(
-        station={"latitude": 52, "longitude": 179.9999, "elevation_m": 100},
-        events={"threshold_db": 65},
-        aircraft={"source": "x", "max_offset_s": 5},
-    )
-    aircraft_matcher = AircraftMatcher(settings.aircraft, settings.station)
-    for time in range(-61, feed_until, 4):
-        fixes = [
-            Fix(
-                f"00000{index}",
-                time,
-                52 + 80 * (time - at) / METRES_PER_DEGREE,
-                -180,
-                100 + height_m,
-                f"TST{index}",
-                "A320",
-            )
-            for index, (height_m, at) in enumerate(flights)
-        ]
-        aircraft_matcher.observe(time, fixes)
-    aircraft_matcher.attach_aircraft(event := Event(time=0, duration_s=20, LAE=80, LASmax=70, peak_time=peak))
-    return event
-
-
-def test_the_aircraft_is_named_allowing_for_the_sounds_travel_time():
-    event = matched((3400, 0), (3400, 10))  # the first one's sound takes 10 s
-    assert (event.aircraft_match, event.aircraft.callsign, event.aircraft.type) == ("matched", "TST0", "A320")
-    assert (event.aircraft.height_m, event.aircraft.slant_distance_m) == (3400, 3400)
-
-
-def test_two_none_and_no_feed_are_each_said():
-    assert (matched((400, 9), (600, 8)).aircraft_match, matched((400, 9), (600, 8)).candidates) == (
-        "ambiguous",
-        ("TST0", "TST1"),
-    )
-    assert matched((400, 9), (3000, 1)).aircraft.callsign == "TST0"
-    assert [matched((9000, -16)).aircraft_match, matched((400, 40)).aircraft_match] == ["none", "none"]
-    assert matched((400, 9), feed_until=-20).aircraft_match == "no_feed"

@@ -7,7 +7,8 @@ from pytest import approx
 
 from station.pipeline.assessor import Assessor
 from station.records import Interval, Mark, of_kind
-from station.sources.tags import Tag, marks_of
+from station.sources.tags import Tag, intruders, marks_of, naming_tags
+from station.sources.usual_sound import UsualSound
 from tests.support import tiny_model
 from tests.support.commands import refusal, rows, settings_file
 from tests.support.servers import HttpStub
@@ -40,18 +41,32 @@ def test_early_and_late_tags_give_the_same_marks_and_the_roads_own_level(lag_s):
 
 
 @pytest.mark.parametrize(
-    ("scores", "expected"),
+    ("scores", "loud", "expected"),
     [
-        ({10: 0.19}, []),
-        ({10: 0.2}, [(9, 3)]),
-        ({10: 0.12, 11: 0.09}, [(9, 4)]),
-        ({5: 0.04, 8: 0.04, 10: 0.9, 13: 0.04}, [(7, 8)]),
-        (dict.fromkeys(range(20), 0.09), []),
+        ({10: 0.9}, [], []),
+        ({}, [10], []),
+        ({10: 0.04}, [10], [(9, 3)]),
+        ({10: 0.2}, [13], [(12, 3)]),
+        ({10: 0.19}, [13], []),
+        ({10: 0.12, 11: 0.09}, [13], [(12, 3)]),
+        ({10: 0.04}, range(5, 16), [(4, 13)]),
     ],
 )
-def test_a_faint_trace_counts_only_beside_a_clear_one(scores, expected):
+def test_a_tag_takes_only_the_seconds_that_stand_out(scores, loud, expected):
     tags = {time: Tag(time, "thunder", score) for time, score in scores.items()}
-    assert [(mark.time, mark.duration_s) for mark in marks_of(tags, list(range(20)))] == expected
+    taken = intruders(naming_tags(tags, range(20)), tags, set(loud), set())
+    assert [(mark.time, mark.duration_s) for mark in marks_of(taken, list(range(20)))] == expected
+
+
+@pytest.mark.parametrize(
+    ("source", "score", "is_marked"), [("speech", 0.95, False), ("rain", 0.4, False), ("rain", 0.9, True)]
+)
+def test_a_road_keeps_its_own_seconds_whatever_is_heard_in_them_but_for_steady_rain(source, score, is_marked):
+    assessor, records = Assessor(SETTINGS, {}), []
+    for second in range(200):  # with a car every 20 s
+        assessor.observe(Tag(NOON + second, source, score))
+        records += assessor.assess(steady(NOON + second, 50 + 8 * np.cos(second * np.pi / 10)))
+    assert spans(records) == [(start, 60, source) for start in (0, 60, 120) if is_marked]
 
 
 def test_a_dawn_chorus_makes_one_mark_a_minute():
@@ -108,3 +123,17 @@ def test_the_download_command_refuses_another_file(site):
         "download-tagger", "-c", config, "--url", f"http://{stub.address}/model"
     )
     assert not list(site.folder.glob("model*"))
+
+
+@pytest.mark.parametrize(
+    ("score", "strange", "expected"), [(0.015, {10}, ["unknown"]), (0.005, {10}, []), (0.015, set(), [])]
+)
+def test_a_strange_sound_with_the_faintest_trace_is_of_unknown_origin(score, strange, expected):
+    taken = intruders({}, {10: Tag(10, None, score)}, {10, 11}, strange)
+    assert [mark.source for mark in marks_of(taken, list(range(20)))] == expected
+
+
+def test_a_bark_in_the_first_seconds_of_a_hissing_site_is_taken():
+    hiss, bark = np.eye(22, dtype=np.float32)[20] + 1e-6, 1000 * np.eye(22, dtype=np.float32)[10] + 1e-6
+    spectra = {time: bark if time == 3 else hiss for time in range(6)}
+    assert 3 in UsualSound().standing_out(spectra, set(spectra))[0]

@@ -50,7 +50,9 @@ def test_a_correction_reaches_exports_and_reports_until_it_is_withdrawn(config):
     assert after("interval", duration_s=60)[4]["LAeq"] == approx(db(1e5 * (1 + gain) / 2), abs=0.006)
     (period,), (interval,) = after("period", name="evening"), after("interval", duration_s=600)
     assert (period["LAeq"], interval["LAeq"]) == approx((truth, truth), abs=0.011)
-    assert (period["LAeq_source"], interval["LAeq_source"]) == approx((66 + db(10 / 600),) * 2, abs=0.02)
+    assert (period["LAeq_source"], interval["LAeq_source"]) == approx(
+        (db(gain * (10**7.2 - 1e5) * 10 / 600),) * 2, abs=0.02
+    )
     assert period["counts"] == {"N60": 2, "N65": 2, "N70": 1}
     assert exported("--measured")("interval") == before("interval")
 
@@ -80,9 +82,10 @@ def test_bad_corrections_are_refused(config):
 
 
 def test_unknown_sound_sets_the_upper_bound_of_a_limit_of_the_source(config):
+    marked, everything = db((10**7.2 - 1e5) * 10 / 600), db((20 * 10**7.2 + 580e5) / 600)
     kinds = (
-        ({"over": "evening"}, 72 + db(10 / 600), 72 + db(20 / 600)),
-        ({"over": "10min"}, 72 + db(10 / 600), 72 + db(20 / 600)),
+        ({"over": "evening"}, marked, everything),
+        ({"over": "10min"}, marked, everything),
         ({"quantity": "LAFmax", "hours": "12:05-12:10"}, None, 72),
     )
     limits = [limit | {"of": "source", "above_db": 55} for limit, _, _ in kinds]
@@ -94,7 +97,7 @@ def test_unknown_sound_sets_the_upper_bound_of_a_limit_of_the_source(config):
             least and approx(least - 2, abs=0.02),
             approx(most + 2, abs=0.02),
         )
-    assert report["other_traffic"]["corrected"] == approx(72 + db(100 / 600), abs=0.02)
+    assert report["other_traffic"]["corrected"] == approx(marked + 10, abs=0.02)
 
 
 def test_without_evidence_all_sound_is_the_upper_bound_of_the_source(tmp_path):

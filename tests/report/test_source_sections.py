@@ -13,7 +13,7 @@ from tests.support.sources import NOW, Run, levels_with, site_settings
 
 NIGHT = utc("2026-06-01T23:00:00Z")
 START = NIGHT - 600
-SOUNDS = levels_with(1200, (50, 20, 80), (200, 10, 85), (800, 20, 67))  # a flight, a dog, a night flight
+SOUNDS = levels_with(1200, (50, 20, 80), (200, 19, 85, 2), (800, 20, 67))  # a flight, a dog, a night flight
 FLIGHTS = [START + 50, START + 500, START + 800]  # the second makes no event
 
 
@@ -37,7 +37,7 @@ def test_the_aircraft_are_reported_apart_from_the_rest(airport):
     )
     assert [one["source"] for one in source["division"]] == ["other", "aircraft", "background"]
     (day,) = flights["days"]
-    assert day["day"] == {"flights": 1, "N60": 1, "N65": 1, "N70": 1}
+    assert day["day"] == {"flights": 2, "N60": 1, "N65": 1, "N70": 1}
     assert day["night"] == {"flights": 1, "N60": 1, "N65": 1, "N70": 0}
     assert (day["aircraft"]["LAeq"], day["total"]["LAeq"]) == (source["LAeq"], figures["LAeq"])
     assert (flights["passed"], flights["heard"], day["availability"]) == (3, 2, round(1200 / 86_400, 4))
@@ -52,7 +52,7 @@ def test_marks_and_corrections_that_come_later_change_the_report(airport):
     figures = report_of(airport).figures
     source, night = figures["source"], 20 * 10**7.1
     assert (source["LAeq"], source["upper"]["LAeq"]) == approx(
-        (db(night / 1200), db((night + 20e8) / 1200)), abs=0.01
+        (db(night / 1200), db((night * 10**0.1 + 20e8 + 30e4) / 1200)), abs=0.01
     )
     assert (source["events"], figures["airport"]["night"]["N70"], figures["airport"]["heard"]) == (1, 1, 1)
 

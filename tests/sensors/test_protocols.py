@@ -250,7 +250,7 @@ def test_cloud_from_a_url_and_from_messages(site):
 
 def test_real_aircraft_files_parse(reference):
     many = read_positions((reference / "adsb/readsb_aircraft.json").read_text()).fixes
-    assert len(many) == 147
+    assert len(many) == 145  # and two vehicles
     assert (many[0].callsign, many[0].altitude_m, many[0].type) == ("N808SF", approx(29_925 * 0.3048), None)
     assert any(fix.altitude_m is None for fix in many)
     assert [

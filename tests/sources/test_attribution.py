@@ -12,6 +12,7 @@ from station.sources.division import (
     Owners,
     from_shares,
     interval_sources,
+    set_interval_sources,
     source_level,
     weighted_level,
 )
@@ -37,7 +38,13 @@ SURE_OF_A_DOG = {"model_source": "dog", "model_confidence": 0.97}
         ({"aircraft_match": "no_feed"}, [], (None, None)),
         ({"aircraft_match": "matched"}, [], ("aircraft", "adsb")),
         ({"aircraft_match": "ambiguous"}, [], ("aircraft", "adsb")),
-        ({"aircraft_match": "none"}, [], ("other", "adsb")),
+        ({"aircraft_match": "none"}, [], ("unknown", "adsb")),  # it may have no transponder
+        ({"aircraft_match": "none", "unsteadiness_db": 9}, [], ("other", "adsb")),
+        ({"aircraft_match": "none", "LAE": 75}, [], ("other", "adsb")),
+        ({"aircraft_match": "none", "residual": 62}, [], ("other", "adsb")),
+        ({"aircraft_match": "matched"}, [mark("party", duration_s=4000)], ("aircraft", "adsb")),
+        ({"model_source": "aircraft"}, [mark("party", duration_s=4000)], ("party", "person")),
+        ({}, [mark("aircraft", id="1"), mark("party", duration_s=4000, id="2")], ("aircraft", "person")),
         ({"aircraft_match": "none", "model_source": "aircraft"}, [], ("aircraft", "site_model")),
         ({"aircraft_match": "matched"} | SURE_OF_A_DOG, [], ("unknown", "site_model")),
         (
@@ -65,39 +72,48 @@ def test_an_empty_sky_says_nothing_of_a_road():
     assert attribution(event(aircraft_match="none"), [], "road").source is None
 
 
-def division(**owners):
+def division(kind, **owners):
     """Each owner's level and seconds."""
     return Division(
         {name: 10 ** (level_db / 10) * seconds for name, (level_db, seconds) in owners.items()},
         {name: seconds for name, (_, seconds) in owners.items()},
-    )
+    ).settled(kind)
 
 
-def test_an_event_source_is_its_exposure_over_the_time_watched():
-    hour = division(
-        aircraft=(80, 36), unknown=(80, 18), unnamed=(80, 18), dog=(90, 28), background=(40, 3500)
-    )
-    assert source_level(hour, "aircraft") == (60, 63.01)
-    hour.merge(division(unwatched=(70, 3600)))
-    assert source_level(hour, "aircraft") == (60, 63.01)
+def test_an_event_source_is_its_sound_less_the_background_and_all_that_nothing_settles_is_open():
+    hour = division("aircraft", aircraft=(63, 36), unknown=(80, 18), unnamed=(80, 18), background=(60, 3528))
+    own = 36 * (10**6.3 - 1e6) / 3600
+    everything = (36 * 10**6.3 + 36e8 + 3528e6) / 3600
+    assert source_level(hour, "aircraft") == approx((db(own), db(everything), db(own)), abs=0.01)
 
 
 def test_a_continuous_source_is_the_level_of_the_time_left():
-    hour = division(background=(60, 1800), dog=(90, 600), unknown=(70, 200))
-    assert source_level(hour, "road") == (60, approx(db((1e6 * 1800 + 1e7 * 200) / 2000), abs=0.01))
+    hour = division("road", background=(60, 1800), unknown=(70, 200))
+    assert source_level(hour, "road") == (60, approx(db((1e6 * 1800 + 1e7 * 200) / 2000), abs=0.01), None)
+
+
+@pytest.mark.parametrize(
+    ("masked_s", "masked_db", "most_while_masked"), [(600, 90, 4e6), (600, 61, 10**6.1), (2400, 90, 1e9)]
+)
+def test_a_masked_source_is_at_most_6_db_louder_unless_it_is_masked_for_most_of_the_time(
+    masked_s, masked_db, most_while_masked
+):
+    hour = division("road", background=(60, 3600 - masked_s), dog=(masked_db, masked_s))
+    most = db((1e6 * (3600 - masked_s) + most_while_masked * masked_s) / 3600)
+    assert source_level(hour, "road")[:2] == approx((60, most), abs=0.01)
 
 
 @pytest.mark.parametrize("kind", ["aircraft", "road"])
 def test_without_evidence_there_is_no_level(kind):
-    assert source_level(division(background=(60, 1800), unnamed=(80, 20)), kind) == (None, None)
+    assert source_level(division(kind, background=(60, 1800), unnamed=(80, 20)), kind) == (None, None, None)
 
 
 def test_a_night_without_flights_adds_nothing_to_lden():
     settings = settings_of()
     parts = {
-        "day": division(aircraft=(80, 432), background=(40, 42_768)),
-        "evening": division(background=(40, 14_400)),
-        "night": division(background=(40, 28_800)),
+        "day": division("aircraft", aircraft=(80, 432), background=(40, 42_768)),
+        "evening": division("aircraft", background=(40, 14_400)),
+        "night": division("aircraft", background=(40, 28_800)),
     }
     weights = Calendar(settings.periods, settings.station.zone).weights["Lden"]
     assert weighted_level(parts, weights, "aircraft").level == approx(60 + db(12 / 24), abs=0.01)
@@ -119,7 +135,9 @@ def test_each_second_has_one_owner_and_an_intervals_shares_give_it_back(levels_d
     assert divided.of(["aircraft"])[0] == approx(exposure[[one == "aircraft" for one in last]].sum())
     assert divided.of(divided.seconds) == approx((exposure.sum(), 60))
     interval = Interval(time=0, duration_s=60, coverage=1, LAeq=db(exposure.mean()), events_sought=True)
-    stated = from_shares(interval_sources(interval, divided, "aircraft"), exposure.sum(), 60)
+    set_interval_sources(interval, interval_sources(interval, divided.settled("aircraft"), "aircraft"))
+    stated = from_shares(interval, exposure.sum(), 60, "aircraft")
+    assert stated.account == approx(divided.account, rel=1e-3, abs=1e-6 * exposure.sum())
     assert stated.exposure == approx(divided.exposure, abs=1e-6 * exposure.sum())
 
 

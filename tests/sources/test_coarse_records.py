@@ -12,7 +12,7 @@ from station.history.stored import Stored
 from station.journal import chunks
 from station.journal.store import Journal
 from station.records import Correction, Interval, Period, Setup
-from station.sources.division import Division, possible_sums, source_level
+from station.sources.division import source_level
 from tests.support.journals import DAY, HOUR, MONDAY, flight, intervals, report_of, revised, store
 from tests.support.sound import db, settings_of
 
@@ -57,31 +57,25 @@ def test_a_bark_within_a_minute_is_not_left_in_the_roads_level(journal):
     own = source_level(
         History(journal, settings_of(source=ROAD)).sound([(BARK, BARK + 600)], ["sources"]).division, "road"
     )
-    assert own == approx((50, db((54 * 1e7 + 540 * 1e5) / 594)), abs=0.02)
+    assert own[:2] == approx((50, db((54 * 1e7 + 540 * 1e5) / 594 * (594 + 4 * 6) / 600)), abs=0.02)
     (minute,) = revised(journal, Stored(journal).of(Interval, BARK, BARK + 60))
     assert (minute.LAeq_source, minute.LAeq_source_max) == (None, 70.0)
 
 
-def test_time_that_is_all_unknown_still_counts_for_the_most_that_a_road_can_be():
-    assert possible_sums(Division({"unknown": 6e8, "dog": 1e9}, {"unknown": 50, "dog": 10}), "road") == (
-        6e8,
-        50,
-    )
-
-
-def test_a_mark_on_a_log_of_minutes_makes_no_count_of_flights(tmp_path):
+def test_a_mark_on_a_log_of_minutes_is_one_flight_of_unknown_maximum(tmp_path):
     minutes = [
-        replace(one, events_sought=False) for one in intervals(START, START + HOUR, lambda time: 60, 60)
+        replace(one, events_sought=False)
+        for one in intervals(START, START + HOUR, lambda time: 60 if time < START + 120 else 50, 60)
     ]
     sections = {"source": {"kind": "aircraft"}, "events": {"threshold_db": 55}}
     with Journal.for_writing(store(tmp_path, minutes)) as journal:
         mark(journal, START, START + 120, "aircraft", **sections)
     airport = report_of(tmp_path, **sections)["airport"]
-    assert (airport["flights"], set(airport["day"].values())) == (None, {None})
-    assert airport["aircraft"]["LAeq"] == approx(db(1e6 * 2 / 60), abs=0.01)
+    assert (airport["flights"], set(airport["day"].values())) == (1, {1, None})
+    assert airport["aircraft"]["LAeq"] == approx(db(9e5 * 2 / 60), abs=0.01)
 
 
-def test_the_airports_table_says_how_many_flights_the_rain_took_from_it(tmp_path):
+def test_flights_in_the_rain_count_in_the_airports_table(tmp_path):
     dry, wet = (
         intervals(start, start + 600, lambda time: 75, 60, flags=flags)
         for start, flags in ((START, ()), (START + 600, ("rain",)))
@@ -89,7 +83,7 @@ def test_the_airports_table_says_how_many_flights_the_rain_took_from_it(tmp_path
     flights = [flight(START + after_s, source="aircraft", source_basis="adsb") for after_s in (20, 620, 740)]
     sections = {"source": {"kind": "aircraft"}, "events": {"threshold_db": 55}}
     airport = report_of(store(tmp_path, dry + wet + flights), **sections)["airport"]
-    assert (airport["flights"], airport["flights_left_out"]) == (1, 2)
+    assert (airport["flights"], airport["flights_left_out"]) == (3, 0)
 
 
 def test_flights_from_before_there_were_sources_count_for_a_limit_as_for_the_table(tmp_path):

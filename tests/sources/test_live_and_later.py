@@ -1,5 +1,7 @@
 """The source's level as the station states it, and as marks and reassessment revise it."""
 
+from math import hypot
+
 import msgspec
 import numpy as np
 import pytest
@@ -18,7 +20,7 @@ from tests.support.sound import NOON, db, only, utc
 from tests.support.sources import NOW, Run, levels_with, site_settings
 
 DUSK = utc("2026-06-01T19:00:00Z")
-FLIGHT, DOG = (50, 20, 80), (200, 10, 85)  # the flight lies half in each of two minutes
+FLIGHT, DOG = (50, 20, 80), (200, 19, 85, 2)  # the flight lies half in each of two minutes
 TEN_MINUTES = levels_with(600, FLIGHT, DOG)
 FLIGHT_ALONE = db(20e8 / 600)
 WITH_THE_DOG = db((20e8 + 10 * 10**8.5) / 600)
@@ -47,7 +49,7 @@ def test_a_flight_across_two_minutes_is_shared_between_them_and_a_dog_is_left_ou
     assert only(records, "interval")[0].LAeq_source is None  # the flight was not over
     half = approx(db(10e8 / 60), abs=0.01)
     assert [level for level, _ in levels(airport, "interval/60")[:4]] == [half, half, None, None]
-    assert levels(airport) == [approx((FLIGHT_ALONE, FLIGHT_ALONE), abs=0.01)]
+    assert levels(airport) == [approx((FLIGHT_ALONE, FLIGHT_ALONE + 2 * hypot(0.434, 0.25)), abs=0.01)]
     assert only(awaiting_revisions(records, 600), "interval")[0].LAeq_source == half
     assert [(one.time, one.aircraft.slant_distance_m) for one in only(records, "overflight")] == [
         (NOON + 50, 340)
@@ -74,8 +76,10 @@ def test_a_mark_revises_events_and_intervals_and_its_withdrawal_restores_them(wi
     assert levels(run) == [(None, None)]
     flight = add_mark(run.journal, run.settings, NewMark(NOON + 50, NOON + 55, " Aircraft"), NOW)
     assert levels(run) == [approx((FLIGHT_ALONE, WITH_THE_DOG), abs=0.01)]
-    dog = add_mark(run.journal, run.settings, NewMark(NOON + 195, NOON + 215, "dog"), NOW - 10**6)
-    assert levels(run) == [approx((FLIGHT_ALONE, FLIGHT_ALONE), abs=0.01)]
+    dog = add_mark(run.journal, run.settings, NewMark(NOON + 200, NOON + 219, "dog"), NOW - 10**6)
+    assert levels(run) == [
+        approx((FLIGHT_ALONE, FLIGHT_ALONE + db(1 + 4 * 19 / 581)), abs=0.01)
+    ]  # while masked
     assert [one.source for one in run.read("event")] == ["aircraft", "dog"]
     for mark in (dog, flight):
         withdraw_mark(run.journal, run.settings, mark.id, NOW)
@@ -94,7 +98,9 @@ def test_the_running_station_takes_a_mark_into_its_open_hour_period_and_limits(a
     airport.hear(DUSK - 600, levels_with(600), flights=[])
     expected = approx(WITH_THE_DOG - 3.01, abs=0.015)
     assert (levels(airport, "interval/3600")[0][0], levels(airport, "period")[0][0]) == (expected, expected)
-    assert airport.assessor.shared.sources.weights(DUSK - 1200, DUSK).sum() == 30
+    assert (
+        airport.assessor.shared.sources.weights(DUSK - 1200, DUSK).round().sum() == 30 + 9 * restarted
+    )  # by its claims
 
 
 def test_invisible_characters_are_taken_out_of_a_mark():
@@ -118,7 +124,7 @@ def test_a_taggers_late_mark_takes_a_dog_out_of_a_roads_closed_minute(tmp_path):
     run.hear(NOON, levels_with(62, (50, 10, 85), background_db=60))
     sources.add_mark(Mark(time=NOON + 50, duration_s=10, source="dog", basis="tagger"))
     run.hear(NOON + 62, levels_with(58, background_db=60))
-    assert levels(run, "interval/60") == [approx((60, 60), abs=0.01)] * 2
+    assert levels(run, "interval/60") == [approx((60, 60 + db((50 + 4 * 10) / 60)), abs=0.01), (60, 60)]
 
 
 def test_any_span_agrees_with_the_records_also_when_the_seconds_have_expired(airport):

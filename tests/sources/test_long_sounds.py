@@ -31,12 +31,12 @@ def railway(tmp_path):
     return run
 
 
-def test_the_bound_includes_a_long_sound_until_a_person_names_it(railway):
+def test_the_bound_includes_a_long_sound_also_when_a_person_says_that_it_masks_the_source(railway):
     marks = [(one.time - NOON, one.duration_s) for one in railway.read("mark/duration")]
     assert marks == [(1000, 200), (1200, 600), (1800, 100)]
     assert hour_of(railway) == approx((NAMED_ALONE, WITH_THE_SLOW_ONE), abs=0.01)
     add_mark(railway.journal, railway.settings, NewMark(NOON + 1000, NOON + 1900, "mower"), NOW)
-    assert hour_of(railway) == approx((NAMED_ALONE, NAMED_ALONE), abs=0.01)
+    assert hour_of(railway) == approx((NAMED_ALONE, WITH_THE_SLOW_ONE), abs=0.01)
 
 
 def test_reassessing_adds_no_second_mark_and_an_event_takes_the_marks_place(railway, tmp_path):

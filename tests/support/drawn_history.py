@@ -25,6 +25,7 @@ from tests.support.sound import NOON, db, steady
 FIRST, LAST = NOON - 2 * DAY, NOON + 2 * DAY  # of the truth
 EVENING, NIGHT, STOP = NOON + 1200, NOON + 2400, NOON + 2640
 SOUND_S = 20
+BACKGROUND_DB = 36.6  # the mean of those that are drawn
 LOG_STARTS = (NOON - DAY + 900, NOON - DAY + 12 * 3600 - 300, NOON - 1200)  # the second runs past midnight
 
 
@@ -245,7 +246,8 @@ class DrawnHistory:
         if kind == "road":
             return self.level(seconds & ~self.seconds_of(lambda source: source not in (None, kind)), measured)
         own = seconds & self.seconds_of(lambda source: source == kind)
-        return db(self.squares(measured)[own].sum() / seconds.sum()) if own.any() else None
+        net = self.squares(measured)[own] * (1 - 10 ** ((BACKGROUND_DB - self.measured[own]) / 10))
+        return db(net.sum() / seconds.sum()) if own.any() else None
 
     def events(self, seconds, above_db=0, measured=False):
         """Those that count, and peak in these seconds."""

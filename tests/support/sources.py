@@ -29,10 +29,10 @@ def site_settings(folder, kind="aircraft", **sections):
 
 
 def levels_with(length_s, *sounds, background_db=40.0):
-    """Each sound is its offset, duration and level."""
+    """Each sound is its offset, duration and level. With a fourth number, it barks once in that many seconds."""
     levels = np.full(length_s, background_db)
-    for offset, duration_s, level_db in sounds:
-        levels[offset : offset + duration_s] = level_db
+    for offset, duration_s, level_db, *every_s in sounds:
+        levels[slice(offset, offset + duration_s, *every_s)] = level_db
     return levels
 
 

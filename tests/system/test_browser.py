@@ -56,10 +56,10 @@ def touch(page, *moves):
         session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
 
 
-def reported_source_lden(page, url, start, end):
+def reported_source(page, url, start, end):
     return json.loads(page.request.get(f"{url}download/json?from={start}&to={end}", timeout=0).body())[
         "source"
-    ]["Lden"]
+    ]
 
 
 def loudest_flight_that_counts(page, url):
@@ -75,7 +75,7 @@ def loudest_flight_that_counts(page, url):
 
 
 @pytest.mark.parametrize("size", SIZES)
-def test_from_the_calendar_to_an_event_whose_mark_changes_the_sources_lden_and_the_report(site, size):
+def test_from_the_calendar_to_an_event_whose_mark_changes_the_sources_share_and_the_report(site, size):
     url = address_of(start_demo(site))
     with opened(url, size) as page:
         page.get_by_role("link", name="Calendar").click()
@@ -95,7 +95,7 @@ def test_from_the_calendar_to_an_event_whose_mark_changes_the_sources_lden_and_t
         expect(page.locator("#selection-levels dd").first).to_have_text(LEVEL)
         expect(page.locator("#timeline image")).to_be_attached()
         start, end = span_in_address(page)
-        reported = reported_source_lden(page, url, start, end)
+        reported = reported_source(page, url, start, end)
         assert_accessible(page)
 
         loudest_flight_that_counts(page, url).click()
@@ -113,14 +113,15 @@ def test_from_the_calendar_to_an_event_whose_mark_changes_the_sources_lden_and_t
             "Lden_source"
         ]
         expect(page.locator("#event-day dd").first).to_contain_text(re.compile(f"{marked_lden:.1f}"[:-1]))
-        assert reported_source_lden(page, url, start, end) < reported
+        marked = reported_source(page, url, start, end)  # a tracked flight stays in the level, as an estimate
+        assert (marked["events"], marked["Lden"]) == (
+            reported["events"] - 1,
+            pytest.approx(marked_lden, abs=0.02),
+        )
 
         page.get_by_role("button", name="Undo").click()
         expect(page.locator("#event-title")).to_contain_text("aircraft")
-        assert (
-            marked_lden
-            < page.request.get(f"{url}api/event?{event.partition('?')[2]}").json()["day"]["Lden_source"]
-        )
+        assert reported_source(page, url, start, end)["events"] == reported["events"]
         page.keyboard.press("2")
         expect(page.locator("#event-title")).to_contain_text("road")
 

@@ -26,6 +26,7 @@ from station.records import (
     Interval,
     IntervalSources,
     Mark,
+    Overflight,
     Period,
     Revision,
     Suspect,
@@ -81,6 +82,10 @@ def records_of_the_station():
             source="aircraft",
             source_basis="site_model" if peak == 99 else "adsb",
         )
+    flight = Overflight(time=START, icao="abc123", aircraft=plane, operation="arrival")
+    yield flight
+    estimated = replace(flight, LAE=66, LASmax=55, level_basis="estimated")
+    yield Revision(time=START, of="overflight", variant="abc123", made_time=END, overflight=estimated)
     yield Revision(time=START + 9, of="event", made_time=END)
     yield Event(time=START + 9, duration_s=9, LAE=120, LASmax=110, peak_time=START)
     counts = {"N60": None, "N65": 2, "N70": 1}  # as with a threshold of 65 dB
@@ -89,7 +94,13 @@ def records_of_the_station():
         LAeq_source=54, Lden_source=58, Lden_source_max=58.5, source_shares={"aircraft": 0.75, "birds": 0.125},
     )  # fmt: skip
     yield day
-    marked = replace(day, LAeq_source=None, Lden_source=56, source_shares={"aircraft": 0.5, NASTY: 0.25})
+    marked = replace(
+        day,
+        LAeq_source=None,
+        Lden_source=56,
+        Lden_source_min=55,
+        source_shares={"aircraft": 0.5, NASTY: 0.25},
+    )
     yield Revision(time=START, of="period", variant="24h", made_time=END, period=marked)
     sources = IntervalSources(LAeq_source=70, LAeq_source_max=71, source_shares={"aircraft": 0.4})
     yield Revision(time=START, of="interval", variant="3600", made_time=END, interval=sources)
@@ -191,6 +202,9 @@ EXPECTED = {
     "sources/Lden by day/A": [[59]],
     "sources/Lden by day/B": [[56]],
     "sources/Lden by day/C": [[58.5]],
+    "sources/Lden by day/D": [[55]],
+    "sources/LAeq by day/D": [],
+    "sources/LAeq/D": [],
     "sources/LAeq by day/A": [[55]],
     "sources/LAeq by day/B": [],
     "sources/LAeq by day/C": [],
@@ -214,8 +228,11 @@ EXPECTED = {
     "events/Events over time/A": [[3], [0], [0], [0]],
     "events/The events' share of each day/A": [[55, 53]],
     "events/The latest events/A": [
-        [db, db + 10, 9, "TST1", "A320", 300, 400, "matched", db == 99, "", db + 12, "aircraft", "adsb"]
-        for db in (99, 72, 67, 62)
+        [db, db + 10, 9, "TST1", "A320", 300, 400, "matched", db == 99, "", db + 12, "aircraft", basis]
+        for db, basis in ((99, "site_model"), (72, "adsb"), (67, "adsb"), (62, "adsb"))
+    ],
+    "events/The latest tracked flights, with the levels of the aircraft alone/A": [
+        [55, 66, "estimated", "arrival", "TST1", "A320", 400]
     ],
     "weather/Wind at 10 m, and gusts/A": [[3]] * 4,
     "weather/Wind at 10 m, and gusts/B": [[6]] * 4,

@@ -68,8 +68,9 @@ def test_the_airport_guide_leads_to_a_named_flight_an_alert_and_a_report(site):
     (flight,) = wait_for(lambda: site.journal("event"), 90, "the flight")
     assert (flight.source, flight.LASmax) == ("aircraft", approx(72, abs=0.3))
 
+    reader.restart()  # which writes the flight that is still near
     text, figures = finish(reader)
-    assert "KLM1234" in reader.printed["sudo station export --kind event"]
+    assert "KLM1234" in reader.printed["sudo station export --kind overflight"]
     assert "WHO Lden" in text
     assert figures["source"]["events"] == 1
 

@@ -51,7 +51,7 @@ def test_an_earlier_release_leaves_a_journal_of_this_one_alone_and_says_why(site
         *released_station(site.folder, SECOND),
         "run",
         "-c",
-        settings_file(site.folder, microphone={"full_scale_db": 120}),
+        settings_file(site.folder, microphone={"full_scale_db": 120, "device": "null"}),
     ]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert (done.returncode, "written by a newer noise-station" in done.stderr) == (1, True)

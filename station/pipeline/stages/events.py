@@ -4,8 +4,8 @@ from station.levels.events import EventFinder
 from station.levels.second import Second
 from station.pipeline.stage import Shared, Stage
 from station.records import Event, Record
+from station.sources.account import EVENT_KINDS
 from station.sources.attribution import mark_of_long_sound
-from station.sources.division import EVENT_KINDS
 
 
 class EventStage(Stage):

@@ -12,7 +12,8 @@ from station.pipeline.knowledge import Knowledge
 from station.pipeline.saved_state import State, StatePart
 from station.pipeline.stage import Closing, Shared, Stage
 from station.pipeline.stages.periods import periods_end_by
-from station.records import Event, Level, Record, Revision, of_kind
+from station.records import Event, Level, Overflight, Record, Revision, of_kind
+from station.sources.account import EVENT_KINDS
 
 _STATE = StatePart[dict[str, RuleState]]("limits", dict[str, RuleState])
 
@@ -28,6 +29,7 @@ class LimitStage(Stage):
     def take(self, second: Second, records: list[Record]) -> None:
         for level in of_kind(records, Level):
             revised = [one.event for one in of_kind(records, Revision) if one.event]
+            revised += filter(None, map(self.shared.sources.further_pass, of_kind(records, Overflight)))
             level = self.shared.corrections.apply(level, level.time)
             records += self.limits.judge(
                 level, self._corrected(of_kind(records, Event)), self._corrected(revised)
@@ -39,12 +41,16 @@ class LimitStage(Stage):
             SecondSum(time, exposure * energy(offset_at(time)), valid_s, 0.0, flags_of(time, time + 1, flags))
             for time, exposure, valid_s, _, flags in seconds
         ]
-        events = [
-            replace(one, flags=flags_of(one.peak_time, one.peak_time + 1, one.flags))
-            for one in self._corrected(events)
-        ]
+        events = passes = self._corrected(events)
+        if self.settings.source_kind in EVENT_KINDS:
+            stored = {one.time for one in knowledge.sources.events}
+            passes = knowledge.passes + [one for one in events if one.time not in stored]
+        flagged = {
+            of: [replace(one, flags=flags_of(one.peak_time, one.peak_time + 1, one.flags)) for one in own]
+            for of, own in (("all", events), ("source", passes))
+        }
         self.limits.adopt(
-            knowledge.day, knowledge.corrected, since, events, self.shared.continuity.next_time or 0
+            knowledge.day, knowledge.corrected, since, flagged, self.shared.continuity.next_time or 0
         )
 
     def interrupt(self, now: int, records: list[Record]) -> None:

@@ -4,7 +4,7 @@ from station.acoustics import meter
 from station.levels.second import Second
 from station.pipeline.saved_state import State, StatePart
 from station.pipeline.stage import Closing, Shared, Stage
-from station.records import Event, Interval, Mark, Period, Record, of_kind
+from station.records import Event, Interval, Mark, Overflight, Period, Record, of_kind
 from station.sources.division import Division, Parts
 from station.sources.features import RecentSpectra
 from station.sources.revisions import revision_of
@@ -33,8 +33,10 @@ class AttributionStage(Stage):
     def take(self, second: Second, records: list[Record]) -> None:
         sound = second.valid_sound
         exposure, valid_s = (sound.mean_squares[meter.A] * second.share, second.share) if sound else (0, 0)
-        sought = self.shared.aircraft_feed_is_live or bool(self._model and self._spectra)
-        self.shared.sources.add_second(second.time, exposure, valid_s, sought)
+        sought = (
+            self.shared.sky_is_known or bool(self._model and self._spectra) or self.settings.source_dominates
+        )
+        self.shared.sources.add_second(second.time, exposure, valid_s, sought, self.shared.sky_is_known)
         if self._spectra and sound:
             self._spectra.add(second.time, sound.mean_squares)
         self._attribute(second.time, records)
@@ -50,6 +52,8 @@ class AttributionStage(Stage):
             if self._model and self._spectra:
                 self._model.judge(event, self._spectra.features(event))
             sources.add_event(event)
+        for flight in of_kind(records, Overflight):
+            sources.add_flight(flight)
         sources.follow_open_event(self.shared.event_open_since)
         if revised := sources.settle():
             self._made_time = max(now, self._made_time + 1)

@@ -4,11 +4,14 @@ from collections import deque
 
 from msgspec.structs import replace
 
+from station.acoustics.decibels import Floats
 from station.levels.second import Second
 from station.pipeline.saved_state import State, StatePart
 from station.pipeline.stage import Shared, Stage
 from station.records import Mark, Record
-from station.sources.tags import LOOK_AHEAD_S, Tag, marks_of
+from station.sources.account import EVENT_KINDS
+from station.sources.tags import DOUBTFUL_SCORE, LOOK_AHEAD_S, Tag, intruders, marks_of, naming_tags
+from station.sources.usual_sound import UsualSound, spectrum_of
 
 MINUTE_S = 60
 # Live, a second's tag comes after the second itself. It is awaited this long.
@@ -28,6 +31,8 @@ class TaggerStage(Stage):
         self._seconds: dict[
             int, list[int]
         ] = {}  # the valid ones, by the start of each minute not yet recorded
+        self._spectra: dict[int, Floats] = {}  # of those seconds
+        self._usual = UsualSound()
         self._invalid: deque[int] = deque(maxlen=2 * MINUTE_S)  # a calibrator's tone is no siren
         self._open_marks: dict[int, Mark] = {}  # of those minutes, by their start
 
@@ -44,6 +49,7 @@ class TaggerStage(Stage):
         self.shared.sources.tagger_listens = any(now - age_s in self._tags for age_s in range(PATIENCE_S))
         if second.valid_sound:
             self._seconds.setdefault(now - now % MINUTE_S, []).append(now)
+            self._spectra[now] = spectrum_of(second.valid_sound.mean_squares)
         else:
             self._invalid.append(now)
         self._update_open_marks()
@@ -58,9 +64,18 @@ class TaggerStage(Stage):
     def _update_open_marks(self) -> None:
         for time in self._invalid:
             self._tags.pop(time, None)
-        marks = {
-            mark.time: mark for seconds in self._seconds.values() for mark in marks_of(self._tags, seconds)
-        }
+        times = range(
+            min(self._spectra, default=0) - LOOK_AHEAD_S, max(self._spectra, default=0) + LOOK_AHEAD_S
+        )
+        taken = {}
+        if len(times) < _MAX_TAGS and any(
+            time in self._tags and self._tags[time].score >= DOUBTFUL_SCORE for time in self._spectra
+        ):
+            naming = naming_tags(self._tags, times)
+            standing_out, strange = self._usual.standing_out(self._spectra, set(naming))
+            is_continuous = self.settings.source_kind not in EVENT_KINDS  # a flight or a train is strange too
+            taken = intruders(naming, self._tags, standing_out, strange if is_continuous else set())
+        marks = {mark.time: mark for seconds in self._seconds.values() for mark in marks_of(taken, seconds)}
         for start in self._open_marks.keys() - marks.keys():  # a later tag has moved its start
             self.shared.sources.add_mark(replace(self._open_marks[start], duration_s=0))
         for start, mark in marks.items():
@@ -70,9 +85,14 @@ class TaggerStage(Stage):
 
     def _record(self, minutes: list[int], records: list[Record]) -> None:
         for minute in minutes:
-            records += [
-                self._open_marks.pop(time) for time in self._seconds.pop(minute) if time in self._open_marks
-            ]
+            seconds = self._seconds.pop(minute)
+            marks = [self._open_marks.pop(time) for time in seconds if time in self._open_marks]
+            marked = {time for mark in marks for time in range(mark.time, mark.time + mark.duration_s)}
+            for time in seconds:
+                spectrum = self._spectra.pop(time, None)
+                if spectrum is not None and time not in marked:
+                    self._usual.remember(spectrum)
+            records += marks
 
     def save(self) -> dict[str, bytes]:
         return _OPEN_MARKS.save(list(self._open_marks.values()))

@@ -34,10 +34,16 @@ def long_term_summary(assessment: Assessment) -> Json | None:
     if found is None or not isinstance(edition := results.edition, Edition2017):
         return None
 
-    def level(own: Level) -> Json:
+    def level(name: str, own: Level) -> Json:
+        """Where some of its hours were never measured, it is the level with silence in those."""
+        occurred = results.occurred(name, "source" if found and found.kind else "all")
+        is_bound = (
+            any(need.code == "unmeasured_hours" for need in occurred.needs) and occurred.value is not None
+        )
         whole = with_common_terms(own.sampled, results.instrument.u_db or 0, edition.position.u_db or 0)
         return {
-            "level": rounded(whole.level),
+            "level": rounded(min(whole.level, occurred.value or 0) if is_bound else whole.level),
+            "lower_bound": is_bound,
             "upper_bound": own.upper_bound,
             "with_unknown": rounded(own.with_unknown_db),
             "sampling_db": rounded(own.sampled.uncertainty_db, 3),
@@ -50,7 +56,7 @@ def long_term_summary(assessment: Assessment) -> Json | None:
         "of": "source" if found.kind else "all",
         "by_class": found.by_class,
         **dict.fromkeys(("Lday", "Levening", "Lnight", "Lden")),
-        **{name: level(own) for name, own in found.levels.items()},
+        **{name: level(name, own) for name, own in found.levels.items()},
         "shares": {
             period: shares
             and {

@@ -8,6 +8,8 @@ from station.records import rounded
 from station.report.sections import Json
 from station.report.sections.levels import figure_json
 
+_MOST_OPEN_DB = 5.0
+_LACKS_TIME = {"unmeasured_hours", "whole_periods"}
 _YEAR_S = 350 * 86_400  # counted time from which a level passes for a yearly one
 
 
@@ -36,7 +38,11 @@ def _effect(
     if result is None or result.upper_bound:  # then the source may be any amount quieter
         return None
     # The figure of the whole span, as the headline has it. Where that is only a bound, the measured one.
-    whole = figure_json(assessment.results.occurred(name, "source"))
+    figure = assessment.results.occurred(name, "source")
+    whole, open_db = figure_json(figure), (result.upper or result.measured) - result.measured
+    if open_db > _MOST_OPEN_DB:  # then it may be much louder
+        return None
+    lacks = {need.code for need in figure.needs} & _LACKS_TIME
     is_partial = whole["value"] is None or whole["lower_bound"] or whole["upper_bound"]
     level_db = result.corrected if is_partial else whole["value"]
     guideline_db = effects.GUIDELINES_DB[kind][name]
@@ -44,7 +50,10 @@ def _effect(
         "level": level_db,
         "expanded_db": result.expanded_db if is_partial else whole["uncertainty"] or 0.0,
         "upper": result.upper,
-        "of_part_of_the_time": is_partial,
+        "open_db": rounded(open_db),
+        "residual_db": rounded(result.measured - result.corrected),
+        "of_part_of_the_time": is_partial and (bool(lacks) or whole["value"] is None),
+        "clipped": any(need.code == "unclipped" for need in figure.needs),
         "who_guideline_db": guideline_db,
         "above_guideline_db": rounded(level_db - guideline_db),
         "percent": rounded(share(kind, level_db)),

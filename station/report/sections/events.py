@@ -29,11 +29,19 @@ def event_summary(survey: Survey) -> Json:
     }
 
 
-def numbers_above(survey: Survey, events: Table, start: int, end: int) -> dict[str, int | None]:
+def numbers_above(
+    survey: Survey, events: Table, start: int, end: int, of_passes: bool = False
+) -> dict[str, int | None]:
     """N60 and its like, of events that peak in this span."""
-    threshold_db = survey.threshold_db(start, end)
+    threshold_db = survey.threshold_db(start, end, of_passes)
+    unsettled = events.where(events["highest_db"] > 0)  # of which only a bound is known
+
+    def is_known(db: float) -> bool:
+        may_count = is_above(unsettled["highest_db"], db) & ~is_above(unsettled["maximum"], db)
+        return can_count(db, threshold_db) and not may_count.any()
+
     return {
-        f"N{db}": int(is_above(events["maximum"], db).sum()) if can_count(db, threshold_db) else None
+        f"N{db}": int(is_above(events["maximum"], db).sum()) if is_known(db) else None
         for db in survey.settings.count_above_db or ()
     }
 

@@ -15,7 +15,7 @@ from station.rating import extrapolation
 from station.records import rounded
 from station.report.sections import Json
 from station.report.sections.weather import range_of, verdict_counts
-from station.sources.division import of_parts, source_sums
+from station.sources.division import of_parts
 
 _USUAL_AIR = {"temperature": 10.0, "humidity": 70.0, "pressure": 1013.25}
 
@@ -44,7 +44,7 @@ def _long_term(survey: Survey, settings: Settings, of: str) -> Json:
     for_all = extrapolation.long_term_level(levels, occurrence)
     of_source: dict[str, float | None] = dict.fromkeys(sums)
     for name, parts in survey.source_by_verdict.items() if of == "source" else ():
-        exposure, _, seconds = source_sums(of_parts(parts), settings.source_kind or "")
+        exposure, seconds = of_parts(parts).account.value, of_parts(parts).account.seconds
         of_source[name] = float(decibels(np.array(exposure / seconds))) if seconds else None
     for_source = extrapolation.long_term_level(of_source, occurrence)
     return {

@@ -31,7 +31,7 @@ _RESIDUAL_ORIGINS = {
 
 def level_figures(assessment: Assessment) -> Json:
     results, survey = assessment.results, assessment.survey
-    year, has_evidence = results.edition.year, results.hourly.has_evidence
+    year, has_evidence = results.edition.year, results.has_evidence
     levels = {name: results.result(name) for name in QUANTITIES}
 
     def occurred(of: str, less_residual: bool = True) -> Json:

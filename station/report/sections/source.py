@@ -7,16 +7,9 @@ from station.assessment.results import QUANTITIES
 from station.assessment.survey import Survey
 from station.config.settings import Settings
 from station.report.sections import Json
+from station.sources.account import EVENT_KINDS, Account
 from station.sources.attribution import AIRCRAFT, UNKNOWN, UNNAMED
-from station.sources.division import (
-    EVENT_KINDS,
-    UNWATCHED,
-    Division,
-    of_parts,
-    own_owners,
-    source_sums,
-    weighted_level,
-)
+from station.sources.division import UNWATCHED, Division, of_parts, own_owners, weighted_level
 
 _MOST_OWNERS = 20
 
@@ -24,29 +17,46 @@ _MOST_OWNERS = 20
 def source_summary(survey: Survey) -> Json:
     settings, kind, whole = survey.settings, survey.settings.source_kind, of_parts(survey.source_parts)
     levels = {
-        name: weighted_level(survey.source_parts, survey.calendar.weights[key], kind)
+        name: weighted_level(survey.account_parts, survey.calendar.weights[key], kind)
         for name, key in QUANTITIES.items()
     }
     events = survey.events.where(survey.leave_out.counts(survey.events))  # gusts too, as the wind's
     by_owner = Counter(name or UNNAMED for name in events["source"].tolist())
     by_basis = Counter(filter(None, events["basis"][events["source"] == (kind or "")].tolist()))
     models = set(events["model"][events["basis"] == "site_model"].tolist()) - {""}
-    is_known = kind is not None and whole.has_evidence
+    account = of_parts(survey.account_parts).account
+    is_known = kind is not None and of_parts(survey.account_parts).has_evidence
     has_events = bool(by_owner) or survey.unwatched_s < survey.valid_s
     return {
         "kind": kind,
         "comes_as_events": kind in EVENT_KINDS,
         **{name: one.level for name, one in levels.items()},
         "upper": {name: one.upper for name, one in levels.items()},
+        "lower": {name: one.lower for name, one in levels.items()},
+        "dominates": settings.source_dominates,
+        "account": _account(account) if is_known else None,
         "events": sum(by_owner[one] for one in own_owners(kind))
         if kind and is_known and has_events
         else None,
         "events_of_unknown_origin": by_owner[UNKNOWN] + by_owner[UNNAMED] * (kind in EVENT_KINDS),
         "events_by_basis": dict(by_basis.most_common()),
         "models": sorted(models),
-        "seconds": round(source_sums(whole, kind).seconds) if kind and is_known else None,
+        "seconds": round(account.seconds) if kind and is_known else None,
         "division": _division(whole, by_owner, kind) if whole.has_evidence else [],
         "advice": None if is_known else _how_to_get_a_level(settings, whole),
+    }
+
+
+def _account(account: Account) -> Json:
+    """Each part as a level over all of the time, and the shares of the time that were tracked or masked."""
+    parts = {
+        name: getattr(account, name) for name in ("own", "steady", "measured", "estimated", "open", "masked")
+    }
+    all_s = account.all_s or 1
+    return {name: level(exposure / all_s) for name, exposure in parts.items()} | {
+        "estimated_share": round(account.estimated / account.value, 3) if account.flights else None,
+        "tracked_share": round(account.tracked_s / all_s, 4),
+        "masked_share": round(account.masked_s / all_s, 4),
     }
 
 

@@ -47,8 +47,11 @@ function monthOf(month, days, quantity) {
 /** What a reader of this day's `Lden` or `Lden_source` must know, apart from how much was measured. */
 export function caveatsOf(day, quantity) {
   const caveats = day.flags.filter((flag) => ["corrected", "suspect"].includes(flag));
+  if (quantity === "Lden_source" && day.source_estimated_share >= 0.01) {
+    caveats.push(`${Math.round(100 * day.source_estimated_share)} % estimated from tracks`);
+  }
   if (quantity === "Lden_source" && day.Lden_source_max - day.Lden_source >= 0.1) {
-    caveats.push(`at most ${figure(day.Lden_source_max, " dB")} with the sound of unknown origin`);
+    caveats.push(`at most ${figure(day.Lden_source_max, " dB")} with the sound that is open`);
   }
   return caveats;
 }
